@@ -1,0 +1,35 @@
+"""The one record in which every stage reports something that needs attention."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """Something about the data or the result that the reader should know.
+
+    Attributes
+    ----------
+    code : str
+        A fixed name for programs, such as ``"sparse_table"``.
+    finding : str
+        What was seen, and how much of it.
+    meaning : str
+        What that means for the result.
+    advice : str
+        What to try.
+    severity : {"note", "warning"}
+        A warning says that the result may mislead unless the reader acts.
+    variables : tuple of str
+        The variables concerned, if any.
+    """
+
+    code: str
+    finding: str
+    meaning: str
+    advice: str
+    severity: Literal["note", "warning"] = "note"
+    variables: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.meaning} {self.advice}"

@@ -1,0 +1,1 @@
+"""The labelled clustering: fitting, profiles, prediction and export."""

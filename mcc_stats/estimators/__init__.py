@@ -1,0 +1,1 @@
+"""Cell probabilities, and draws of them."""

@@ -1,0 +1,1 @@
+"""Draws of partitions, and their summaries."""
