@@ -1,0 +1,114 @@
+"""Finds, runs and records any estimator, so that later stages need not know which it is."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._arrays import Seed, as_generator
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._errors import DataError, check_choice
+from mcc_stats.estimators.checks import checked
+from mcc_stats.estimators.dirichlet import Dirichlet
+from mcc_stats.estimators.mle import MLE
+from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
+from mcc_stats.estimators.resampling import bootstrap_counts
+from mcc_stats.tables.table import Table
+
+BUILT_IN: dict[str, Any] = {
+    "mle": MLE,
+    "dirichlet": Dirichlet,
+}
+
+
+def resolve_estimator(estimator: "str | Estimator") -> Estimator:
+    """Turn the `estimator` argument, a name or an object, into an estimator."""
+    if isinstance(estimator, str):
+        check_choice("estimator", estimator, BUILT_IN)
+        return BUILT_IN[estimator]()
+    if isinstance(estimator, type):
+        raise DataError(f"estimator is a class; give an instance, {estimator.__name__}().")
+    if not callable(getattr(estimator, "fit", None)):
+        raise DataError(
+            f"estimator={estimator!r} cannot be used; give one of "
+            f"{', '.join(map(repr, BUILT_IN))}, or an object with a method fit(table, rng)."
+        )
+    return estimator
+
+
+def estimator_name(estimator: Estimator) -> str:
+    """Return a built-in estimator's lower-case name, or the class name of a user's own."""
+    name = type(estimator).__name__
+    return name.lower() if _is_built_in(estimator) else name
+
+
+def estimator_to_state(estimator: Any) -> dict[str, Any]:
+    """Describe an estimator in JSON values. A user's own is recorded by name only."""
+    options = asdict(estimator) if _is_built_in(estimator) else None
+    return {"name": estimator_name(estimator), "options": options}
+
+
+def estimator_from_state(state: dict[str, Any]) -> Estimator | None:
+    """Rebuild a built-in estimator; return None for a user's own, whose code is not saved."""
+    if state["options"] is None:
+        return None
+    check_choice("estimator", state["name"], BUILT_IN)
+    return BUILT_IN[state["name"]](**state["options"])
+
+
+def fit_estimator(estimator: Estimator, table: Table, rng: Seed) -> Estimate:
+    """Fit an estimator. The result can always draw, and it and its draws have margins."""
+    if _is_built_in(estimator):
+        return estimator.fit(table, as_generator(rng))
+    estimate = _fit_checked(estimator, table, as_generator(rng))
+    if estimate.draw is None:
+        refit = partial(_refit, estimator, table, estimate.probabilities.log_scale)
+        return replace(estimate, draw=refit, draw_kind="bootstrap")
+    source = f"The draw function of {estimator_name(estimator)}"
+    return replace(estimate, draw=partial(_draw_checked, estimate.draw, table, source))
+
+
+def _is_built_in(estimator: object) -> bool:
+    # By exact type: a subclass may do anything.
+    return type(estimator) in BUILT_IN.values()
+
+
+def _fit_checked(estimator: Estimator, table: Table, rng: "np.random.Generator") -> Estimate:
+    source = f"{estimator_name(estimator)}.fit"
+    estimate = estimator.fit(table, rng)
+    if not isinstance(estimate, Estimate):
+        raise DataError(
+            f"{source} returned a {type(estimate).__name__}; "
+            "return Estimate(Probabilities(cells)), with one probability for each observed cell."
+        )
+    if not (estimate.draw is None or callable(estimate.draw)):
+        raise DataError(f"{source} gave a draw that cannot be called; give draw(size, rng).")
+    diagnostics = estimate.diagnostics
+    if not isinstance(diagnostics, tuple | list) or not all(
+        isinstance(entry, Diagnostic) for entry in diagnostics
+    ):
+        raise DataError(f"{source} gave unusable diagnostics; give a tuple of Diagnostic records.")
+    probabilities = checked(estimate.probabilities, table, source)
+    return replace(estimate, probabilities=probabilities, diagnostics=tuple(diagnostics))
+
+
+def _draw_checked(
+    draw: Callable[..., object], table: Table, source: str, size: int, rng: "np.random.Generator"
+) -> Probabilities:
+    return checked(draw(size, rng), table, source, size)
+
+
+def _refit(
+    estimator: Estimator, table: Table, log_scale: float, size: int, rng: "np.random.Generator"
+) -> Probabilities:
+    """Refit to bootstrap samples. A cell that a sample misses gets probability 0."""
+    cells = np.zeros((size, table.n_cells))
+    margins = np.empty((size, sum(table.shape)))
+    for row in range(size):
+        counts = bootstrap_counts(table, 1, rng)[0]
+        found = _fit_checked(estimator, table.with_counts(counts), rng).probabilities
+        cells[row, counts > 0] = found.cells * np.exp(found.log_scale - log_scale)
+        margins[row] = found.margins
+    return Probabilities(cells, margins, log_scale)
