@@ -12,6 +12,8 @@ from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._errors import DataError, check_choice
 from mcc_stats.estimators.checks import checked
 from mcc_stats.estimators.dirichlet import Dirichlet
+from mcc_stats.estimators.hierarchical import Hierarchical
+from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.estimators.resampling import bootstrap_counts
@@ -19,7 +21,9 @@ from mcc_stats.tables.table import Table
 
 BUILT_IN: dict[str, Any] = {
     "mle": MLE,
+    "kernel": Kernel,
     "dirichlet": Dirichlet,
+    "hierarchical": Hierarchical,
 }
 
 

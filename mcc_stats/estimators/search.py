@@ -7,8 +7,8 @@ import numpy as np
 from mcc_stats._arrays import Floats
 
 _GOLDEN = (5**0.5 - 1) / 2
-# Narrows the bracket a millionfold. scipy.optimize takes longer to import than a fit takes.
-_STEPS = 30
+# Narrows the bracket 15,000-fold. scipy.optimize takes longer to import than a fit takes.
+_STEPS = 20
 
 
 def maximise(score: Callable[[float], float], grid: Floats) -> float:
@@ -30,5 +30,5 @@ def maximise(score: Callable[[float], float], grid: Floats) -> float:
             low, left, at_left = left, right, at_right
             right = low + _GOLDEN * (high - low)
             at_right = score(right)
-    is_at_end = np.isclose(left, grid[[0, -1]], rtol=0, atol=1e-4 * (grid[-1] - grid[0])).any()
+    is_at_end = low == grid[0] or high == grid[-1]
     return float(grid[best] if is_at_end or scores[best] >= at_left else left)

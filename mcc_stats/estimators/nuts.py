@@ -1,0 +1,105 @@
+"""Runs PyMC's NUTS and has ArviZ judge it, alike on PyMC 5 with ArviZ 0 and 6 with 1."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._progress import progress
+
+# Conventions, as in ArviZ's own checks.
+MAX_R_HAT = 1.01
+MIN_ESS_PER_CHAIN = 100
+
+
+@contextmanager
+def quiet_libraries() -> Iterator[None]:
+    """Hold back PyMC's log and the notices that users can do nothing about."""
+    logger = logging.getLogger("pymc")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
+        # Trial steps overflow during tuning; what matters of that is reported as divergences.
+        warnings.filterwarnings("ignore", "(overflow|invalid value) encountered", RuntimeWarning)
+        with progress("Loading PyMC"):
+            import pymc  # noqa: F401  (it sets its log level on import)
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
+
+
+def sample(
+    model: Any, draws: int, tune: int, chains: int, target_accept: float, rng: "np.random.Generator"
+) -> Any:
+    """Sample `model` in this process, and return the trace."""
+    import pymc as pm
+
+    steps = chains * (tune + draws)
+    with progress("Compiling and sampling the model", steps) as advance:
+        trace = pm.sample(
+            draws,
+            tune=tune,
+            chains=chains,
+            cores=1,
+            model=model,
+            nuts_sampler="pymc",
+            target_accept=target_accept,
+            random_seed=int(rng.integers(2**32)),
+            progressbar=False,
+            compute_convergence_checks=False,
+            callback=lambda **_: advance(),
+        )
+    # PyMC swallows Ctrl-C and returns what it has, which must not pass for a full run.
+    if (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"]) != (chains, draws):
+        raise KeyboardInterrupt
+    return trace
+
+
+def check_convergence(
+    trace: Any, names: list[str]
+) -> tuple[dict[str, Any], tuple[Diagnostic, ...]]:
+    """Return the worst R-hat and effective sample size, the divergences, and what is bad."""
+    import arviz as az
+
+    def worst(found: Any, pick: Any) -> float:
+        return float(pick(np.concatenate([np.ravel(found[name]) for name in names])))
+
+    # The margin of a variable with one level is constant: its NaN is passed over.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat = worst(az.rhat(trace, var_names=names), np.nanmax)
+        ess = min(
+            worst(az.ess(trace, var_names=names, method=method), np.nanmin)
+            for method in ("bulk", "tail")
+        )
+    diverging = trace.sample_stats["diverging"].to_numpy()
+    divergences, enough = int(diverging.sum()), MIN_ESS_PER_CHAIN * len(diverging)
+
+    longer = "Raise draws and tune, as in Hierarchical(draws=4000, tune=2000)."
+    problems = []
+    if not r_hat <= MAX_R_HAT:
+        finding = f"R-hat reaches {r_hat:.3f}; the convention is at most {MAX_R_HAT}."
+        meaning = "The chains disagree, so the draws may not represent the posterior."
+        problems.append(Diagnostic("high_r_hat", finding, meaning, longer, "warning"))
+    if not ess >= enough:
+        finding = f"The effective sample size is only {ess:.0f}; the convention is {enough}."
+        meaning = "Probabilities carry more simulation error than their stated Monte Carlo error."
+        problems.append(Diagnostic("low_ess", finding, meaning, longer, "warning"))
+    if divergences:
+        finding = f"{divergences:,} of {diverging.size:,} NUTS transitions diverged."
+        meaning = "The sampler may have missed part of the posterior."
+        advice = "Raise target_accept, as in Hierarchical(target_accept=0.99)."
+        problems.append(Diagnostic("divergences", finding, meaning, advice, "warning"))
+    health = {"r_hat": _finite(r_hat), "ess": _finite(ess), "divergences": divergences}
+    return health, tuple(problems)
+
+
+def _finite(value: float) -> float | None:
+    """Chains that never moved have no R-hat, and JSON has no NaN."""
+    return value if np.isfinite(value) else None
