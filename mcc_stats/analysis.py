@@ -1,0 +1,180 @@
+"""`analyze`: the test, the clusters and their stability, joined by one verdict."""
+
+import json
+import os
+import platform
+from dataclasses import dataclass, is_dataclass
+from numbers import Integral
+from typing import Any
+
+from mcc_stats._arrays import Seed, as_generator
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._display import Displayed
+from mcc_stats._errors import check_integer
+from mcc_stats._limits import MAX_DRAWS
+from mcc_stats._version import __version__
+from mcc_stats.clustering.fitting import cluster
+from mcc_stats.clustering.result import Clustering
+from mcc_stats.estimators.protocol import Estimator
+from mcc_stats.loglinear.independence import clusterability
+from mcc_stats.loglinear.result import Clusterability
+from mcc_stats.tables.build import as_table
+from mcc_stats.uncertainty.result import Stability
+from mcc_stats.uncertainty.run import stability
+
+# Conventions. A cluster is stable from this mean Jaccard, the usual reading of fpc::clusterboot.
+STABLE_JACCARD = 0.75
+# A split needs two stable clusters, and more than one cluster in this share of the draws.
+SPLIT_PROBABILITY = 0.9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Displayed):
+    """The answers to all three questions.
+
+    Attributes
+    ----------
+    verdict : {"no_evidence", "associated_only", "clusterable"}
+        Independence was not rejected; or it was, with no stable split; or there is one.
+    reason : str
+        Why, in a sentence.
+    test : Clusterability
+    clustering : Clustering
+    stability : Stability
+    diagnostics : tuple of Diagnostic
+        Those of every stage, warnings first.
+    settings : dict
+        The options, the seed and the versions that reproduce the result.
+    """
+
+    verdict: str
+    reason: str
+    test: Clusterability
+    clustering: Clustering
+    stability: Stability
+    diagnostics: tuple[Diagnostic, ...]
+    settings: dict[str, Any]
+
+    def to_json(self) -> str:
+        """Return the findings as strict JSON."""
+        from mcc_stats.reporting.records import to_record
+
+        return json.dumps(to_record(self), indent=2, allow_nan=False)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the report as one self-contained page, and write it to `path` if given."""
+        from mcc_stats._atomic import atomic_path
+        from mcc_stats.reporting.page import render_html
+
+        page = render_html(self)
+        if path is not None:
+            with atomic_path(path) as draft:
+                draft.write_text(page, encoding="utf-8")
+        return page
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the analysis to a file that `load` opens."""
+        from mcc_stats.saving import save_analysis
+
+        save_analysis(self, path)
+
+
+def decide(test: Clusterability, fit: Clustering, spread: Stability) -> tuple[str, str]:
+    """Return the verdict and its reason. Noise can look stable, so the test comes first."""
+    if not test.associated:
+        return "no_evidence", "The variables are no more associated than chance would make them."
+    if fit.n_clusters == 1:
+        return "associated_only", "The variables are associated, but they form a single cluster."
+    stable = int((spread.clusters["jaccard"] >= STABLE_JACCARD).sum())
+    if stable < 2 or 1 - spread.n_clusters.get(1, 0.0) < SPLIT_PROBABILITY:
+        return "associated_only", (
+            f"The variables are associated, but the split into {fit.n_clusters} clusters does "
+            f"not hold across {spread.kind} draws."
+        )
+    return "clusterable", (
+        f"The variables are associated, and {stable} of the {fit.n_clusters} clusters hold "
+        f"across {spread.kind} draws."
+    )
+
+
+def analyze(
+    data: Any,
+    *,
+    estimator: str | Estimator = "auto",
+    min_overlap: int | str = "auto",
+    ascent: str = "steepest",
+    engine: str = "array",
+    refine: bool = True,
+    merge: bool = True,
+    n_clusters: int | None = None,
+    method: str = "auto",
+    alpha: float = 0.05,
+    draws: int | str = "auto",
+    rng: Seed = 0,
+    **table_options: Any,
+) -> Analysis:
+    """Test for association, find the clusters, and say how sure they are.
+
+    Parameters
+    ----------
+    data : Table, or anything that `tabulate` takes
+        The categorical data. `table_options` go to `tabulate`.
+    estimator, min_overlap, ascent, engine, refine, merge
+        As in `cluster`.
+    n_clusters : int, optional
+        Cut the tree at this many clusters instead of the number found.
+    method, alpha
+        As in `clusterability`.
+    draws : int or "auto"
+        As in `stability`; "auto" stops once the Monte Carlo error is small.
+    rng : int or Generator
+        The seed of every stage.
+
+    Examples
+    --------
+    >>> import mcc_stats as ms
+    >>> ms.analyze(ms.datasets.titanic()).verdict
+    'clusterable'
+    """
+    if draws != "auto":
+        draws = check_integer("draws", draws, 1, MAX_DRAWS)
+    seed = _as_seed(rng)
+    table = as_table(data, **table_options)
+    steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
+    test = clusterability(table, method=method, alpha=alpha, rng=seed)
+    fit = cluster(table, estimator=estimator, min_overlap=min_overlap, rng=seed, **steps)
+    if n_clusters is not None:
+        fit = fit.cut(n_clusters)
+    spread = stability(fit, draws=draws, rng=seed)
+    found = dict.fromkeys((*test.diagnostics, *fit.diagnostics, *spread.diagnostics))
+    settings = {
+        "estimator": estimator if isinstance(estimator, str) else _describe(estimator),
+        "min_overlap": "auto" if min_overlap == "auto" else fit.route.min_overlap,
+        **steps,
+        "n_clusters": fit._cut_to,
+        "method": method,
+        "alpha": float(alpha),
+        "draws": draws,
+        "table_options": {name: repr(value) for name, value in table_options.items()},
+        "seed": seed,
+        "versions": _versions(),
+    }
+    diagnostics = tuple(sorted(found, key=lambda item: item.severity != "warning"))
+    return Analysis(*decide(test, fit, spread), test, fit, spread, diagnostics, settings)
+
+
+def _as_seed(rng: Seed) -> int:
+    """Return a whole number that reproduces the run, whatever `rng` was."""
+    generator = as_generator(rng)
+    return int(rng) if isinstance(rng, Integral) else int(generator.integers(2**32))
+
+
+def _describe(estimator: Estimator) -> str:
+    return repr(estimator) if is_dataclass(estimator) else type(estimator).__name__
+
+
+def _versions() -> dict[str, str]:
+    from importlib.metadata import version
+
+    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "statsmodels")}
+    return {"mcc_stats": __version__, "python": platform.python_version(), **libraries}

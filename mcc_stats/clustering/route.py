@@ -1,0 +1,66 @@
+"""Which of the two routes a table takes, and the record of that choice."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mcc_stats.tables.table import Table
+
+PUBLISHED_VARIABLES = 3
+# A convention: with fewer people a cell than this, raw frequencies are too flat to have modes.
+WELL_FILLED = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """How a clustering was found.
+
+    Attributes
+    ----------
+    name : {"published", "wide"}
+        The paper's three steps, or the forest followed by latent-class refinement and merging.
+    reason : str
+        Why this route was taken.
+    estimator : str
+        The name of the estimator behind the densities.
+    min_overlap : int or None
+        The levels that neighbours share; None on the wide route.
+    ascent : {"steepest", "nearest"}
+        The rule by which a cell picks its parent.
+    refine, merge : bool
+        Whether borders were refined and basins merged.
+    scores : DataFrame
+        On the wide route, a row for each K: ``log_likelihood``, ``marginal_likelihood`` and
+        ``penalised_likelihood`` (minus half the BIC), all above one cluster, so that higher is
+        better; the ``elbow`` ratio; and whether that K is ``supported`` and was ``chosen``.
+    notes : tuple of str
+        Any approximation that was made.
+    """
+
+    name: str
+    reason: str
+    estimator: str
+    min_overlap: int | None
+    ascent: str
+    refine: bool
+    merge: bool
+    scores: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+
+def pick_route(table: Table) -> tuple[str, str]:
+    """Return the route that "auto" takes, and the reason."""
+    varying = sum(levels > 1 for levels in table.shape)
+    if varying > PUBLISHED_VARIABLES:
+        cause = f"The table has {varying} variables"
+    elif table.total < WELL_FILLED * table.size:
+        cause = f"The table has fewer than {WELL_FILLED} people a cell"
+    else:
+        return "published", (
+            f"The table has {varying} variables and is well filled, "
+            "which is where the published method has been shown to work."
+        )
+    return "wide", (
+        f"{cause}, where the published method seldom finds real clusters. The forest gave the "
+        "start and the modes; latent-class steps set the borders and the number of clusters."
+    )

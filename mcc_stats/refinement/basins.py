@@ -1,0 +1,66 @@
+"""The start of the wide route: a heavily smoothed density, and a forest cut into many basins."""
+
+import numpy as np
+
+from mcc_stats._arrays import Floats, Ints, blocks
+from mcc_stats.forest.ascent import basins_of, nearest_denser
+from mcc_stats.forest.density import cell_density, rank_keys
+from mcc_stats.refinement.mixture import BLOCK_ENTRIES, indicator_of
+
+# The bandwidth that finds modes is far wider than the one that predicts best.
+BANDWIDTH = 0.8
+
+
+def thin(counts: Floats, most: int) -> tuple[Ints, Floats]:
+    """Pick at most `most` cells, in proportion to their people, and say what each stands for.
+
+    The pick is systematic along a fixed shuffle of the cells, so it is the same on every run.
+    """
+    if len(counts) <= most:
+        return np.arange(len(counts)), counts
+    order = np.random.default_rng(0).permutation(len(counts))
+    step = counts.sum() / most
+    hits = np.searchsorted(np.cumsum(counts[order]), (np.arange(most) + 0.5) * step)
+    cells, times = np.unique(order[hits], return_counts=True)
+    # Never claim more people than a cell holds: that would overstate the evidence.
+    return cells, times * min(step, counts[cells].sum() / most)
+
+
+def smoothed_density(codes: Ints, shape: Ints, landmarks: Ints, weights: Floats) -> Floats:
+    """Return every cell's density under an Aitchison-Aitken kernel on the landmark cells."""
+    weights = weights / weights.sum()
+    miss = BANDWIDTH / shape
+    anchors = indicator_of(codes[landmarks], shape)
+    margins = (1 - BANDWIDTH) * (weights @ anchors) + np.repeat(miss, shape)
+    anchors = anchors * np.repeat(np.log1p((1 - BANDWIDTH) / miss), shape).astype(np.float32)
+    log_p, log_q = np.empty(len(codes)), np.empty(len(codes))
+    for block in blocks(len(codes), BLOCK_ENTRIES // max(len(landmarks), int(shape.sum()))):
+        indicator = indicator_of(codes[block], shape)
+        log_kernel = indicator @ anchors.T
+        if not isinstance(log_kernel, np.ndarray):
+            log_kernel = log_kernel.toarray()
+        top = log_kernel.max(axis=1, keepdims=True)
+        log_kernel -= top
+        np.exp(np.maximum(log_kernel, -60, out=log_kernel), out=log_kernel)
+        log_p[block] = np.log(log_kernel @ weights.astype(np.float32)) + top[:, 0]
+        log_q[block] = indicator @ np.log(margins)
+    scale = log_p.max()
+    return cell_density(np.exp(log_p - scale)[None], log_q[None], scale + np.log(miss).sum())[0]
+
+
+class Oversegmentation:
+    """The tree in which each cell points to its nearest denser cell, and its weakest links."""
+
+    def __init__(self, codes: Ints, counts: Floats, density: Floats) -> None:
+        keys = rank_keys(density)
+        self.parents, distance = nearest_denser(codes, keys, len(codes))
+        people, parents = counts.tolist(), self.parents.tolist()
+        for cell in np.argsort(keys)[:-1].tolist():
+            people[parents[cell]] += people[cell]
+        self.by_prominence = np.argsort(-distance * np.sqrt(people), kind="stable")
+
+    def basins(self, count: int) -> Ints:
+        """Cut the most prominent links to leave `count` basins, or one a cell."""
+        parents, cuts = self.parents.copy(), self.by_prominence[: count - 1]
+        parents[cuts] = cuts
+        return basins_of(parents[None])[0]

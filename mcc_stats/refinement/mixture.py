@@ -1,0 +1,114 @@
+"""Soft reassignment of cells under independence within clusters: the latent-class step."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._arrays import Floats, Ints, blocks
+from mcc_stats._onehot import level_offsets, one_hot
+
+# People added to each cluster's answers to each variable, spread as the whole sample answers.
+PRIOR_PEOPLE = 1.0
+# Reassignment has converged once a round gains less log-likelihood than this.
+CONVERGED_GAIN = 0.01
+# With more levels a variable than this, sparse products beat dense ones.
+DENSE_LEVELS = 12
+BLOCK_ENTRIES = 4_000_000
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Fix the order of floating-point sums, so that threads cannot change a result."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def indicator_of(codes: Ints, shape: Ints) -> Any:
+    """Return the cells-by-levels indicator, dense or sparse as multiplies faster."""
+    if shape.mean() > DENSE_LEVELS or len(codes) * shape.sum() > 10 * BLOCK_ENTRIES:
+        return one_hot(codes, shape, np.float32)
+    # An unseen level, coded -1, lands in a spare last column.
+    dense = np.zeros((len(codes), shape.sum() + 1), np.float32)
+    np.put_along_axis(dense, np.where(codes < 0, -1, codes + level_offsets(shape)), 1, axis=1)
+    return dense[:, :-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Clusters as log shares, (K,), and log ratios of level shares to the sample's, (K, levels)."""
+
+    log_shares: Floats
+    log_lifts: Floats
+
+    def log_joint(self, indicator: Any) -> Floats:
+        """Return each cluster's log weight for each cell, (K, cells)."""
+        joint = np.ascontiguousarray(self.log_lifts @ indicator.T)
+        joint += self.log_shares[:, None]
+        return joint
+
+    def assign(self, indicator: Any) -> tuple[Floats, Floats]:
+        """Return memberships, (K, cells), and each cell's log-likelihood over independence."""
+        joint = self.log_joint(indicator)
+        top = joint.max(axis=0)
+        joint -= top
+        # The floor keeps single precision out of its slow subnormal range.
+        np.exp(np.maximum(joint, -40, out=joint), out=joint)
+        total = joint.sum(axis=0)
+        joint /= total
+        return joint, top + np.log(total)
+
+    def memberships(self, codes: Ints, shape: Ints) -> Floats:
+        """Return the memberships, (rows, K), of any number of coded rows."""
+        result = np.empty((len(codes), len(self.log_shares)), np.float32)
+        with one_blas_thread():
+            for block in blocks(len(codes), BLOCK_ENTRIES // int(shape.sum())):
+                result[block] = self.assign(indicator_of(codes[block], shape))[0].T
+        return result
+
+
+class Sample:
+    """Weighted cells, ready for repeated reassignment."""
+
+    def __init__(self, codes: Ints, counts: Floats, shape: Ints, margins: Floats) -> None:
+        self.shape, self.offsets = shape, level_offsets(shape)
+        self.indicator = indicator_of(codes, shape)
+        self.counts = counts.astype(np.float32)
+        self.margins = margins.astype(np.float32)
+
+    def tally(self, memberships: Floats) -> Floats:
+        """Return the people by cluster and level, (K, levels)."""
+        return (memberships * self.counts) @ self.indicator
+
+    def sizes(self, tally: Floats) -> Floats:
+        """Return the people in each cluster."""
+        return tally[..., : self.shape[0]].sum(axis=-1)
+
+    def mixture(self, tally: Floats) -> Mixture:
+        """Return the clusters that a tally describes."""
+        sizes = self.sizes(tally) + PRIOR_PEOPLE
+        lifts = (tally / self.margins + PRIOR_PEOPLE) / sizes[:, None]
+        return Mixture(np.log(sizes / sizes.sum()), np.log(lifts))
+
+    def refine(self, tally: Floats, rounds: int) -> Floats:
+        """Reassign the cells softly, at most `rounds` times, and return the new tally."""
+        before, counts = -np.inf, self.counts.astype(float)
+        for _ in range(rounds):
+            memberships, fit = self.mixture(tally).assign(self.indicator)
+            tally, now = self.tally(memberships), counts @ fit
+            if abs(now - before) < CONVERGED_GAIN:
+                break
+            before = now
+        return tally
+
+
+def hard_memberships(labels: Ints) -> Floats:
+    """Return a partition as memberships, (K, cells)."""
+    return (labels == np.arange(labels.max() + 1)[:, None]).astype(np.float32)
