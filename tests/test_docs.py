@@ -1,0 +1,102 @@
+"""The README and the manual are true: their code runs and their links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+import mcc_stats as ms
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCE = re.compile(r"^```(\w*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+SHELLS = {"sh", "bash", "shell", "console"}
+# A block that needs a development extra runs with the extended tests.
+EXTRAS = re.compile(r"^\s*(import|from) (dask|pyspark|stepmix|kmodes|kmedoids)\b", re.MULTILINE)
+
+
+def steps(page):
+    """List a page's Python blocks and `mcc-stats` lines, in order, as (kind, line, code)."""
+    text = page.read_text(encoding="utf-8")
+    found = []
+    for block in FENCE.finditer(text):
+        language, code = block.groups()
+        line = text.count("\n", 0, block.start(2))
+        if language == "python":
+            found.append(("python", line, code))
+        elif language in SHELLS:
+            commands = (each.removeprefix("$ ") for each in code.replace("\\\n", " ").splitlines())
+            found += [
+                ("command", line, command)
+                for command in commands
+                if re.search(r"(^|\| *)mcc-stats ", command)
+            ]
+    return found
+
+
+def run_command(command):
+    words = shlex.split(command, comments=True)
+    if words[0] != "mcc-stats" or {"|", "<", ">", "&&"} & set(words):
+        program = f'mcc-stats() {{ {shlex.quote(sys.executable)} -m mcc_stats "$@"; }}'
+        subprocess.run(["bash", "-o", "pipefail", "-c", f"{program}\n{command}"], check=True)
+        return
+    from mcc_stats.cli import main
+
+    try:
+        status = main(words[1:])
+    except SystemExit as stop:
+        status = stop.code
+    assert not status, command
+
+
+def page_parameters():
+    for page in PAGES:
+        found = steps(page)
+        name = page.relative_to(ROOT).as_posix()
+        quick = [step for step in found if not EXTRAS.search(step[2])]
+        if quick:
+            yield pytest.param(page, quick, id=name)
+        if quick != found:
+            yield pytest.param(page, found, id=f"{name}-with-extras", marks=pytest.mark.extended)
+
+
+@pytest.mark.parametrize(("page", "found"), list(page_parameters()))
+def test_code_runs(page, found, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    # The pages speak of the reader's own survey.csv, and of the files in a checkout's data/.
+    ms.datasets.latent_classes(300, 6, classes=2, signal=0.7)[0].to_csv("survey.csv", index=False)
+    Path("data").mkdir()
+    for table in ROOT.glob("data/*.csv"):
+        Path("data", table.name).write_bytes(table.read_bytes())
+
+    namespace = {"__name__": "__main__"}
+    with warnings.catch_warnings():
+        # The manual shows data that deserve a warning. Any other library's warning still fails.
+        warnings.simplefilter("ignore", ms.MCCWarning)
+        for kind, line, code in found:
+            if kind == "python":
+                exec(compile("\n" * line + code, str(page), "exec"), namespace)
+            else:
+                run_command(code)
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted(ROOT.glob("vignettes/*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_to_files(page):
+    prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
+    targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_citation_names_this_version():
+    assert f"\nversion: {ms.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
