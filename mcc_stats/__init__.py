@@ -1,18 +1,53 @@
 """Clustering for categorical data, with a test before it and uncertainty after it."""
 
+from typing import TYPE_CHECKING, Any
+
 from mcc_stats import datasets
 from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._errors import DataError, MCCWarning
 from mcc_stats._version import __version__
+from mcc_stats.clustering.fitting import cluster
+from mcc_stats.clustering.result import Clustering
+from mcc_stats.clustering.route import Route
+from mcc_stats.clustering.tree import ClusterTree
+from mcc_stats.estimators.dirichlet import Dirichlet
+from mcc_stats.estimators.hierarchical import Hierarchical
+from mcc_stats.estimators.kernel import Kernel
+from mcc_stats.estimators.mle import MLE
+from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.tables.build import tabulate
 from mcc_stats.tables.table import Table
 
+if TYPE_CHECKING:
+    from mcc_stats.clustering.scikit import MCC
+
 __all__ = [
+    "MCC",
+    "MLE",
+    "ClusterTree",
+    "Clustering",
     "DataError",
     "Diagnostic",
+    "Dirichlet",
+    "Estimate",
+    "Estimator",
+    "Hierarchical",
+    "Kernel",
     "MCCWarning",
+    "Probabilities",
+    "Route",
     "Table",
     "__version__",
+    "cluster",
     "datasets",
     "tabulate",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing scikit-learn takes a second, so its clusterer waits until it is asked for.
+    if name == "MCC":
+        from mcc_stats.clustering.scikit import MCC
+
+        return MCC
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
