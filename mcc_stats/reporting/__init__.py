@@ -1,1 +1,1 @@
-"""Text, plots and HTML. Nothing here computes a statistic."""
+"""Text, plots and HTML for the results. Nothing here computes a statistic."""

@@ -1,0 +1,165 @@
+"""What is said about the clusters, the route that found them and how sure they are."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from mcc_stats.reporting import wording
+from mcc_stats.reporting.blocks import Block, Card, Grid, Section
+from mcc_stats.reporting.palette import cluster_colour
+from mcc_stats.reporting.wording import counted, people, percent
+
+if TYPE_CHECKING:
+    from mcc_stats.clustering.result import Clustering
+    from mcc_stats.uncertainty.result import Stability
+
+MOST_CLUSTERS = 20
+MOST_VARIABLES = 5
+MOST_TELLING = 4
+MOST_MOVING = 5
+MOST_SCORES = 8
+
+
+def telling_variables(fit: Clustering) -> list[int]:
+    """The positions of the variables, those that best tell the clusters apart first."""
+    position = {variable: at for at, variable in enumerate(fit.table.variables)}
+    return [position[variable] for variable in fit.importance.index]
+
+
+def describe_cell(fit: Clustering, levels: Sequence[Hashable], most: int = MOST_VARIABLES) -> str:
+    """A cell by its levels; on a wide table, by those of the most telling variables."""
+    variables = fit.table.variables
+    order = range(len(variables)) if len(variables) <= most else telling_variables(fit)
+    return wording.listing([wording.answer(variables[at], levels[at]) for at in order], most)
+
+
+def _telling_levels(fit: Clustering, cluster: int) -> list[str]:
+    profiles = fit.profiles
+    telling = profiles[(profiles["cluster"] == cluster) & profiles["telling"]]
+    return [
+        f"{wording.answer(row.variable, row.level)}: {percent(row.share_inside)} here, "
+        f"{percent(row.share_outside)} elsewhere"
+        for row in telling.head(MOST_TELLING).itertuples()
+    ] or ["no single level stands out"]
+
+
+def _grade(jaccard: float) -> str:
+    # Hennig's (2007) conventions for the mean Jaccard overlap.
+    if jaccard >= 0.75:
+        return "stable"
+    return "doubtful" if jaccard > 0.5 else "unstable"
+
+
+def _cluster_card(fit: Clustering, spread: Stability | None, cluster: int) -> Card:
+    size = fit.sizes.iloc[cluster]
+    mode = [fit.modes.iat[cluster, at] for at in range(fit.table.n_variables)]
+    facts = [("Mode", [describe_cell(fit, mode)])]
+    if fit.n_clusters > 1:
+        facts.append(("Telling levels", _telling_levels(fit, cluster)))
+    if spread is not None:
+        jaccard = spread.clusters["jaccard"].iloc[cluster]
+        facts.append(("Stability", [f"{jaccard:.2f} ({_grade(jaccard)})"]))
+    title = f"Cluster {cluster}: {people(size)} ({percent(size / fit.table.total)})"
+    return Card(title, facts, cluster_colour(cluster))
+
+
+def clusters_section(fit: Clustering, spread: Stability | None, title: str) -> Section:
+    """Each cluster's size, mode, telling levels and stability."""
+    shown = min(fit.n_clusters, MOST_CLUSTERS)
+    blocks: list[Block] = [_cluster_card(fit, spread, cluster) for cluster in range(shown)]
+    if shown < fit.n_clusters:
+        blocks.append(
+            f"Not shown: the {counted(fit.n_clusters - shown, 'smallest cluster')} "
+            f"({people(fit.sizes.iloc[shown:].sum())})."
+        )
+    key = "A mode is the combination of levels (the cell) at the heart of a cluster."
+    if spread is not None:
+        key += (
+            " Stability, from 0 to 1, is how well a cluster's members stay together across draws"
+            " (mean Jaccard overlap); by convention 0.75 or more is stable."
+        )
+    return Section(title, [*blocks, key])
+
+
+def _moving_cells(spread: Stability) -> list[Block]:
+    fit, moving = spread.clustering, spread.moving_cells
+    if moving.empty:
+        return ["No cell is in doubt: each stays in its cluster in nearly every draw."]
+    size = moving["count"].sum()
+    lead = (
+        f"{counted(len(moving), 'cell')} with {people(size)} ({percent(size / fit.table.total)}) "
+        f"{'moves' if len(moving) == 1 else 'move'} between clusters"
+    )
+    first = moving.head(MOST_MOVING)
+    rows = [
+        [describe_cell(fit, levels), wording.number(count), str(cluster), percent(confidence)]
+        for levels, count, cluster, confidence in zip(
+            first.index, first["count"], first["cluster"], first["confidence"], strict=True
+        )
+    ]
+    return [
+        f"{lead}:" if len(first) == len(moving) else f"{lead}. The {len(first)} largest:",
+        Grid(["Cell", "People", "Cluster", "Stays"], rows),
+    ]
+
+
+def stability_section(spread: Stability) -> Section:
+    """What the draws are, what they say of K and of the partition, and which cells move."""
+    likely = spread.n_clusters[spread.n_clusters > 0].sort_values(ascending=False, kind="stable")
+    chances = [f"{k} in {percent(share)}" for k, share in likely.items()]
+    blocks: list[Block] = [
+        f"The clustering was repeated on {counted(spread.n_draws, f'{spread.kind} draw')}, each a "
+        "plausible version of the population behind the data. "
+        f"Number of clusters, by share of draws: {wording.listing(chances, 5)}."
+    ]
+    top = spread.partitions.iloc[0]
+    if top["probability"] * spread.n_draws < 1.5:
+        blocks.append("No two draws gave exactly the same partition.")
+    else:
+        which = "is the one fitted" if top["is_fitted"] else "differs from the one fitted"
+        blocks.append(
+            f"The most frequent partition {which}; it came up in "
+            f"{percent(top['probability'])} of draws."
+        )
+    if spread.caveat:
+        blocks.append(spread.caveat)
+    return Section("How sure are the clusters?", [*blocks, *_moving_cells(spread)])
+
+
+def frame_grid(frame: pd.DataFrame, index_title: str) -> Grid:
+    """A small frame of numbers as a table."""
+    header = [index_title, *(wording.name(column).replace("_", " ") for column in frame.columns)]
+    rows = [[wording.entry(value) for value in row] for row in frame.itertuples()]
+    return Grid(header, rows)
+
+
+def _scores(fit: Clustering, most: int) -> list[Block]:
+    scores = fit.route.scores
+    if scores.empty:
+        return []
+    distance = pd.Series(abs(scores.index - fit.n_clusters), scores.index)
+    nearest = scores.loc[sorted(distance.nsmallest(most).index)]
+    grid = frame_grid(nearest, "K")
+    for row, k in zip(grid.rows, nearest.index, strict=True):
+        row[0] += " *" if k == fit.n_clusters else ""
+    lead = "How each number of clusters K scored (* marks the one shown)"
+    if len(nearest) < len(scores):
+        lead += f"; {len(nearest)} of the {len(scores)} tried, the rest are in route.scores"
+    return [f"{lead}:", grid]
+
+
+def route_section(fit: Clustering, most_scores: int = MOST_SCORES) -> Section:
+    """The route taken, why, and how each K scored."""
+    route = fit.route
+    return Section(
+        "How the clusters were found",
+        [
+            f"Route: {route.name}, with the {route.estimator} estimator. "
+            + wording.sentence(route.reason),
+            *route.notes,
+            *_scores(fit, most_scores),
+        ],
+    )

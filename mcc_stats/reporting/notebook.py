@@ -1,0 +1,9 @@
+"""Summaries as HTML, for a notebook."""
+
+from mcc_stats.reporting.outline import outline
+from mcc_stats.reporting.templates import render
+
+
+def summarise_html(result: object) -> str:
+    """Describe a result in a fragment of HTML that styles only itself."""
+    return render("notebook.html", sections=outline(result))

@@ -1,0 +1,127 @@
+"""Results as plain values that strict JSON can hold, at full precision."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from mcc_stats.analysis import Analysis
+    from mcc_stats.clustering.result import Clustering
+    from mcc_stats.loglinear.result import Clusterability
+    from mcc_stats.tables.table import Table
+    from mcc_stats.uncertainty.result import Stability
+
+MOST_LISTED = 20
+
+
+def _plain(value: Any) -> Any:
+    """Anything as JSON values: null for a missing or infinite number, text for dates and such."""
+    if isinstance(value, np.bool_ | np.integer | np.floating):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, bool | int | str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.to_dict("records"))
+    if dataclasses.is_dataclass(value):
+        fields = dataclasses.fields(value)
+        return {field.name: _plain(getattr(value, field.name)) for field in fields}
+    return None if value is pd.NA or value is pd.NaT else str(value)
+
+
+def _pick(result: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names}
+
+
+def _table(table: Table) -> dict[str, Any]:
+    return _pick(table, "total", "n_cells", "variables", "levels")
+
+
+def _clusterability(test: Clusterability) -> dict[str, Any]:
+    return _pick(
+        test,
+        *("deviance", "df", "pvalue", "pvalue_is_bound", "method", "reason", "alpha"),
+        *("associated", "strength", "mc_error", "n_resamples"),
+    )
+
+
+def _clustering(fit: Clustering) -> dict[str, Any]:
+    profiles, route = fit.profiles, fit.route
+    telling = profiles[profiles["telling"]]
+    columns = ["variable", "level", "share_inside", "share_outside", "lift"]
+    clusters = [
+        {
+            "cluster": cluster,
+            "size": size,
+            "share": size / fit.table.total,
+            "mode": dict(zip(fit.table.variables, mode, strict=True)),
+            "telling_levels": telling.loc[telling["cluster"] == cluster, columns].head(MOST_LISTED),
+        }
+        for cluster, (size, mode) in enumerate(
+            zip(fit.sizes, fit.modes.itertuples(index=False, name=None), strict=True)
+        )
+    ]
+    return {
+        "n_clusters": fit.n_clusters,
+        "sizes": fit.sizes.tolist(),
+        "clusters": clusters,
+        "importance": fit.importance.to_dict(),
+        "route": {
+            **_pick(route, "name", "reason", "estimator", "min_overlap", "ascent"),
+            **_pick(route, "refine", "merge", "notes"),
+            "scores": route.scores.rename_axis("n_clusters").reset_index(),
+        },
+    }
+
+
+def _stability(spread: Stability) -> dict[str, Any]:
+    moving = spread.moving_cells.head(MOST_LISTED)
+    variables = spread.clustering.table.variables
+    return {
+        **_pick(spread, "n_draws", "kind", "caveat"),
+        "n_clusters": spread.n_clusters.to_dict(),
+        "clusters": spread.clusters.rename_axis("cluster").reset_index(),
+        "partitions": spread.partitions.head(MOST_LISTED),
+        "n_moving_cells": len(spread.moving_cells),
+        "moving_cells": [
+            {"cell": dict(zip(variables, levels, strict=True)), **row}
+            for levels, row in zip(moving.index, moving.to_dict("records"), strict=True)
+        ],
+    }
+
+
+def _analysis(analysis: Analysis) -> dict[str, Any]:
+    return {
+        **_pick(analysis, "verdict", "reason"),
+        "table": _table(analysis.test.table),
+        "test": _clusterability(analysis.test),
+        "clustering": _clustering(analysis.clustering),
+        "stability": _stability(analysis.stability),
+        "settings": analysis.settings,
+    }
+
+
+_RECORDS: dict[str, Callable[[Any], dict[str, Any]]] = {
+    "Table": _table,
+    "Clusterability": _clusterability,
+    "Clustering": _clustering,
+    "Stability": _stability,
+    "Analysis": _analysis,
+}
+
+
+def to_record(result: Table | Clusterability | Clustering | Stability | Analysis) -> dict[str, Any]:
+    """A result as a dictionary that ``json.dumps(..., allow_nan=False)`` accepts."""
+    record = _RECORDS[type(result).__name__](result)
+    return _plain({**record, "diagnostics": result.diagnostics})
