@@ -11,7 +11,8 @@ from mcc_stats._arrays import Floats, Ints, blocks
 from mcc_stats._onehot import level_offsets, one_hot
 
 # People added to each cluster's answers to each variable, spread as the whole sample answers.
-PRIOR_PEOPLE = 1.0
+# They keep small clusters from fitting their own noise. Saved tallies are read with this value.
+PRIOR_PEOPLE = 4.0
 # Reassignment has converged once a round gains less log-likelihood than this.
 CONVERGED_GAIN = 0.01
 # With more levels a variable than this, sparse products beat dense ones.

@@ -86,13 +86,9 @@ def _merge_down(sample: Sample, tally: Floats, rounds: int) -> tuple[list[Floats
 def _score(sample: Sample, tally: Floats, refined: bool) -> Floats:
     """Score a tally; a row of NaN if refinement has left one of its clusters with nobody."""
     memberships, fit = sample.mixture(tally).assign(sample.indicator)
-    hard = tally
-    if refined:
-        labels = memberships.argmax(axis=0)
-        if not np.bincount(labels, minlength=len(tally)).all():
-            return np.full(4, np.nan)
-        hard = sample.tally(hard_memberships(labels))
-    return np.array(score(sample, tally, hard, float(sample.counts.astype(float) @ fit)))
+    if refined and not np.bincount(memberships.argmax(axis=0), minlength=len(tally)).all():
+        return np.full(4, np.nan)
+    return np.array(score(sample, tally, float(sample.counts.astype(float) @ fit)))
 
 
 def _walk(sample: Sample, start: Floats, basins: Ints, refine: bool) -> MergePath:
