@@ -1,0 +1,78 @@
+"""Summaries that need the drawn densities, which are too big to keep and so are drawn again."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._arrays import Floats, Ints
+from mcc_stats._progress import progress
+from mcc_stats.clustering.result import Clustering
+from mcc_stats.tables.table import Table
+from mcc_stats.uncertainty.draws import PartitionSampler
+
+
+def replay(fit: Clustering, seed: int, draws: int) -> Iterator[tuple[Ints, Floats]]:
+    """Yield the labels and densities of the draws, block by block."""
+    with progress("Drawing densities", draws) as advance:
+        for block in PartitionSampler(fit, seed).blocks(draws, density=True):
+            assert block.density is not None
+            yield block.labels, block.density
+            advance(len(block.labels))
+
+
+def mean_and_interval(
+    stream: Iterable[Floats], draws: int, level: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return each column's mean and exact central interval, holding only the tails of the rows."""
+    position = (1 - level) / 2 * (draws - 1)
+    rank = int(position)
+    tail = min(rank + 2, draws)
+    total: Any = 0.0
+    held: list[Floats] = []
+    rows = 0
+    for block in stream:
+        total += block.sum(axis=0)
+        held.append(block)
+        rows += len(block)
+        if rows > 3 * tail:
+            ordered = np.concatenate(held)
+            ordered.sort(axis=0)
+            held, rows = [ordered[:tail].copy(), ordered[-tail:].copy()], 2 * tail
+    ordered = np.concatenate(held)
+    ordered.sort(axis=0)
+    low, high = (
+        side[rank] + (position - rank) * (side[tail - 1] - side[rank])
+        for side in (ordered, ordered[::-1])
+    )
+    return total / draws, low, high
+
+
+def cell_names(table: Table, cells: Ints) -> list[str]:
+    """Name cells by their levels, adding their numbers if two would read alike."""
+    names = [" / ".join(map(str, levels)) for levels in table.index[cells]]
+    if len(set(names)) < len(names):
+        return [f"{name} ({cell})" for name, cell in zip(names, cells, strict=True)]
+    return names
+
+
+def as_inference_data(
+    values: dict[str, Any],
+    dims: dict[str, list[str]],
+    coords: dict[str, Any],
+    attrs: dict[str, Any],
+) -> Any:
+    """Wrap arrays with a leading draw axis as one chain, in the installed ArviZ's own type."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz as az
+
+    # ArviZ summarises and plots the group of this name, so a bootstrap goes there too.
+    groups = {"posterior": {name: array[None] for name, array in values.items()}}
+    if az.__version__.startswith("0."):
+        result = az.from_dict(**groups, coords=coords, dims=dims)
+    else:
+        result = az.from_dict(groups, coords=coords, dims=dims)
+    result.posterior.attrs.update(attrs)
+    return result
