@@ -129,3 +129,9 @@ def test_draws_do_not_depend_on_the_block_size(monkeypatch, survey, wide):
     whole = labels()
     monkeypatch.setattr(draws, "MOST_BLOCK_DRAWS", 7)
     np.testing.assert_array_equal(labels(), whole)
+
+
+def test_rounding_error_makes_no_clusters_among_a_billion_people():
+    shares = np.einsum("i,j,k,l->ijkl", [1, 3, 7], [2, 5], [3, 1, 4], [9, 2])
+    frame = pd.DataFrame(list(np.ndindex(shares.shape))).assign(n=shares.ravel() * 10**6)
+    assert ms.cluster(frame, counts="n").n_clusters == 1

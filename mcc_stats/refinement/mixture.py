@@ -13,10 +13,12 @@ from mcc_stats._onehot import level_offsets, one_hot
 # People added to each cluster's answers to each variable, spread as the whole sample answers.
 # They keep small clusters from fitting their own noise. Saved tallies are read with this value.
 PRIOR_PEOPLE = 4.0
-# Reassignment has converged once a round gains less log-likelihood than this.
-CONVERGED_GAIN = 0.01
+# Reassignment has converged once a step gains less log-likelihood than this.
+CONVERGED_GAIN = 0.005
 # With more levels a variable than this, sparse products beat dense ones.
 DENSE_LEVELS = 12
+# Single precision is twice as fast, but its error in a log-likelihood grows with the people.
+SINGLE_PRECISION_PEOPLE = 50_000
 BLOCK_ENTRIES = 4_000_000
 
 
@@ -32,12 +34,12 @@ def one_blas_thread() -> AbstractContextManager[Any]:
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-def indicator_of(codes: Ints, shape: Ints) -> Any:
+def indicator_of(codes: Ints, shape: Ints, dtype: Any = np.float32) -> Any:
     """Return the cells-by-levels indicator, dense or sparse as multiplies faster."""
     if shape.mean() > DENSE_LEVELS or len(codes) * shape.sum() > 10 * BLOCK_ENTRIES:
-        return one_hot(codes, shape, np.float32)
+        return one_hot(codes, shape, dtype)
     # An unseen level, coded -1, lands in a spare last column.
-    dense = np.zeros((len(codes), shape.sum() + 1), np.float32)
+    dense = np.zeros((len(codes), shape.sum() + 1), dtype)
     np.put_along_axis(dense, np.where(codes < 0, -1, codes + level_offsets(shape)), 1, axis=1)
     return dense[:, :-1]
 
@@ -80,9 +82,9 @@ class Sample:
 
     def __init__(self, codes: Ints, counts: Floats, shape: Ints, margins: Floats) -> None:
         self.shape, self.offsets = shape, level_offsets(shape)
-        self.indicator = indicator_of(codes, shape)
-        self.counts = counts.astype(np.float32)
-        self.margins = margins.astype(np.float32)
+        dtype = np.float32 if counts.sum() <= SINGLE_PRECISION_PEOPLE else np.float64
+        self.indicator = indicator_of(codes, shape, dtype)
+        self.counts, self.margins = counts.astype(dtype), margins.astype(dtype)
 
     def tally(self, memberships: Floats) -> Floats:
         """Return the people by cluster and level, (K, levels)."""
@@ -98,15 +100,36 @@ class Sample:
         lifts = (tally / self.margins + PRIOR_PEOPLE) / sizes[:, None]
         return Mixture(np.log(sizes / sizes.sum()), np.log(lifts))
 
+    def reassign(self, tally: Floats) -> tuple[Floats, float]:
+        """Return the tally after one soft reassignment, and the log posterior before it."""
+        mixture = self.mixture(tally)
+        memberships, fit = mixture.assign(self.indicator)
+        prior = (mixture.log_lifts @ self.margins).sum() + mixture.log_shares.sum()
+        posterior = (self.counts * fit).sum(dtype=float) + PRIOR_PEOPLE * float(prior)
+        return self.tally(memberships), float(posterior)
+
     def refine(self, tally: Floats, rounds: int) -> Floats:
-        """Reassign the cells softly, at most `rounds` times, and return the new tally."""
-        before, counts = -np.inf, self.counts.astype(float)
+        """Reassign the cells in at most `rounds` rounds of three steps; return the new tally.
+
+        The third step starts from an extrapolation of the first two (SQUAREM, Varadhan and
+        Roland 2008), since plain steps crawl where clusters overlap.
+        """
+        reach = 4.0
         for _ in range(rounds):
-            memberships, fit = self.mixture(tally).assign(self.indicator)
-            tally, now = self.tally(memberships), counts @ fit
-            if abs(now - before) < CONVERGED_GAIN:
-                break
-            before = now
+            first, start = self.reassign(tally)
+            second, middle = self.reassign(first)
+            if middle - start < CONVERGED_GAIN:
+                return second
+            step = first - tally
+            bend = second - first - step
+            length = min(
+                reach, max(1.0, float(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-9)))
+            )
+            leap = np.maximum(tally + 2 * length * step + length**2 * bend, 1e-6)
+            totals = np.add.reduceat(leap, self.offsets, axis=1)
+            leap *= np.repeat(totals[:, :1] / totals, self.shape, axis=1)
+            third, end = self.reassign(leap)
+            tally, reach = (third, 2 * reach) if end >= middle else (second, max(1.0, length / 2))
         return tally
 
 

@@ -14,7 +14,7 @@ from mcc_stats.refinement.mixture import BLOCK_ENTRIES, Mixture, Sample, hard_me
 LANDMARKS = 1_500
 SEARCH_CELLS = 20_000
 BASINS = (20, 40, 80)
-QUICK_ROUNDS, FULL_ROUNDS, DRAW_ROUNDS = 8, 150, 25
+QUICK_ROUNDS, FULL_ROUNDS, DRAW_ROUNDS = 2, 40, 6
 # Convergence is worth its time only up to this many clusters past the finest supported K.
 SPARE_CLUSTERS = 2
 
@@ -149,5 +149,5 @@ class Redraw:
     def mixture(self, step: int, weights: Floats) -> Mixture:
         """Refine the partition of `step` under the new weights."""
         sample = copy.copy(self.sample)
-        sample.counts = weights.astype(np.float32)
+        sample.counts = weights.astype(sample.counts.dtype)
         return sample.mixture(sample.refine(self.path.tallies[step], DRAW_ROUNDS))
