@@ -17,6 +17,9 @@ from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.tables.build import tabulate
 from mcc_stats.tables.table import Table
+from mcc_stats.uncertainty.result import Stability
+from mcc_stats.uncertainty.run import stability
+from mcc_stats.uncertainty.variation import Consensus
 
 if TYPE_CHECKING:
     from mcc_stats.clustering.scikit import MCC
@@ -26,6 +29,7 @@ __all__ = [
     "MLE",
     "ClusterTree",
     "Clustering",
+    "Consensus",
     "DataError",
     "Diagnostic",
     "Dirichlet",
@@ -36,10 +40,12 @@ __all__ = [
     "MCCWarning",
     "Probabilities",
     "Route",
+    "Stability",
     "Table",
     "__version__",
     "cluster",
     "datasets",
+    "stability",
     "tabulate",
 ]
 
