@@ -1,9 +1,11 @@
 """The sparse table of counts on which every later stage works."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,15 @@ import pandas as pd
 from mcc_stats._arrays import Floats, Ints
 from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._display import Displayed
+from mcc_stats._errors import DataError, MCCWarning
+from mcc_stats.tables.cells import find_cells
+from mcc_stats.tables.coding import Coding
+from mcc_stats.tables.counts import parse_counts
+from mcc_stats.tables.crosstabs import ends_in_total, unfold_array
+from mcc_stats.tables.encoding import Encoded, Rules, encode_frame, refuse_missing
+from mcc_stats.tables.frames import as_new_rows
+from mcc_stats.tables.options import Options
+from mcc_stats.tables.values import quote_some
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +44,8 @@ class Table(Displayed):
         The level number that stands for "missing" in each variable, or -1 if there is none.
     diagnostics : tuple of Diagnostic
         What was noticed, repaired or left out while reading.
+    description : str
+        For a file or an engine, one line on how it was read; otherwise empty.
     """
 
     variables: tuple[Hashable, ...]
@@ -42,7 +55,41 @@ class Table(Displayed):
     ordered: tuple[bool, ...]
     missing_codes: tuple[int, ...]
     diagnostics: tuple[Diagnostic, ...] = ()
+    description: str = ""
     _rows: pd.Series | None = None
+    _rules: Rules | None = None
+    _fetch_rows: Callable[[], pd.DataFrame] | None = None
+
+    @classmethod
+    def from_counts(
+        cls,
+        counts: Any,
+        *,
+        variables: Sequence[Hashable] | None = None,
+        levels: Sequence[Sequence[Hashable]] | None = None,
+    ) -> "Table":
+        """Make a table from an array of counts with one axis for each variable.
+
+        Parameters
+        ----------
+        counts : array_like
+            The people in each cell. Cells with none are not kept.
+        variables : sequence, optional
+            The name of each axis; by default 0, 1, ...
+        levels : sequence of sequence, optional
+            The names of the positions on each axis; by default 0, 1, ...
+
+        Examples
+        --------
+        >>> table = Table.from_counts([[50, 0], [0, 50]], variables=["a", "b"])
+        >>> table.shape, table.n_cells, table.total
+        ((2, 2), 2, 100.0)
+        """
+        from mcc_stats.tables.build import tabulate
+
+        cells = unfold_array(counts, variables, levels)
+        *names, count = cells.columns
+        return tabulate(cells, columns=names, counts=count, merge_levels=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,7 +119,8 @@ class Table(Displayed):
     @cached_property
     def margins(self) -> tuple[Floats, ...]:
         """The people at each level, one array per variable."""
-        return tuple(np.bincount(column, self.counts) for column in self.codes.T)
+        columns = zip(self.codes.T, self.shape, strict=True)
+        return tuple(np.bincount(column, self.counts, size) for column, size in columns)
 
     @cached_property
     def index(self) -> pd.MultiIndex:
@@ -82,7 +130,104 @@ class Table(Displayed):
             levels=levels, codes=list(self.codes.T), names=self.variables, verify_integrity=False
         )
 
-    @property
+    @cached_property
     def row_cells(self) -> pd.Series:
-        """Each input row's cell number, on the input's index; -1 for a dropped row."""
-        return self._rows
+        """Each input row's cell number, on the input's index; -1 for a dropped row.
+
+        Rows that an engine counted are fetched from it on first use.
+        """
+        if self._rows is not None:
+            return self._rows
+        if self._fetch_rows is None:
+            raise DataError(
+                "This table holds counts but not the rows they came from; "
+                "pass the data to predict or label instead."
+            )
+        rows, _ = encode_frame(self._fetch_rows(), self._coding_rules, self.missing_codes)
+        cells = find_cells(rows.codes, self.codes, self.shape)
+        return pd.Series(cells, index=rows.index, name="cell")
+
+    @property
+    def source_columns(self) -> list[Hashable]:
+        """The columns of the data from which the variables are made."""
+        return list(dict.fromkeys(coding.column for coding in self._coding_rules.codings))
+
+    def encode(self, new_data: Any) -> Encoded:
+        """Code rows by the cleaning, binning and pooling that made this table.
+
+        Parameters
+        ----------
+        new_data : data frame, array, mapping or path
+            Rows with the table's `source_columns`, in any order; other columns are ignored.
+
+        Returns
+        -------
+        Encoded
+            ``codes`` (rows by variables; -1 for a level that the table lacks), ``dropped``
+            (the rows that `tabulate` would put in no cell) and ``index``.
+
+        Warns
+        -----
+        MCCWarning
+            Once, if there are levels that the table lacks.
+        """
+        rules = self._coding_rules
+        options = rules.options
+        frame, extra = as_new_rows(new_data, self.source_columns, options.reading)
+        rows, columns = encode_frame(frame, rules, self.missing_codes)
+        empty = np.zeros(len(frame), bool)
+        if options.counts is not None and options.counts in frame.columns:
+            weights = parse_counts(frame[options.counts].iloc[extra:], options.thousands)
+            empty[extra:] = weights == 0
+            empty[empty] = find_cells(rows.codes[empty], self.codes, self.shape) < 0
+            empty[-1:] |= ends_in_total(frame, weights) is not None
+        empty[:extra] = True
+        dropped = rows.dropped | empty
+        unseen = []
+        for coding, codes in zip(rules.codings, rows.codes.T, strict=True):
+            column = columns[coding.column]
+            odd = column.rows[(codes < 0) & ~(empty if options.missing == "error" else dropped)]
+            values = [column.values[at] for at in np.unique(odd)]
+            if options.missing == "error" and None in values:
+                refuse_missing(column.name, sum(column.values[at] is None for at in odd))
+            if values:
+                shown = ["(missing)" if value is None else value for value in values]
+                unseen.append(f"{quote_some(shown, 3)} in {coding.name!r}")
+        if unseen:
+            more = f"; and in {len(unseen) - 5:,} more variables" if len(unseen) > 5 else ""
+            warnings.warn(
+                f"Levels not seen when the table was made are ignored: {'; '.join(unseen[:5])}"
+                f"{more}. Check their spelling, or fit again on data that has them.",
+                MCCWarning,
+                stacklevel=3,
+            )
+        return rows._replace(dropped=dropped)
+
+    def with_counts(self, counts: Any) -> "Table":
+        """Return a table with the same levels and a new count for each observed cell.
+
+        Cells whose new count is 0 are removed, so a level may be left with nobody.
+        """
+        counts = np.asarray(counts, float)
+        usable = counts.shape == self.counts.shape and np.isfinite(counts).all()
+        if not usable or counts.min() < 0 or not counts.any():
+            raise DataError(
+                f"with_counts needs {self.n_cells:,} counts from 0 up, one for each observed cell "
+                "and not all 0."
+            )
+        kept = counts > 0
+        return replace(
+            self, codes=self.codes[kept], counts=counts[kept], _rows=None, _fetch_rows=None
+        )
+
+    @cached_property
+    def _coding_rules(self) -> Rules:
+        if self._rules is not None:
+            return self._rules
+        named = zip(self.variables, self.levels, strict=True)
+        return Rules(tuple(Coding.of_levels(name, levels) for name, levels in named), Options())
+
+    def __getstate__(self) -> dict[str, Any]:
+        # An engine's connection cannot leave its process; rows already fetched from it can.
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {**state, "_rows": vars(self).get("row_cells", self._rows), "_fetch_rows": None}

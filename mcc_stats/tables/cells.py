@@ -1,0 +1,41 @@
+"""Number the distinct rows of level codes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcc_stats._arrays import Ints
+
+
+def number_cells(columns: Sequence[Ints], shape: Sequence[int]) -> tuple[Ints, Ints]:
+    """Return one row of each cell, with cells in sorted order, and the cell of each row.
+
+    Codes are packed into one integer per row, which sorts far faster than rows do.
+    """
+    keys = np.zeros(len(columns[0]), np.int64)
+    span = 1
+    for column, size in zip(columns, shape, strict=True):
+        if span * size >= 2**63:
+            distinct, keys = np.unique(keys, return_inverse=True)
+            span = len(distinct)
+        keys *= size
+        keys += column
+        span *= size
+    if span <= len(keys):
+        ranks = np.cumsum(np.bincount(keys) > 0) - 1
+        cells, n_cells = ranks[keys], ranks[-1] + 1
+    else:
+        distinct, cells = np.unique(keys, return_inverse=True)
+        n_cells = len(distinct)
+    example = np.empty(n_cells, np.intp)
+    example[cells] = np.arange(len(cells))
+    return example, cells
+
+
+def find_cells(codes: Ints, cells: Ints, shape: Sequence[int]) -> Ints:
+    """Return the place among `cells` of each row of `codes`, or -1. Codes may be -1."""
+    both = [np.concatenate(pair) + 1 for pair in zip(cells.T, codes.T, strict=True)]
+    example, numbers = number_cells(both, [size + 1 for size in shape])
+    places = np.full(len(example), -1)
+    places[numbers[: len(cells)]] = np.arange(len(cells))
+    return places[numbers[len(cells) :]]

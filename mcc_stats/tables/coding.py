@@ -1,0 +1,129 @@
+"""The rule that takes a column's values to a variable's levels, for old and new data alike."""
+
+from bisect import bisect_left
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._arrays import Ints
+from mcc_stats.tables.counts import read_number
+from mcc_stats.tables.values import fold, is_case_code, normalise, plain_number
+
+UNSEEN, MISSING = -1, -2
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How one variable is made from one column.
+
+    Attributes
+    ----------
+    name, column
+        The variable, and the column that it comes from.
+    levels : tuple
+        The levels, without the one for missing values.
+    spellings : dict
+        The level number of each text seen.
+    ordered : bool
+        Whether the order of the levels has meaning.
+    lenient : bool
+        Whether a text not seen may match one that differs only in case or Unicode form.
+    pooled : int
+        The level number for rare values, new ones included, or -1.
+    edges, bin_labels, thousands
+        For binned numbers: the upper edge of all bins but the last, the names of the bins, and
+        the mark that groups thousands.
+    separator, choice
+        For one choice of a multi-select column: what parts the choices, and this one's spellings.
+    """
+
+    name: Hashable
+    column: Hashable
+    levels: tuple[Any, ...]
+    spellings: dict[str, int]
+    ordered: bool = False
+    lenient: bool = True
+    pooled: int = UNSEEN
+    edges: tuple[float, ...] = ()
+    bin_labels: tuple[str, ...] = ()
+    thousands: str = ","
+    separator: str = ""
+    choice: tuple[str, ...] = ()
+
+    @classmethod
+    def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":
+        """Make the rule under which each level is spelt in one way."""
+        spellings = {str(level): code for code, level in enumerate(levels)}
+        return cls(name, fields.pop("column", name), tuple(levels), spellings, **fields)
+
+    def code(self, values: Sequence[Any]) -> Ints:
+        """Return the level number of each cleaned value, or `UNSEEN`, or `MISSING`."""
+        codes = [MISSING if value is None else self._code(value) for value in values]
+        return np.array(codes, np.int32)
+
+    def keeping(self, used: Sequence[int]) -> "Coding":
+        """Return the rule with only the levels numbered in `used`."""
+        if len(used) == len(self.levels):
+            return self
+        renumbered = {old: new for new, old in enumerate(used)}
+        return replace(
+            self,
+            levels=tuple(self.levels[old] for old in used),
+            spellings={text: renumbered.get(old, UNSEEN) for text, old in self.spellings.items()},
+            pooled=renumbered.get(self.pooled, UNSEEN),
+        )
+
+    def _code(self, value: Any) -> int:
+        text = str(value)
+        if self.separator:
+            chosen = split_choices(text, self.separator)
+            picked = any(
+                part in self.choice or (self.lenient and self._alike(part, self._choice_keys))
+                for part in chosen
+            )
+            text = "yes" if picked else "no"
+        elif self.bin_labels and (number := read_number(value, self.thousands)) is not None:
+            text = self.bin_labels[bisect_left(self.edges, number)]
+        if text in self.spellings:
+            return self.spellings[text]
+        if self.lenient and (known := self._alike(text, self._keys)):
+            return self.spellings[known]
+        # One reader gives the number 2.5 where another gives the text "2.50".
+        same = self._by_number.get(plain_number(text), [])
+        if len(same) == 1 and not (
+            isinstance(value, str) and isinstance(self.levels[same[0]], str)
+        ):
+            return same[0]
+        return self.pooled
+
+    @staticmethod
+    def _alike(text: str, keys: dict[str, str]) -> str | None:
+        folded = fold(text)
+        known = keys.get(folded)
+        if known and normalise(known) != normalise(text) and is_case_code(folded, keys):
+            return None
+        return known
+
+    @cached_property
+    def _keys(self) -> dict[str, str]:
+        return {fold(text): text for text in self.spellings}
+
+    @cached_property
+    def _choice_keys(self) -> dict[str, str]:
+        return {fold(text): text for text in self.choice}
+
+    @cached_property
+    def _by_number(self) -> dict[float | None, list[int]]:
+        codes: dict[float | None, list[int]] = {}
+        for code, level in enumerate(self.levels):
+            if (number := plain_number(str(level))) is not None:
+                codes.setdefault(number, []).append(code)
+        return codes
+
+
+def split_choices(text: str, separator: str) -> set[str]:
+    """Return the choices in one answer to a multi-select question."""
+    return {part.strip() for part in text.split(separator)} - {""}

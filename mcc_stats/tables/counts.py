@@ -1,0 +1,83 @@
+"""Counts and other numbers as people write them: ``1,200``, ``1 200``, ``12.0``, ``12,5``."""
+
+import math
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcc_stats._arrays import Floats
+from mcc_stats._errors import DataError
+from mcc_stats.tables.values import read_column
+
+_SPACING = " \xa0\u202f\u2009'\u2019"
+_WRITTEN = {
+    thousands: re.compile(
+        rf"(?P<sign>[-+]?)(?=[{decimal}]?\d)"
+        rf"(?P<whole>\d*|[1-9]\d?\d?(?:[{thousands}{_SPACING}]\d\d\d)+)"
+        rf"(?:[{decimal}](?P<part>\d*))?(?P<power>[eE][-+]?\d+)?"
+    )
+    for thousands, decimal in (",.", ".,")
+}
+
+
+def read_number(value: Any, thousands: str) -> float | None:
+    """Read a cleaned value as a finite number, given the mark that groups thousands."""
+    number = math.nan
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        number = float(str(value))
+    elif isinstance(value, str) and (found := _WRITTEN[thousands].fullmatch(value)):
+        whole = "".join(filter(str.isdigit, found["whole"]))
+        number = float(f"{found['sign']}0{whole}.{found['part'] or 0}{found['power'] or ''}")
+    return number if math.isfinite(number) else None
+
+
+def find_thousands(values: Iterable[Any], name: Hashable) -> str:
+    """Tell from a whole column whether a comma or a point groups its thousands."""
+    settled: dict[str, str] = {}
+    doubtful = []
+    for value in values:
+        if isinstance(value, str):
+            comma, point = read_number(value, ","), read_number(value, ".")
+            if (comma is None) != (point is None):
+                settled.setdefault("," if point is None else ".", value)
+            elif comma != point and "." in value:
+                doubtful.append(value)
+    if len(settled) == 2:
+        raise DataError(
+            f"Column {name!r} writes numbers in two ways, as in {settled[',']!r} and "
+            f"{settled['.']!r}; use one decimal mark throughout."
+        )
+    if doubtful and not settled:
+        raise DataError(
+            f"Column {name!r} has {doubtful[0]!r}, where the point may mark decimals or thousands; "
+            "give thousands='.' if it marks thousands, or thousands=',' if it marks decimals."
+        )
+    return next(iter(settled), ",")
+
+
+def parse_counts(series: pd.Series, thousands: str | None = None) -> Floats:
+    """Read a column of counts, refusing one that is missing, negative or not a number."""
+    if series.dtype.kind in "iuf":
+        counts = series.to_numpy(float, na_value=np.nan)
+    else:
+        column = read_column(series)
+        mark = thousands or find_thousands(column.values, series.name)
+        numbers = [read_number(value, mark) for value in column.values]
+        counts = np.array(numbers, float)[column.rows]
+    faulty = np.flatnonzero(~(np.isfinite(counts) & (counts >= 0)))
+    if len(faulty):
+        value = read_column(series.iloc[faulty[:1]]).values[0]
+        if value is None:
+            fault = "a missing count"
+        elif counts[faulty[0]] < 0:
+            fault = f"the negative count {value}"
+        else:
+            fault = f"{value!r}, which is not a count,"
+        raise DataError(
+            f"The counts column {series.name!r} has {fault} in data row {faulty[0] + 1:,}; "
+            "write a number from 0 up there, or remove the row."
+        )
+    return counts

@@ -1,0 +1,166 @@
+"""From a path or a stream to bytes, and from bytes to text."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zlib
+from pathlib import Path
+from typing import Any, NoReturn
+
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._errors import DataError
+from mcc_stats._limits import MAX_FILE_BYTES
+
+_PACKINGS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ\x00", lzma.open),
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
+_PICTURE = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|%PDF-|RIFF....WEBP|II\*\x00|MM\x00\*", re.DOTALL
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+# Western text has accents here and there; another script read as Western has runs or symbols.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[a-zA-Z][¡-©«-¯±¶-¹¼-¿×÷†‡ˆ‰‹›ŸŒ][a-zA-Z]")
+
+
+def load_bytes(source: Any, name: str) -> tuple[bytes, str]:
+    """Return the unpacked bytes of a path, ``"-"`` or an open file, and how they were packed."""
+    try:
+        if isinstance(source, str | os.PathLike) and source != "-":
+            with Path(source).expanduser().open("rb") as stream:
+                data = _read_limited(stream, name)
+        elif source != "-":
+            data = _read_limited(source, name)
+        elif sys.stdin is None or sys.stdin.isatty():
+            raise DataError("Nothing is piped to standard input; pipe data in, or name a file.")
+        else:
+            data = _read_limited(getattr(sys.stdin, "buffer", sys.stdin), name)
+    except FileNotFoundError:
+        advice = "download it first" if "://" in name else "check the path and its spelling"
+        raise DataError(f"The file {name} was not found; {advice}.") from None
+    except DataError:
+        raise
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise DataError(f"Cannot read {name}: {cause}. Give the path of a readable file.") from None
+    for packing, (magic, opener) in _PACKINGS.items():
+        if re.match(magic, data):
+            try:
+                with opener(io.BytesIO(data)) as stream:
+                    return _read_limited(stream, name), packing
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise DataError(
+                    f"Cannot unpack {name}: the {packing} data is damaged or cut short. "
+                    "Copy or pack it again."
+                ) from None
+    return data, ""
+
+
+def _read_limited(stream: Any, name: str) -> bytes:
+    data = stream.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        refuse_size(name)
+    return data.encode(errors="replace") if isinstance(data, str) else data
+
+
+def refuse_size(name: str) -> NoReturn:
+    """Refuse a file that is too big to read whole."""
+    raise DataError(
+        f"{name} holds more than {MAX_FILE_BYTES // 10**6:,} MB, the limit for reading into "
+        "memory; save it as Parquet or as plain UTF-8 CSV, which are counted without loading them."
+    )
+
+
+def decode(data: bytes, encoding: str | None, name: str) -> tuple[str, str, list[Diagnostic]]:
+    """Return the text, the encoding used, and a note if that was a guess."""
+    if _PICTURE.match(data):
+        raise DataError(f"{name} is a picture or a PDF, not a table; export the data as CSV.")
+    notes: list[Diagnostic] = []
+    encoding = encoding or _evident_encoding(data)
+    if encoding is None:
+        _refuse_binary(data[:10_000].decode("latin-1"), name)
+        encoding = _guess_code_page(data, name)
+        notes.append(
+            Diagnostic(
+                "guessed_encoding",
+                f"The file is not UTF-8, and was read as {encoding}.",
+                "If that guess is wrong, accented letters in the levels look odd.",
+                "Give encoding to name the right one.",
+            )
+        )
+    try:
+        text = data.decode(encoding)
+    except (LookupError, TypeError):
+        raise DataError(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise DataError(
+            f"Line {line:,} of {name} is not valid {encoding}; give another encoding, or save "
+            "the file as UTF-8."
+        ) from None
+    # Old programs end a file with Ctrl-Z, or pad it with zeros.
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    _refuse_binary(text[:10_000], name)
+    return text, encoding, notes
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:2000:2], data[1:2000:2]
+    if odd.count(0) > 0.1 * len(odd) > 5 * even.count(0):
+        return "utf-16-le"
+    if even.count(0) > 0.1 * len(even) > 5 * odd.count(0):
+        return "utf-16-be"
+    return "utf-8" if _is_utf8(data) else None
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _refuse_binary(text: str, name: str) -> None:
+    if "\x00" in text or len(_CONTROL.findall(text)) > 1 + len(text) // 100:
+        raise DataError(
+            f"{name} is binary, not text or a known format; export the data as CSV, or give "
+            "encoding if it is text."
+        )
+
+
+def _guess_code_page(data: bytes, name: str) -> str:
+    accented = [line for line in dict.fromkeys(data.splitlines()) if not line.isascii()]
+    if sum(map(_is_utf8, accented)) > 0.25 * len(accented):
+        # Any one code page would spell the same level in two ways; decoding names the line.
+        return "utf-8"
+    sample = b"\n".join(accented[:2000])
+    western = sample.decode("cp1252", errors="replace")
+    if "\ufffd" not in western and not _NOT_WESTERN.search(western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best() or from_bytes(sample).best()
+    if best is None:
+        raise DataError(
+            f"The encoding of {name} could not be told; give encoding (such as 'cp1252'), or "
+            "save the file as UTF-8."
+        )
+    return best.encoding

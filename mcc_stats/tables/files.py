@@ -1,0 +1,92 @@
+"""Read a file of any supported format into a frame, saying what was detected."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._errors import DataError
+from mcc_stats.tables import formats
+from mcc_stats.tables.decoding import decode, load_bytes
+from mcc_stats.tables.delimited import split_text
+from mcc_stats.tables.layout import Findings, find_table
+from mcc_stats.tables.options import Reading
+
+_MAGIC = {
+    "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1\x15",
+    "spss": rb"\$FL[23]@",
+    "stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+}
+_DELIMITER_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
+
+
+@dataclass(frozen=True)
+class FileContents:
+    """A file's rows and columns as typed, one line on how it was read, and what was noticed."""
+
+    frame: pd.DataFrame
+    description: str
+    diagnostics: tuple[Diagnostic, ...]
+
+
+def read_file(source: Any, **options: Any) -> FileContents:
+    """Read a path, an open file or ``"-"`` (standard input), with the options of `Reading`.
+
+    The format is told from the content, so a wrong suffix does no harm.
+    """
+    reading = Reading(**options)
+    name = "the stream"
+    if isinstance(source, str | os.PathLike):
+        name = "standard input" if source == "-" else repr(os.fspath(source))
+    data, packing = load_bytes(source, name)
+    if not data:
+        raise DataError(f"{name} is empty; give a file with a header and at least one row.")
+    found = Findings()
+    kind = reading.format or next((k for k, magic in _MAGIC.items() if re.match(magic, data)), None)
+    if kind == "excel":
+        found.add("Excel")
+        frame = find_table(
+            formats.read_sheet(data, reading.sheet, name, found), reading, name, found
+        )
+    elif kind == "parquet":
+        found.add("Parquet")
+        frame = formats.read_parquet(data, name)
+    elif kind in ("spss", "stata"):
+        title = "SPSS" if kind == "spss" else "Stata"
+        found.add(title)
+        frame = formats.read_labelled(data, title, reading.encoding, name, found)
+    else:
+        frame = _read_text(data, reading, _suffixes(source), name, found)
+    if not len(frame):
+        raise DataError(f"{name} has no rows; give a file with at least one row of values.")
+    if packing:
+        found.add(packing)
+    size = f"{len(frame):,} rows, {frame.shape[1]:,} columns"
+    return FileContents(frame, f"{', '.join(found.phrases)}; {size}", tuple(found.notes))
+
+
+def _suffixes(source: Any) -> list[str]:
+    return Path(str(source).lower()).suffixes if isinstance(source, str | os.PathLike) else []
+
+
+def _read_text(
+    data: bytes, reading: Reading, suffixes: list[str], name: str, found: Findings
+) -> pd.DataFrame:
+    text, encoding, notes = decode(data, reading.encoding, name)
+    found.notes += notes
+    start = text[:1000].lstrip()
+    if reading.format is None and re.match(r"(?i)<(!doctype|html|\?xml|table)\b", start):
+        raise DataError(f"{name} is a web page or XML, not a table; export the data as CSV.")
+    records = re.match(r'(\[\s*)?\{\s*["}]', start) or {".jsonl", ".ndjson", ".json"} & {*suffixes}
+    if reading.format == "jsonl" or (reading.format is None and records):
+        found.add(f"JSON Lines, {encoding}")
+        return formats.read_records(text, name)
+    grid, delimiter, notes = split_text(text, reading.delimiter, reading.skip_rows or 0, name)
+    found.notes += notes
+    found.add(f"{_DELIMITER_NAMES.get(delimiter, repr(delimiter))}-separated text, {encoding}")
+    return find_table(grid, reading, name, found)

@@ -1,0 +1,180 @@
+"""Tell titles, headers and rows of question text from the rows of people.
+
+The evidence is that a person's answers recur further down their columns, and a heading does not.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise, zip_longest
+from typing import Any
+
+import pandas as pd
+
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats.tables.values import plain_number, quote_some
+
+Row = Sequence[Any]
+MOST_TITLE_ROWS = 30
+_IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
+_SUBHEADINGS = {"response", "open-ended response"}
+
+
+def texts(row: Row) -> list[str]:
+    """Return the fields of a row as trimmed text."""
+    return [str(field).strip() for field in row]
+
+
+def filled(row: Row) -> list[str]:
+    """Return the fields of a row that are not blank."""
+    return [text for text in texts(row) if text]
+
+
+class Body:
+    """How often each value occurs in each column of a sample of rows."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.n_rows = len(rows)
+        self.columns: list[Counter[str]] = []
+        for column in zip_longest(*rows, fillvalue=""):
+            tally: Counter[str] = Counter()
+            for value, times in Counter(column).items():
+                if text := str(value).strip().casefold():
+                    tally[text] += times
+            self.columns.append(tally)
+
+    def votes(self, row: Row, *, own: int) -> list[bool]:
+        """For each column that can tell, whether the field of `row` looks like its values.
+
+        `own` is 1 if the row is itself in the sample, and otherwise 0.
+        """
+        votes = []
+        for text, tally in zip(texts(row), self.columns, strict=False):
+            key = text.casefold()
+            others = [(value, times) for value, times in tally.items() if value != key]
+            if not text or not (others or tally[key] > own):
+                continue
+            once = sum(times == 1 for _, times in others)
+            numeric = bool(others) and all(_is_number(value) for value, _ in others[:50])
+            if tally[key] > own:
+                votes.append(True)
+            elif numeric and (once or not _is_number(text)):
+                votes.append(_is_number(text))
+            elif 2 * once < sum(times for _, times in others):
+                votes.append(False)
+        return votes
+
+
+def _is_number(text: str) -> bool:
+    return plain_number(text) is not None
+
+
+def count_title_rows(rows: Sequence[Row], gaps: Sequence[bool], body: Body) -> int:
+    """Count the rows above the table. `gaps` marks each row that an empty row follows."""
+    sizes = [len(filled(row)) for row in rows[: MOST_TITLE_ROWS + 20]]
+    width = max(sizes)
+    if width < 2 or 2 * sum(len(row) > 1 for row in rows) < len(rows) - (len(rows) < 10) * 2:
+        return 0
+    found = 0
+    for at, row in enumerate(rows[: min(MOST_TITLE_ROWS, len(rows) - 2)]):
+        first = filled(row)[0]
+        marked = first.startswith("#") and sizes[at] != sizes[at + 1]
+        apart = any(gaps[at : at + 3]) or first.endswith(":") or len(row) < len(rows[at + 1])
+        small = sizes[at] == 1 or 2 * sizes[at] <= width or (sizes[at] < width and apart)
+        if not (small or marked) or any(body.votes(row, own=1)):
+            break
+        below = filled(rows[at + 1])
+        votes = body.votes(rows[at + 1], own=1)
+        heading = len(set(below)) == len(below) > sizes[at] and votes and not any(votes)
+        # A header may lack names, so a row of several fields is a title only above a better one.
+        if (sizes[at] == 1 and found == at) or (
+            heading and count_extra_rows(rows[at + 1 :], None) == 0
+        ):
+            found = at + 1
+    return found
+
+
+def judge_header(first: Row, body: Body, *, repeated: bool) -> tuple[bool, bool]:
+    """Say whether the first row of the sample is a header, and whether that is in doubt."""
+    votes = body.votes(first, own=1)
+    share = sum(votes) / len(votes) if votes else 0
+    names = filled(first)
+    if repeated or share < 0.5:
+        return True, False
+    if len(set(names)) < len(names):
+        return False, False
+    if _in_sequence(names):
+        return True, all(votes) and _is_number(names[0])
+    return share < 0.75, share < 0.75 and len(votes) > 2
+
+
+def _in_sequence(names: list[str]) -> bool:
+    """Say whether names run 0, 1, 2 or A, B, C, as names and levels both may."""
+    if names[0] in ("0", "1") and all(map(str.isdecimal, names)):
+        return all(int(after) == int(before) + 1 for before, after in pairwise(names))
+    letters = names[0] in "aAxX" and all(len(name) == 1 for name in names)
+    return letters and all(ord(after) == ord(before) + 1 for before, after in pairwise(names))
+
+
+def count_extra_rows(rows: Sequence[Row], body: Body | None) -> int:
+    """Count the leading rows that hold question text or import ids.
+
+    Without a `body`, only the wording that survey tools use counts.
+    """
+    for at, row in enumerate(rows[:3]):
+        if any(_IMPORT_ID.match(text) for text in texts(row)):
+            return at + 1
+    for at, row in enumerate(rows[:3]):
+        words = filled(row)
+        if not _SUBHEADINGS.isdisjoint(map(str.casefold, words)) and not (
+            body and any(body.votes(row, own=1))
+        ):
+            continue
+        if body is None:
+            return at
+        votes = body.votes(row, own=1)
+        if any(votes) or not votes or any(map(_is_number, words)):
+            return at
+        varied = len(set(words)) == len(words)
+        tidy = sum(
+            sum(times == 1 for times in tally.values()) <= 3 and len(tally) < body.n_rows / 3
+            for tally in body.columns
+            if tally
+        )
+        questions = 2 * sum(map(_is_question, words)) >= len(votes)
+        wordy = 2 * sum(len(text.split()) > 2 for text in words) >= len(words)
+        if not (questions or (varied and len(votes) >= 2 and tidy >= 3 - wordy)):
+            return at
+    return min(3, len(rows) - 1)
+
+
+def _is_question(text: str) -> bool:
+    return "?" in text and len(text) > 3
+
+
+def count_extra_frame_rows(frame: pd.DataFrame, header_rows: int | None) -> int:
+    """Count the header rows that another reader left at the top of a frame."""
+    if header_rows is not None:
+        return header_rows - 1
+    if len(frame) < 3 or not any(dtype.kind in "OU" for dtype in frame.dtypes):
+        return 0
+    top = [texts(frame.iloc[at]) for at in range(2)]
+    for at, row in enumerate(top):
+        if any(map(_IMPORT_ID.match, row)):
+            return at + 1
+    asked = [at for at, text in enumerate(top[0]) if _is_question(text) and " " in text]
+    if len(asked) < max(2, len(top[0]) / 2):
+        return 0
+    columns = [frame.iloc[:, at].astype(str) for at in asked]
+    return int(all((c == c.iloc[0]).sum() == 1 and c.nunique() < len(c) / 2 for c in columns))
+
+
+def extra_rows_note(rows: Sequence[Row]) -> Diagnostic:
+    """Report the extra header rows that were not counted."""
+    return Diagnostic(
+        "extra_header_rows",
+        f"{len(rows)} row{'s' * (len(rows) > 1)} below the header "
+        f"({quote_some(filled(rows[0]), 2)}) held question text or import ids.",
+        "Such rows are not counted as people.",
+        "Give header_rows=1 if they are people.",
+    )

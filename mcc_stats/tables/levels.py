@@ -1,0 +1,221 @@
+"""Learn a column's levels: merge spellings, pool rare levels, bin numbers, split choices."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._errors import DataError
+from mcc_stats._limits import MAX_VARIABLES
+from mcc_stats.tables.coding import Coding, split_choices
+from mcc_stats.tables.counts import find_thousands, read_number
+from mcc_stats.tables.values import (
+    Column,
+    fold,
+    is_case_code,
+    level_order,
+    normalise,
+    quote_some,
+    unused_label,
+)
+
+SEPARATORS = ";|,"
+
+
+def learn_levels(
+    name: Hashable, present: Sequence[tuple[Any, float]], *, ordered: bool, merge: bool
+) -> tuple[Coding, list[Diagnostic]]:
+    """Make one level of the values that differ only in spelling, named after the commonest."""
+    people: dict[tuple[str, bool], float] = {}
+    values = {}
+    for value, count in present:
+        spelling = str(value), isinstance(value, str)
+        people[spelling] = people.get(spelling, 0) + count
+        values[spelling] = value
+
+    groups: dict[Any, list[tuple[str, bool]]] = {}
+    for spelling in people:
+        groups.setdefault(fold(spelling[0]) if merge else spelling, []).append(spelling)
+    notes = []
+    coded = sorted(
+        text
+        for key, group in groups.items()
+        if len(group) > 1
+        and len({normalise(text) for text, _ in group}) > 1
+        and is_case_code(key, groups)
+        for text, _ in group
+    )
+    if coded:
+        notes.append(_case_kept(name, coded))
+        groups = {}
+        for spelling in people:
+            groups.setdefault(normalise(spelling[0]), []).append(spelling)
+
+    ranked = [sorted(group, key=lambda s: (-people[s], s)) for group in groups.values()]
+    if not ordered:
+        ranked.sort(key=lambda group: (level_order(group[0][0]), group[0][1]))
+    levels = [values[group[0]] for group in ranked]
+    if len(set(levels)) < len(levels):
+        # Python holds True equal to 1, and an index could not tell them apart.
+        levels = [str(level) if isinstance(level, bool) else level for level in levels]
+    if merged := [[values[spelling] for spelling in group] for group in ranked if len(group) > 1]:
+        notes.append(_merged(name, merged))
+    spellings = {text: code for code, group in enumerate(ranked) for text, _ in group}
+    return Coding(name, name, tuple(levels), spellings, ordered, merge and not coded), notes
+
+
+def pool_levels(coding: Coding, column: Column, below: int) -> tuple[Coding, list[Diagnostic]]:
+    """Gather the levels with fewer than `below` people into one."""
+    codes = coding.code(column.values)
+    people = np.bincount(codes[codes >= 0], column.people[codes >= 0], len(coding.levels))
+    rare = [level for level, count in zip(coding.levels, people, strict=True) if count < below]
+    if not rare:
+        return coding, []
+    kept = coding.keeping(np.flatnonzero(people >= below).tolist())
+    pooled = len(kept.levels)
+    label = unused_label("(other)", kept.levels)
+    note = Diagnostic(
+        "pooled_levels",
+        f"In {coding.name!r}, levels with fewer than {below:,} people were pooled as {label!r}: "
+        f"{quote_some(rare)}.",
+        "They count as one level, which new values also join.",
+        "Lower pool_below to keep more of them.",
+        variables=(str(coding.name),),
+    )
+    spellings = {text: pooled if code < 0 else code for text, code in kept.spellings.items()}
+    levels = (*kept.levels, label)
+    return replace(kept, levels=levels, spellings=spellings, pooled=pooled, ordered=False), [note]
+
+
+def bin_numbers(
+    column: Column, bins: int, thousands: str | None
+) -> tuple[Coding, list[Diagnostic]]:
+    """Cut numbers at their quantiles. Values that are not numbers keep levels of their own."""
+    thousands = thousands or find_thousands(column.values, column.name)
+    read = [(read_number(value, thousands), value, count) for value, count in column.present()]
+    numbered = sorted((number, count) for number, _, count in read if number is not None)
+    if not numbered:
+        raise DataError(f"Column {column.name!r} has no numbers to bin; take it out of bins.")
+    numbers, people = np.array(numbered).T
+    shares = np.cumsum(people) / people.sum()
+    cuts = numbers[np.searchsorted(shares, np.arange(1, bins) / bins - 1e-12)]
+    # A cut at the largest number would leave the last bin empty, so it moves down by one value.
+    lower = numbers[numbers < numbers[-1]]
+    edges = np.unique(np.minimum(cuts, lower[-1])).tolist() if len(lower) else []
+    labels = _bin_labels(edges)
+    words = sorted({str(value) for number, value, _ in read if number is None}, key=level_order)
+    coding = Coding.of_levels(
+        column.name,
+        [*labels, *words],
+        ordered=not words,
+        edges=tuple(edges),
+        bin_labels=labels,
+        thousands=thousands,
+    )
+    note = Diagnostic(
+        "binned_column",
+        f"{column.name!r} was cut at its quantiles into {quote_some(labels)}.",
+        f"{quote_some(words)} could not be read as numbers and stay levels of their own."
+        if words
+        else "Differences within a bin are ignored.",
+        "If they stand for no answer, list them in na_values."
+        if words
+        else "Try another number of bins to see whether the clusters hold.",
+        variables=(str(column.name),),
+    )
+    return coding, [note]
+
+
+def _bin_labels(edges: list[float]) -> tuple[str, ...]:
+    if not edges:
+        return ("any number",)
+    for digits in (7, 17):
+        texts = [f"{edge:.{digits}g}" for edge in edges]
+        if len(set(texts)) == len(texts):
+            break
+    lows, highs = ["-inf", *texts], [*(f"{text}]" for text in texts), "inf)"]
+    return tuple(f"({low}, {high}" for low, high in zip(lows, highs, strict=True))
+
+
+def split_multiselect(
+    column: Column, separator: str | None, merge: bool
+) -> tuple[list[Coding], list[Diagnostic]]:
+    """Make a yes/no variable of each choice in a column of answers such as ``tea;milk``."""
+    answers = [(str(value), count) for value, count in column.present()]
+    separator = separator or next(
+        (mark for mark in SEPARATORS if any(mark in text for text, _ in answers)), ";"
+    )
+    chosen = [(part, count) for text, count in answers for part in split_choices(text, separator)]
+    choices, notes = learn_levels(column.name, chosen, ordered=False, merge=merge)
+    if len(choices.levels) > MAX_VARIABLES:
+        raise DataError(
+            f"Column {column.name!r} holds {len(choices.levels):,} different choices, and the "
+            f"limit is {MAX_VARIABLES:,} variables; take it out of multiselect."
+        )
+    codings = [
+        Coding.of_levels(
+            f"{column.name}: {level}",
+            ("no", "yes"),
+            column=column.name,
+            lenient=choices.lenient,
+            separator=separator,
+            choice=tuple(sorted(text for text, at in choices.spellings.items() if at == code)),
+        )
+        for code, level in enumerate(choices.levels)
+    ]
+    return codings, notes
+
+
+def notice_multiselect(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:
+    """Report levels that look like lists drawn from a few choices."""
+    texts = [level for level in levels if isinstance(level, str)]
+    for separator in SEPARATORS:
+        lists = [text for text in texts if separator in text]
+        if not lists:
+            continue
+        answers = [frozenset(split_choices(text, separator)) for text in texts]
+        uses = Counter(part for answer in answers for part in answer)
+        words = [part for part in uses if not part.isdigit()] if separator == "," else list(uses)
+        # Commas also occur within one answer ("Yes, often", "1,5"), so they need more evidence.
+        needed = 0.75 if separator == "," else 0.5
+        recurring = sum(uses[part] > 1 for part in words)
+        alone = any(uses[text] > 1 for text in texts)
+        if words and recurring >= needed * len(words) and (alone or separator != ","):
+            note = Diagnostic(
+                "multiselect_column",
+                f"{name!r} looks like a multi-select question ({quote_some(lists, 2)}).",
+                "Read as it stands, every combination and order of choices is a separate level.",
+                f"Give multiselect=[{name!r}] for one yes/no variable per choice.",
+                "warning",
+                (str(name),),
+            )
+            return [note]
+    return []
+
+
+def _merged(name: Hashable, groups: list[list[Any]]) -> Diagnostic:
+    shown = "; ".join(f"{quote_some(group[1:], 3)} into {group[0]!r}" for group in groups[:3])
+    more = f"; and {len(groups) - 3:,} more" if len(groups) > 3 else ""
+    return Diagnostic(
+        "merged_levels",
+        f"In {name!r}, levels that differ only in letter case, Unicode form or type were merged: "
+        f"{shown}{more}.",
+        "Each counts as one level.",
+        "Give merge_levels=False to keep them apart.",
+        variables=(str(name),),
+    )
+
+
+def _case_kept(name: Hashable, texts: list[str]) -> Diagnostic:
+    return Diagnostic(
+        "case_sensitive_levels",
+        f"In {name!r}, {quote_some(texts)} differ only in letter case and were kept apart.",
+        "They look like codes in which case carries meaning, such as genotypes.",
+        "If they are the same answer, correct them in the data; if not, merge_levels=False "
+        "confirms it.",
+        "warning",
+        (str(name),),
+    )

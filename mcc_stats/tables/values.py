@@ -1,0 +1,131 @@
+"""One column's distinct values, cleaned. All later work is on these, never on rows."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcc_stats._arrays import Floats, Ints
+
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;]?)+")
+# Yes, no, male, female, true, unknown, other: letters that people type in either case.
+_INITIALS = frozenset("ynmftuo")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as its distinct values (None is missing), and each row's place among them."""
+
+    name: Hashable
+    values: list[Any]
+    rows: Ints
+    people: Floats
+    categorical: bool
+    ordered: bool
+
+    def present(self) -> list[tuple[Any, float]]:
+        """Return the values that somebody has, with their people, leaving out missing ones."""
+        pairs = zip(self.values, self.people.tolist(), strict=True)
+        return [(value, people) for value, people in pairs if value is not None and people > 0]
+
+    def has_missing(self) -> bool:
+        """Say whether somebody has no value."""
+        return any(self.people[at] > 0 for at, value in enumerate(self.values) if value is None)
+
+
+def read_column(
+    series: pd.Series, na_values: Collection[str] = (), weights: Floats | None = None
+) -> Column:
+    """Find and clean the distinct values of a column."""
+    categorical = isinstance(series.dtype, pd.CategoricalDtype)
+    if categorical:
+        rows, distinct = series.array.codes, series.dtype.categories
+    else:
+        try:
+            rows, distinct = series.array.factorize()
+        except (TypeError, NotImplementedError):
+            # Lists and the like cannot be hashed until they are cleaned.
+            rows, distinct = pd.factorize(np.fromiter(map(clean, series.tolist()), object))
+    values = [clean(value) for value in distinct.tolist()]
+    if na_values:
+        values = [None if str(value) in na_values else value for value in values]
+    rows = rows.astype(np.int32)
+    rows[rows < 0] = len(values)
+    people = np.bincount(rows, weights, len(values) + 1)
+    ordered = categorical and bool(series.dtype.ordered)
+    return Column(series.name, [*values, None], rows, people, categorical, ordered)
+
+
+def clean(value: Any) -> Any:
+    """Return a value as a plain Python one: text trimmed, 2.0 as 2, anything empty as None."""
+    if type(value) is int or type(value) is bool:
+        return value
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    if isinstance(value, str):
+        return str.strip(value).strip(_INVISIBLE).strip() or None
+    if isinstance(value, list | set | frozenset | np.ndarray):
+        return ";".join(sorted(str(clean(part)) for part in value)) or None
+    if isinstance(value, dict):
+        return str(value)
+    if pd.isna(value):
+        return None
+    if isinstance(value, np.datetime64):
+        return pd.Timestamp(value)
+    if isinstance(value, np.timedelta64):
+        return pd.Timedelta(value)
+    if isinstance(value, np.generic | Decimal):
+        value = value.item() if isinstance(value, np.generic) else float(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def normalise(text: str) -> str:
+    """Give text one Unicode form and one kind of space."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def fold(text: str) -> str:
+    """Give text one Unicode form and one letter case."""
+    return normalise(text).casefold()
+
+
+def is_case_code(folded: str, beside: Iterable[str]) -> bool:
+    """Say whether letter case may carry meaning, as in the genotype ``Aa`` or the allele ``a``."""
+    if len(folded) == 1 and folded.isalpha():
+        letters = {text for text in beside if len(text) == 1 and text.isalpha()}
+        return not (len(letters) > 1 and letters <= _INITIALS)
+    return _GENOTYPE.fullmatch(folded) is not None
+
+
+def plain_number(text: str) -> float | None:
+    """Read a number written as Python writes it."""
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def level_order(value: Any) -> tuple[bool, float, str, str]:
+    """Sort numbers by size and then text by alphabet, so that 10 and "10" take the same place."""
+    text = str(value)
+    number = plain_number(text)
+    return number is None, number or 0.0, fold(text), text
+
+
+def unused_label(wanted: str, taken: Collection[Any]) -> str:
+    """Number a name until it differs from those taken."""
+    label, number = wanted, 1
+    while label in taken:
+        number += 1
+        label = f"{wanted}_{number}"
+    return label
+
+
+def quote_some(values: Sequence[Any], most: int = 5) -> str:
+    """List the first few values for a message."""
+    shown = [text if len(text) <= 50 else f"{text[:46]}...'" for text in map(repr, values[:most])]
+    return ", ".join(shown) + (f" and {len(values) - most:,} more" if len(values) > most else "")
