@@ -17,6 +17,8 @@ BASINS = (20, 40, 80)
 QUICK_ROUNDS, FULL_ROUNDS, DRAW_ROUNDS = 2, 40, 6
 # Convergence is worth its time only up to this many clusters past the finest supported K.
 SPARE_CLUSTERS = 2
+# Up to this many clusters are offered even where the data support fewer.
+SEGMENTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,17 @@ def _score(sample: Sample, tally: Floats, refined: bool) -> Floats:
     return np.array(score(sample, tally, float(sample.counts.astype(float) @ fit)))
 
 
+def _split(sample: Sample, tally: Floats) -> Floats:
+    """Return a tally with one more cluster, split off on the level that divides most people."""
+    members = hard_memberships(sample.mixture(tally).log_joint(sample.indicator).argmax(axis=0))
+    hard = sample.tally(members)
+    smaller_side = np.minimum(hard, sample.sizes(hard)[:, None] - hard)
+    cluster, level = np.unravel_index(smaller_side.argmax(), hard.shape)
+    moved = members[cluster] * (sample.indicator @ (np.arange(hard.shape[1]) == level))
+    members[cluster] -= moved
+    return sample.tally(np.vstack([members, moved]))
+
+
 def _walk(sample: Sample, start: Floats, basins: Ints, refine: bool) -> MergePath:
     tallies, merges = _merge_down(sample, start, QUICK_ROUNDS * refine)
     scores = np.array([_score(sample, tally, refine) for tally in tallies])
@@ -103,6 +116,11 @@ def _walk(sample: Sample, start: Floats, basins: Ints, refine: bool) -> MergePat
         if not np.isnan(rescored[0]):
             tallies[step], scores[step] = converged, rescored
         step += 1
+    # Refinement dissolves clusters that the data do not need, but a user may still need that K.
+    for step in range(1, min(len(tallies), SEGMENTS)):
+        if np.isnan(scores[step, 0]) and not np.isnan(scores[step - 1, 0]):
+            tallies[step] = _split(sample, tallies[step - 1])
+            scores[step] = _score(sample, tallies[step], refine)
     held = np.flatnonzero(~np.isnan(scores[:, 0]))
     return MergePath(held + 1, tuple(tallies[step] for step in held), scores[held], merges, basins)
 

@@ -24,6 +24,8 @@ from mcc_stats.refinement.path import LANDMARKS, SEARCH_CELLS, Redraw, find_path
 BLOCK_ENTRIES = 65_536
 MOST_BLOCK_DRAWS = 100
 DENSE_INDICATOR = 1_000_000
+# Two samples differ by twice the variance by which one differs from its population.
+REPLICATION = np.float64(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +60,9 @@ class PartitionSampler:
             caveats.append(f"Every draw was cut to at most {fit._cut_to} clusters, as the fit was.")
         if fit._path is not None:
             caveats.append(
-                "Draws start from the fitted partitions and keep the fitted densities, so they "
-                "miss quite different solutions and can be too sure of faint clusters."
+                "Draws vary as much as a second sample would differ from this one. They start from "
+                "the fitted partitions and keep the fitted modes' densities, so they miss quite "
+                "different solutions and can be too sure of faint clusters."
             )
             if fit.table.n_cells > SEARCH_CELLS:
                 caveats.append(f"They reweight the search's {SEARCH_CELLS:,} cells at most.")
@@ -123,7 +126,7 @@ class PartitionSampler:
             return cut_linkage(again.linkage(), int(path.sizes[step]))[again.basins]
 
         for size in sizes:
-            weights = rng.standard_gamma(sample.counts.astype(float), (size, len(cells)))
+            weights = rng.standard_gamma(sample.counts / REPLICATION, (size, len(cells)))
             weights *= sample.counts.sum() / weights.sum(axis=1, keepdims=True)
             with one_blas_thread():
                 labels = np.array([partition(row) for row in weights])
