@@ -1,6 +1,7 @@
 """Draws of the partition: the steps that made the clusters, run again on each draw."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from mcc_stats.clustering.fitting import densities
 from mcc_stats.clustering.partition import plain_arrays
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.driver import fit_estimator
-from mcc_stats.estimators.protocol import Estimate
+from mcc_stats.estimators.protocol import Estimate, Probabilities
 from mcc_stats.forest.ascent import Neighbours, basins_of, modes_of
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage, saddle_linkage
@@ -85,9 +86,9 @@ class PartitionSampler:
         indicator = one_hot(table.codes, table.shape)
         if table.n_cells * sum(table.shape) <= DENSE_INDICATOR:
             indicator = indicator.toarray()
-        for size in sizes:
-            with one_blas_thread():
-                density = densities(self._estimate.draw(size, rng), indicator)
+
+        def forest(drawn: Probabilities) -> DrawBlock:
+            density = densities(drawn, indicator)
             parents = neighbours.ascend(density, fit.route.ascent)
             labels, is_mode = basins_of(parents), parents == np.arange(table.n_cells)
             if fit._cut_to is not None:
@@ -95,7 +96,16 @@ class PartitionSampler:
                     linkage = saddle_linkage(neighbours, heights, basins)
                     basins[:] = cut_linkage(linkage, fit._cut_to)[basins]
                 is_mode = _mark_modes(labels, rank_keys(density))
-            yield DrawBlock(labels, is_mode, density if keep_density else None)
+            return DrawBlock(labels, is_mode, density if keep_density else None)
+
+        # One core grows a block's forests while the other draws the next, always in one order.
+        with ThreadPoolExecutor(1) as pool, one_blas_thread():
+            waiting = []
+            for size in sizes:
+                waiting.append(pool.submit(forest, self._estimate.draw(size, rng)))
+                if len(waiting) > 2:
+                    yield waiting.pop(0).result()
+            yield from (block.result() for block in waiting)
 
     def _wide(
         self, sizes: list[int], rng: "np.random.Generator", keep_density: bool
