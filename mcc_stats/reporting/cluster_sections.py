@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from mcc_stats.reporting import wording
 from mcc_stats.reporting.blocks import Block, Card, Grid, Section
 from mcc_stats.reporting.palette import cluster_colour
 from mcc_stats.reporting.wording import counted, people, percent
+from mcc_stats.uncertainty.doubts import DISSOLVED_JACCARD, STABLE_JACCARD, SURE_CELL
 
 if TYPE_CHECKING:
     from mcc_stats.clustering.result import Clustering
@@ -47,10 +49,9 @@ def _telling_levels(fit: Clustering, cluster: int) -> list[str]:
 
 
 def _grade(jaccard: float) -> str:
-    # Hennig's (2007) conventions for the mean Jaccard overlap.
-    if jaccard >= 0.75:
+    if jaccard >= STABLE_JACCARD:
         return "stable"
-    return "doubtful" if jaccard > 0.5 else "unstable"
+    return "doubtful" if jaccard > DISSOLVED_JACCARD else "unstable"
 
 
 def _cluster_card(fit: Clustering, spread: Stability | None, cluster: int) -> Card:
@@ -79,7 +80,7 @@ def clusters_section(fit: Clustering, spread: Stability | None, title: str) -> S
     if spread is not None:
         key += (
             " Stability, from 0 to 1, is how well a cluster's members stay together across draws"
-            " (mean Jaccard overlap); by convention 0.75 or more is stable."
+            f" (mean Jaccard overlap); by convention {STABLE_JACCARD} or more is stable."
         )
     return Section(title, [*blocks, key])
 
@@ -87,22 +88,24 @@ def clusters_section(fit: Clustering, spread: Stability | None, title: str) -> S
 def _moving_cells(spread: Stability) -> list[Block]:
     fit, moving = spread.clustering, spread.moving_cells
     if moving.empty:
-        return ["No cell is in doubt: each stays in its cluster in nearly every draw."]
+        return [f"No cell moves: each stays in its cluster in at least {SURE_CELL:.0%} of draws."]
     size = moving["count"].sum()
     lead = (
         f"{counted(len(moving), 'cell')} with {people(size)} ({percent(size / fit.table.total)}) "
-        f"{'moves' if len(moving) == 1 else 'move'} between clusters"
+        f"{'moves' if len(moving) == 1 else 'move'}, staying put in under {SURE_CELL:.0%} of draws"
     )
-    first = moving.head(MOST_MOVING)
     rows = [
-        [describe_cell(fit, levels), wording.number(count), str(cluster), percent(confidence)]
-        for levels, count, cluster, confidence in zip(
-            first.index, first["count"], first["cluster"], first["confidence"], strict=True
-        )
+        [
+            describe_cell(fit, cell.Index),
+            wording.number(cell.people),
+            f"{cell.cluster} to {cell.rival if cell.rival >= 0 else 'new'}",
+            percent(cell.confidence),
+        ]
+        for cell in moving.head(MOST_MOVING).rename(columns={"count": "people"}).itertuples()
     ]
     return [
-        f"{lead}:" if len(first) == len(moving) else f"{lead}. The {len(first)} largest:",
-        Grid(["Cell", "People", "Cluster", "Stays"], rows),
+        f"{lead}:" if len(rows) == len(moving) else f"{lead}. The {len(rows)} largest:",
+        Grid(["Cell", "People", "Moves", "Stays"], rows),
     ]
 
 
@@ -129,26 +132,29 @@ def stability_section(spread: Stability) -> Section:
     return Section("How sure are the clusters?", [*blocks, *_moving_cells(spread)])
 
 
-def frame_grid(frame: pd.DataFrame, index_title: str) -> Grid:
-    """A small frame of numbers as a table."""
-    header = [index_title, *(wording.name(column).replace("_", " ") for column in frame.columns)]
-    rows = [[wording.entry(value) for value in row] for row in frame.itertuples()]
-    return Grid(header, rows)
-
-
 def _scores(fit: Clustering, most: int) -> list[Block]:
     scores = fit.route.scores
     if scores.empty:
         return []
     distance = pd.Series(abs(scores.index - fit.n_clusters), scores.index)
-    nearest = scores.loc[sorted(distance.nsmallest(most).index)]
-    grid = frame_grid(nearest, "K")
-    for row, k in zip(grid.rows, nearest.index, strict=True):
-        row[0] += " *" if k == fit.n_clusters else ""
-    lead = "How each number of clusters K scored (* marks the one shown)"
-    if len(nearest) < len(scores):
-        lead += f"; {len(nearest)} of the {len(scores)} tried, the rest are in route.scores"
-    return [f"{lead}:", grid]
+    rows = [
+        [
+            f"{row.Index}{' *' if row.chosen else ''}",
+            f"{row.log_likelihood:z,.0f}",
+            f"{row.marginal_likelihood:z,.0f}",
+            f"{row.penalised_likelihood:z,.0f}",
+            f"{row.elbow:z.2f}" if row.supported and math.isfinite(row.elbow) else "-",
+        ]
+        for row in scores.loc[sorted(distance.nsmallest(most).index)].itertuples()
+    ]
+    lead = (
+        "How each number of clusters K scored: its log-likelihood (plain, marginal and penalised) "
+        "above one cluster's. Among the K that the last two support, the sharpest elbow wins; "
+        "* marks the route's choice."
+    )
+    if len(rows) < len(scores):
+        lead += f" Shown: {len(rows)} of the {len(scores)} tried."
+    return [lead, Grid(["K", "Plain", "Marginal", "Penalised", "Elbow"], rows)]
 
 
 def route_section(fit: Clustering, most_scores: int = MOST_SCORES) -> Section:
@@ -160,6 +166,7 @@ def route_section(fit: Clustering, most_scores: int = MOST_SCORES) -> Section:
             f"Route: {route.name}, with the {route.estimator} estimator. "
             + wording.sentence(route.reason),
             *route.notes,
+            *([f"The tree was then cut at K = {fit._cut_to}, as asked."] if fit._cut_to else []),
             *_scores(fit, most_scores),
         ],
     )

@@ -66,6 +66,12 @@ def next_step(analysis: Analysis) -> str:
     return "Name each cluster by its telling levels, and take care with any cells that move."
 
 
+def warnings_ahead(analysis: Analysis) -> str:
+    """A pointer to the warnings, which come last but may change how all else is read."""
+    count = sum(item.severity == "warning" for item in analysis.diagnostics)
+    return f"Read the {counted(count, 'warning')} under Diagnostics first." if count else ""
+
+
 def findings_section(analysis: Analysis) -> Section:
     """The clusters, called tentative unless the verdict backs them."""
     title = "The clusters" if analysis.verdict == "clusterable" else "A tentative split"
@@ -170,7 +176,7 @@ def _analysis(analysis: Analysis) -> list[Section]:
         Section(
             f"{headline(analysis)} (verdict: {analysis.verdict})",
             [
-                f"{analysis.reason} {next_step(analysis)}",
+                f"{analysis.reason} {next_step(analysis)} {warnings_ahead(analysis)}".strip(),
                 f"Data: {describe_table(analysis.test.table)}",
             ],
         )

@@ -1,0 +1,192 @@
+"""What all plots share: axes of a known size, text that fits them, and the results they accept."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mcc_stats._errors import DataError
+from mcc_stats.analysis import Analysis
+from mcc_stats.clustering.result import Clustering
+from mcc_stats.loglinear.result import Clusterability
+from mcc_stats.reporting import wording
+from mcc_stats.reporting.palette import GREY, N_COLOURS, PALE, cluster_colour
+from mcc_stats.uncertainty.result import Stability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Marks axes whose figure was made for one plot, and so may grow to fit it.
+OWN_AXES = "mcc-stats"
+FONT = 9
+# In inches: an average letter, a line of text, and what titles and notes take of a plot's height.
+LETTER = 0.072
+LINE = 0.15
+FRAME = 1.5
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's dollar signs as a formula."""
+    return text.replace("$", r"\$")
+
+
+def fold(text: str, letters: int, lines: int = 2) -> str:
+    """Wrap text into a box, shortening it in the middle until it fits."""
+    letters = max(letters, 4)
+    for longest in range(letters * lines, 3, -1):
+        folded = textwrap.wrap(wording.name(text, longest), letters)
+        if len(folded) <= lines:
+            break
+    return literal("\n".join(folded))
+
+
+class Canvas:
+    """Axes, and how much fits on them. Sizes are in inches and include the labels."""
+
+    def __init__(self, ax: Axes | None, width: float = 7.0) -> None:
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.figure(figsize=(width, 3.0), layout="constrained").add_subplot(gid=OWN_AXES)
+        self.ax = ax
+        self.figure: Any = ax.figure
+        self.grows = ax.get_gid() == OWN_AXES
+        room = self.figure.bbox if len(self.figure.axes) == 1 else ax.bbox.expanded(1.15, 1.15)
+        self.width, self.height = room.width / self.figure.dpi, room.height / self.figure.dpi
+        self.label_letters = int(0.42 * self.width / LETTER)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[["left", "bottom"]].set_color(PALE)
+        ax.tick_params(labelsize=FONT, color=PALE)
+
+    def capacity(self, most: int, pitch: float = 0.32) -> int:
+        """How many rows to draw, of at most `most`."""
+        return most if self.grows else min(most, max(3, int((self.height - FRAME) / pitch)))
+
+    def grow(self, body: float) -> None:
+        """Give the plotted area about this height, if the figure is ours to resize."""
+        if self.grows:
+            self.height = body + FRAME
+            self.figure.set_figheight(self.height)
+
+    def label_rows(self, labels: Sequence[str], pitch: float = 0.24) -> None:
+        """Name rows 0, 1, ... from the top, and make room for them."""
+        folded = [fold(label, self.label_letters) for label in labels]
+        if any("\n" in label for label in folded):
+            pitch = max(pitch, 2.4 * LINE)
+        self.grow(max(len(labels) * pitch, 0.8))
+        self.ax.set_yticks(range(len(labels)), folded)
+        self.ax.set_ylim(len(labels) - 0.5, -0.5)
+        self.ax.tick_params(axis="y", length=0)
+
+    def name_axes(self, across: str = "", up: str = "") -> None:
+        """Label the axes."""
+        if across:
+            self.ax.set_xlabel(fold(across, int(0.55 * self.width / LETTER), 3), fontsize=FONT)
+        if up:
+            letters = int(max(self.height - FRAME, 1.2) / LETTER)
+            self.ax.set_ylabel(fold(up, letters, 3), fontsize=FONT)
+
+    def shade_key(self, image: Any) -> None:
+        """Add the scale of an image whose shades run from 0 to 1."""
+        key = self.figure.colorbar(image, self.ax.inset_axes((1.03, 0, 0.035, 1)), ticks=[0, 1])
+        key.ax.tick_params(labelsize=FONT - 1, length=0)
+        key.outline.set_edgecolor(PALE)
+
+    def _legend(self, clusters: int) -> int:
+        """Put the clusters' colours above the axes, and return the rows that takes."""
+        from matplotlib.lines import Line2D
+
+        names = [str(cluster) for cluster in range(min(clusters, N_COLOURS + 1))]
+        if clusters > len(names):
+            names[-1] += "+"
+        handles = [
+            Line2D([], [], marker="o", linestyle="", color=cluster_colour(cluster))
+            for cluster in range(len(names))
+        ]
+        if clusters * 1.7 < self.width:
+            names = [f"Cluster {name}" for name in names]
+        columns = max(2, int(self.width * 1.3))
+        self.ax.legend(
+            handles,
+            names,
+            ncols=columns,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            fontsize=FONT,
+            borderaxespad=0,
+            handlelength=1,
+            handletextpad=0.2,
+            columnspacing=0.8,
+        )
+        return -(-len(names) // columns)
+
+    def finish(self, title: str, notes: Iterable[str] = (), clusters: int = 0) -> Axes:
+        """Add the title, a legend of clusters, and notes on how to read it and what is left out."""
+        ax = self.ax
+        legend_rows = self._legend(clusters) if clusters else 0
+        ax.set_title(title, loc="right", fontsize=FONT + 1, weight="bold", pad=7 + 14 * legend_rows)
+        lines = textwrap.wrap(" ".join(filter(None, notes)), int(self.width / LETTER * 1.05))
+        if lines:
+            # Hung from the axis labels, so that it clears them whatever their size.
+            ax.annotate(
+                literal("\n".join(lines)),
+                (0, 0),
+                xycoords=(ax.yaxis.label, ax.xaxis.label),
+                xytext=(0, -7),
+                textcoords="offset points",
+                va="top",
+                fontsize=FONT - 1,
+                color=GREY,
+                annotation_clip=False,
+            )
+        if self.grows:
+            self.figure.set_figheight(self.height + LINE * (len(lines) + legend_rows - 3))
+        return ax
+
+
+def left_out(shown: int, total: int, what: str) -> str:
+    """A note that only some are shown; empty if all are."""
+    return f"Shown: {shown:,} of {total:,} {what}." if shown < total else ""
+
+
+def caution(result: object) -> str:
+    """A note for plots of clusters that the verdict does not back."""
+    if not isinstance(result, Analysis) or result.verdict == "clusterable":
+        return ""
+    return f"Not a finding: the verdict is {result.verdict}."
+
+
+def _refuse(result: object, wanted: str) -> DataError:
+    return DataError(
+        f"This plot cannot be drawn from a {type(result).__name__}; "
+        f"give it the result of {wanted} or analyze()."
+    )
+
+
+def clustering_of(result: object) -> Clustering:
+    """The clustering that a result is or holds."""
+    if isinstance(result, Analysis | Stability):
+        return result.clustering
+    if isinstance(result, Clustering):
+        return result
+    raise _refuse(result, "cluster(), stability()")
+
+
+def stability_of(result: object) -> Stability:
+    """The stability that a result is or holds."""
+    if isinstance(result, Analysis):
+        return result.stability
+    if isinstance(result, Stability):
+        return result
+    raise _refuse(result, "stability()")
+
+
+def clusterability_of(result: object) -> Clusterability:
+    """The test that a result is or holds."""
+    if isinstance(result, Analysis):
+        return result.test
+    if isinstance(result, Clusterability):
+        return result
+    raise _refuse(result, "clusterability()")

@@ -1,0 +1,92 @@
+"""Plots of how the clusters vary across draws."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mcc_stats.analysis import Analysis
+from mcc_stats.reporting import wording
+from mcc_stats.reporting.canvas import FONT, Canvas, caution, left_out, stability_of
+from mcc_stats.reporting.palette import INK, PALE, cluster_colour
+from mcc_stats.uncertainty.frequencies import coassignments
+from mcc_stats.uncertainty.result import Stability
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CELLS = 200
+MOST_NAMED_CELLS = 24
+MOST_NAMED_VARIABLES = 4
+
+
+def cluster_count(result: Analysis | Stability, *, ax: Axes | None = None) -> Axes:
+    """Draw the probability of each number of clusters.
+
+    Parameters
+    ----------
+    result : Analysis or Stability
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure. The axes are returned.
+    """
+    spread, canvas = stability_of(result), Canvas(ax)
+    ax, chances, fitted = canvas.ax, spread.n_clusters, spread.clustering.n_clusters
+    first, last = min(chances.index.min(), fitted), max(chances.index.max(), fitted)
+    counts = range(max(first - 1, 1), last + 2)
+    colours = [INK if count == fitted else PALE for count in chances.index]
+    bars = ax.bar(chances.index, chances, 0.7, color=colours)
+    if len(counts) < 2.2 * canvas.width:
+        ax.bar_label(bars, [wording.percent(share) for share in chances], fontsize=FONT, padding=2)
+    ax.set_xticks(counts[:: 1 + int(len(counts) / (3 * canvas.width))])
+    ax.set_xlim(counts[0] - 0.6, counts[-1] + 0.6)
+    ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    ax.set_ylim(0, 1.12)
+    canvas.grow(1.6)
+    canvas.name_axes("Number of clusters", "Share of draws")
+    notes = [
+        caution(result),
+        f"From {wording.counted(spread.n_draws, f'{spread.kind} draw')}.",
+        f"The data themselves gave {fitted}" + (" (dark)." if fitted in chances.index else "."),
+    ]
+    return canvas.finish("How many clusters?", notes)
+
+
+def coassignment_matrix(result: Analysis | Stability, *, ax: Axes | None = None) -> Axes:
+    """Draw how often each two cells share a cluster; dark blocks are clusters that hold.
+
+    Parameters
+    ----------
+    result : Analysis or Stability
+    ax : matplotlib Axes, optional
+        Where to draw; by default a new figure. The axes are returned.
+    """
+    spread, canvas = stability_of(result), Canvas(ax)
+    ax, cells, table = canvas.ax, spread.cells, spread.clustering.table
+    order = np.lexsort((-cells["confidence"].to_numpy(), cells["cluster"].to_numpy()))
+    # Evenly spaced along that order, so that doubtful cells are shown in their true share.
+    chosen = order[np.linspace(0, len(order) - 1, min(len(order), MOST_CELLS)).round().astype(int)]
+    shares = coassignments(spread._labels[:, chosen], np.ones(spread.n_draws, int))
+    image = ax.imshow(shares, cmap="Greys", vmin=0, vmax=1, aspect="auto", interpolation="none")
+    band = 0.035 * len(chosen)
+    colours = [cluster_colour(cluster) for cluster in cells["cluster"].iloc[chosen]]
+    ax.barh(range(len(chosen)), band, 1, left=-0.5 - 1.3 * band, color=colours, lw=0)
+    ax.set_xlim(-0.5 - 1.3 * band, len(chosen) - 0.5)
+    ax.set_xticks([])
+    ax.spines[:].set_visible(False)
+    few = len(chosen) <= canvas.capacity(MOST_NAMED_CELLS)
+    if few and table.n_variables <= MOST_NAMED_VARIABLES:
+        names = [" / ".join(wording.name(level, 20) for level in cell) for cell in cells.index]
+        canvas.label_rows([names[cell] for cell in chosen], pitch=0.18)
+    else:
+        ax.set_yticks([])
+        ax.set_ylim(len(chosen) - 0.5, -0.5)
+        canvas.grow(min(0.75 * canvas.width, 4))
+    canvas.name_axes("The same cells, in the same order")
+    canvas.shade_key(image)
+    notes = [
+        caution(result),
+        f"Shade: the share of {spread.kind} draws in which two cells are in one cluster.",
+        left_out(len(chosen), len(cells), "cells, evenly spaced from sure to doubtful"),
+    ]
+    return canvas.finish("Cells that stay together", notes, spread.clustering.n_clusters)
