@@ -1,4 +1,4 @@
-"""How often partitions, and pairs of cells, recur among the draws, and how exactly that is known."""
+"""How often partitions and pairs of cells recur among the draws, and how exactly that is known."""
 
 import hashlib
 

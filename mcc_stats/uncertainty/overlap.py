@@ -18,6 +18,8 @@ from mcc_stats._arrays import Bools, Floats, Ints, blocks
 BLOCK_ENTRIES = 65_536
 # A full table of pairs of clusters is used up to this many entries per cell; past it, a sort.
 DENSE_PAIRS = 8
+# Neighbouring cells add to different copies of that table, so that no sum waits for the last.
+LANES = 4
 
 
 def draw_blocks(labels: Ints) -> list[slice]:
@@ -48,9 +50,9 @@ class Overlaps:
     Pairs are sorted by draw, then fitted cluster, then drawn cluster.
     """
 
-    block: slice
+    labels: Ints
     width: int  # the most clusters in any of the draws
-    slots: Ints  # (draws, cells): each cell's pair, as a position in the full table of pairs
+    offsets: Ints  # plus `labels`, each cell's position in the full table of pairs
     positions: Ints  # each pair's position in that table
     people: Floats
     sizes: Floats  # the people in each fitted cluster
@@ -73,7 +75,7 @@ class Overlaps:
     @cached_property
     def drawn_sizes(self) -> Floats:
         """The people in each pair's drawn cluster."""
-        return np.bincount(self.drawn, self.people)[self.drawn]
+        return np.bincount(self.drawn, self.people).astype(float)[self.drawn]
 
     @cached_property
     def jaccard(self) -> Floats:
@@ -106,32 +108,37 @@ class Overlaps:
 
     def by_cell(self, values: Floats) -> Floats:
         """Spread a value per pair over the pair's cells, (draws, cells)."""
-        if self.positions[-1] > DENSE_PAIRS * self.slots.size:
-            return values[np.searchsorted(self.positions, self.slots)]
+        slots = self.offsets + self.labels
+        if self.positions[-1] > DENSE_PAIRS * slots.size:
+            return values[np.searchsorted(self.positions, slots)]
         table = np.zeros(self.positions[-1] + 1)
         table[self.positions] = values
-        return table.take(self.slots)
+        return table.take(slots)
 
 
 def overlaps(
     labels: Ints, fitted: Ints, counts: Floats, *, renumber: bool = False
 ) -> Iterator[Overlaps]:
     """Yield the overlaps, block by block. `renumber` keeps cluster numbers out of tied matches."""
-    sizes, width = np.bincount(fitted, counts), int(labels.max()) + 1
+    sizes, width = np.bincount(fitted, counts).astype(float), int(labels.max()) + 1
     cuts = draw_blocks(labels)
     offsets = (np.arange(cuts[0].stop)[:, None] * len(sizes) + fitted) * width
-    weights = np.tile(counts, cuts[0].stop)
+    weights = np.tile(counts, len(offsets))
+    entries = len(offsets) * len(sizes) * width
+    in_lanes = offsets + np.arange(len(counts)) % LANES * entries
     for block in cuts:
         drawn = canonical(labels[block]) if renumber else labels[block]
-        slots = offsets[: len(drawn)] + drawn
-        if len(sizes) * width <= DENSE_PAIRS * len(counts):
-            table = np.bincount(slots.ravel(), weights[: slots.size])
+        if entries <= DENSE_PAIRS * offsets.size:
+            slots = (in_lanes[: len(drawn)] + drawn).ravel()
+            lanes = np.bincount(slots, weights[: drawn.size], LANES * entries)
+            table = lanes.reshape(LANES, entries).sum(axis=0)
             positions = np.flatnonzero(table)
             people = table[positions]
         else:
-            positions, pairs = np.unique(slots.ravel(), return_inverse=True)
-            people = np.bincount(pairs, weights[: slots.size])
-        yield Overlaps(block, width, slots, positions, people, sizes)
+            slots = (offsets[: len(drawn)] + drawn).ravel()
+            positions, pairs = np.unique(slots, return_inverse=True)
+            people = np.bincount(pairs, weights[: drawn.size])
+        yield Overlaps(drawn, width, offsets[: len(drawn)], positions, people, sizes)
 
 
 def jaccards(labels: Ints, fitted: Ints, counts: Floats) -> Floats:
@@ -157,13 +164,13 @@ def memberships(labels: Ints, fitted: Ints, counts: Floats, cells: Ints) -> Any:
     n_fitted = int(fitted.max()) + 1
     total = scipy.sparse.csr_array((len(cells), n_fitted))
     for found in overlaps(labels, fitted, counts, renumber=True):
-        draws, width = len(found.slots), found.width
+        draws, width = len(found.labels), found.width
         shares = np.where(found.is_split_off, found.people / found.drawn_sizes, found.credit)
         stands_for = scipy.sparse.csr_array(
             (shares, (found.drawn, found.fitted)), (draws * width, n_fitted)
         )
         stands_for.eliminate_zeros()
-        drawn = (found.slots[:, cells].T % width + np.arange(draws) * width).ravel()
+        drawn = (found.labels[:, cells].T + np.arange(draws) * width).ravel()
         lies_in = scipy.sparse.csr_array(
             (np.ones(len(drawn)), drawn, np.arange(len(cells) + 1) * draws),
             (len(cells), draws * width),

@@ -69,7 +69,7 @@ def as_inference_data(
         import arviz as az
 
     # ArviZ summarises and plots the group of this name, so a bootstrap goes there too.
-    groups = {"posterior": {name: array[None] for name, array in values.items()}}
+    groups: Any = {"posterior": {name: array[None] for name, array in values.items()}}
     if az.__version__.startswith("0."):
         result = az.from_dict(**groups, coords=coords, dims=dims)
     else:

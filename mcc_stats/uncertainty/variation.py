@@ -18,7 +18,7 @@ from mcc_stats.uncertainty.frequencies import same_partition
 from mcc_stats.uncertainty.overlap import cluster_counts, overlaps
 
 BALL_LEVEL = 0.95
-# Each of the two stages of the search may visit this many labels: a few seconds' work.
+# Each stage of the search may visit this many labels: a few seconds' work.
 SEARCH_WORK = 200_000_000
 # What one more pass of a Python loop costs, in labels visited.
 LOOP_WORK = 2_000
@@ -83,7 +83,7 @@ def _transfer(sizes: Floats, own: Ints, counts: Floats) -> Floats:
 
 
 def move_costs(labels: Ints, weights: Floats, partition: Ints, counts: Floats) -> Floats:
-    """Return the change in expected VI if one cell alone joins each cluster, or (last) a new one."""
+    """Return the change in expected VI if one cell joins each cluster, or (last) a new one."""
     width = int(partition.max()) + 2
     sizes = np.bincount(partition, counts, width)
     costs = _transfer(np.broadcast_to(sizes, (len(counts), width)), partition, counts)
@@ -112,18 +112,25 @@ def _improve(labels: Ints, weights: Floats, partition: Ints, counts: Floats) -> 
 
 
 def least_expected_vi(labels: Ints, weights: Floats, fitted: Ints, counts: Floats) -> Ints:
-    """Try the fitted partition and the leading draws, then move single cells while that helps."""
+    """Move single cells, from the fitted partition and from the best draw, while that helps."""
     one_pass = len(labels) * (len(counts) + LOOP_WORK)
-    candidates = [fitted, np.zeros_like(fitted), *labels[: max(1, SEARCH_WORK // one_pass)]]
-    losses = np.array([weights @ distances(labels, row, counts) for row in candidates])
-    best = largest_first(candidates[np.argmax(losses <= losses.min() + TOLERANCE)], counts)
-    width = int(best.max()) + 2
-    if len(counts) * width <= MOST_MOVES:
-        for _ in range(SEARCH_WORK // (one_pass * width)):
-            if (better := _improve(labels, weights, best, counts)) is None:
-                break
-            best = better
-    return best
+
+    def best_of(candidates: list[Ints]) -> Ints:
+        losses = np.array([weights @ distances(labels, row, counts) for row in candidates])
+        return largest_first(candidates[np.argmax(losses <= losses.min() + TOLERANCE)], counts)
+
+    def descend(partition: Ints) -> Ints:
+        width = int(partition.max()) + 2
+        if len(counts) * width <= MOST_MOVES:
+            for _ in range(SEARCH_WORK // (one_pass * width)):
+                if (better := _improve(labels, weights, partition, counts)) is None:
+                    break
+                partition = better
+        return partition
+
+    best_draw = best_of(list(labels[: max(1, SEARCH_WORK // one_pass)]))
+    # One cluster often wins when the draws disagree, but no single move leads to it or from it.
+    return best_of([descend(fitted), descend(best_draw), np.zeros_like(fitted)])
 
 
 def find_consensus(
@@ -139,7 +146,7 @@ def find_consensus(
     ball = ball[np.argsort(-away[ball], kind="stable")]
     n_clusters = cluster_counts(labels)
     names = pd.Index(["farthest", "coarsest", "finest"], name="bound")
-    edges = ball[[0, n_clusters[ball].argmin(), n_clusters[ball].argmax()]]
+    edges = ball[np.array([0, n_clusters[ball].argmin(), n_clusters[ball].argmax()])]
     edge_labels = np.column_stack([largest_first(row, counts) for row in labels[edges]])
     return Consensus(
         labels=pd.Series(best, cells, name="cluster"),
