@@ -1,5 +1,6 @@
 """Finds, runs and records any estimator, so that later stages need not know which it is."""
 
+import json
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
@@ -94,8 +95,23 @@ def _fit_checked(estimator: Estimator, table: Table, rng: "np.random.Generator")
         isinstance(entry, Diagnostic) for entry in diagnostics
     ):
         raise DataError(f"{source} gave unusable diagnostics; give a tuple of Diagnostic records.")
-    probabilities = checked(estimate.probabilities, table, source)
-    return replace(estimate, probabilities=probabilities, diagnostics=tuple(diagnostics))
+    return replace(
+        estimate,
+        probabilities=checked(estimate.probabilities, table, source),
+        settings=_plain_settings(estimate.settings, source),
+        diagnostics=tuple(diagnostics),
+    )
+
+
+def _plain_settings(settings: Any, source: str) -> dict[str, Any]:
+    """Fail now, not when a long analysis is saved. NumPy values become plain ones."""
+    try:
+        return json.loads(json.dumps(dict(settings), allow_nan=False, default=lambda x: x.tolist()))
+    except (AttributeError, TypeError, ValueError):
+        raise DataError(
+            f"{source} gave settings that JSON cannot hold; "
+            "give a dict of text, finite numbers and lists."
+        ) from None
 
 
 def _draw_checked(

@@ -73,9 +73,9 @@ def check_convergence(
 
     # The margin of a variable with one level is constant: its NaN is passed over.
     with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = worst(az.rhat(trace, var_names=names), np.nanmax)
+        r_hat = worst(az.rhat(trace.posterior, var_names=names), np.nanmax)
         ess = min(
-            worst(az.ess(trace, var_names=names, method=method), np.nanmin)
+            worst(az.ess(trace.posterior, var_names=names, method=method), np.nanmin)
             for method in ("bulk", "tail")
         )
     diverging = trace.sample_stats["diverging"].to_numpy()
