@@ -1,0 +1,157 @@
+"""What every engine that holds data must offer, and the steps that they share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcc_stats._arrays import Floats
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._errors import DataError
+from mcc_stats._limits import MAX_CELLS, MAX_CODES
+from mcc_stats._progress import progress
+from mcc_stats.tables.counts import parse_counts
+from mcc_stats.tables.options import find_columns
+
+Assign = Callable[[Any], pd.DataFrame]
+
+
+class Source(ABC):
+    """Rows that stay in an engine, which counts them and joins results back to them.
+
+    Attributes
+    ----------
+    columns : list
+        The names of all columns.
+    description : str
+        What the data is and which engine counts it.
+    diagnostics : tuple of Diagnostic
+        What was noticed while opening it.
+    """
+
+    columns: list[Any]
+    description: str
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @abstractmethod
+    def head(self, n: int) -> pd.DataFrame:
+        """Return the first `n` rows."""
+
+    @abstractmethod
+    def frame(self, columns: Sequence[Hashable]) -> pd.DataFrame:
+        """Return every row of some columns, in order."""
+
+    @abstractmethod
+    def _group(self, columns: list[Any], counts: Any, limit: int) -> tuple[Any, Floats]:
+        """Return at most `limit` distinct rows in the engine's own types, and their weights.
+
+        A weight is the number of rows or the sum of `counts`. It is NaN if one of the counts is
+        missing or negative, which a sum would hide.
+        """
+
+    @abstractmethod
+    def _join(self, columns: list[Any], keys: Any, values: pd.DataFrame) -> Any:
+        """Add to every row the `values` of its row in `keys`, with null matching null."""
+
+    def _to_pandas(self, rows: Any) -> pd.DataFrame:
+        """Convert rows that the engine returned."""
+        return arrow_to_pandas(rows)
+
+    def count(
+        self, columns: Sequence[Hashable], counts: Hashable | None = None
+    ) -> tuple[pd.DataFrame, Floats]:
+        """Return the distinct rows of `columns`, uncleaned, and the people in each."""
+        names = list(columns)
+        if counts is None:
+            keys, weights = self._distinct(names, None)
+            return self._to_pandas(keys), weights
+        if self.head(1)[counts].dtype.kind not in "iuf":
+            return self._count_written(names, counts)
+        keys, weights = self._distinct(names, counts)
+        if not np.isfinite(weights).all():
+            raise DataError(
+                f"The counts column {counts!r} has a missing, negative or infinite count; "
+                "correct or remove those rows."
+            )
+        return self._to_pandas(keys), weights
+
+    def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
+        """Return the engine's lazy frame, with the columns `assign` gives each distinct row."""
+        names = find_columns(columns, self.columns)
+        keys, _ = self._distinct(names, None)
+        values = assign(self._to_pandas(keys)).reset_index(drop=True)
+        values.columns = unused_names(values.columns, self.columns)
+        return self._join(names, keys, values)
+
+    def _count_written(self, columns: list[Any], counts: Hashable) -> tuple[pd.DataFrame, Floats]:
+        """Bring back counts such as "1,200" as text, to be read by the same rules as in a frame."""
+        rows, repeats = self.count([*columns, counts])
+        weights = parse_counts(rows.pop(counts)) * repeats
+        groups = number_distinct_rows(rows)
+        first = np.unique(groups, return_index=True)[1]
+        return rows.iloc[first].reset_index(drop=True), np.bincount(groups, weights)
+
+    def _distinct(self, columns: list[Any], counts: Any) -> tuple[Any, Floats]:
+        limit = min(MAX_CELLS, MAX_CODES // len(columns))
+        with progress("Counting rows"):
+            keys, weights = self._group(columns, counts, limit + 1)
+        if len(weights) > limit:
+            raise DataError(
+                f"The data has more than {limit:,} different rows, which is the limit; "
+                "choose fewer columns with columns=, leave out identifiers and measurements, "
+                "or take a sample."
+            )
+        return keys, weights
+
+
+def unused_names(wanted: Iterable[Hashable], taken: Iterable[Hashable]) -> list[str]:
+    """Suffix the names that are taken, ignoring letter case as SQL engines and Excel do."""
+    used = {str(name).casefold() for name in taken}
+    names = []
+    for stem in map(str, wanted):
+        name, suffix = stem, 0
+        while name.casefold() in used:
+            suffix += 1
+            name = f"{stem}_{suffix}"
+        used.add(name.casefold())
+        names.append(name)
+    return names
+
+
+def key_names(columns: Sequence[Hashable]) -> list[str]:
+    """Name the grouping columns plainly, so that users' names need no parsing by an engine."""
+    return [f"key{position}" for position in range(len(columns))]
+
+
+def number_distinct_rows(rows: pd.DataFrame) -> Any:
+    """Number the distinct rows from 0; a missing value equals another."""
+    return rows.groupby(list(rows), dropna=False, observed=True, sort=False).ngroup().to_numpy()
+
+
+def split_weights(grouped: Any, columns: list[Any]) -> tuple[Any, Floats]:
+    """Split an Arrow table into its keys, under their real names, and its last column."""
+    last = grouped.num_columns - 1
+    weights = np.asarray(grouped.column(last).to_numpy(), dtype=float)
+    return grouped.remove_column(last).rename_columns(columns), weights
+
+
+def append_columns(table: Any, values: pd.DataFrame) -> Any:
+    """Add the columns of a pandas frame to an Arrow table."""
+    import pyarrow as pa
+
+    for name in values:
+        table = table.append_column(name, pa.array(values[name]))
+    return table
+
+
+def arrow_to_pandas(table: Any) -> pd.DataFrame:
+    """Convert an Arrow table. Integers beside a null stay integers, where pandas makes floats."""
+    import pyarrow as pa
+
+    nullable = {pa.bool_(): pd.BooleanDtype()}
+    for bits in (8, 16, 32, 64):
+        for name in (f"Int{bits}", f"UInt{bits}"):
+            nullable[pa.type_for_alias(name.lower())] = pd.api.types.pandas_dtype(name)
+    return table.to_pandas(types_mapper=nullable.get, ignore_metadata=True)
