@@ -15,7 +15,7 @@ from mcc_stats.tables import screening
 from mcc_stats.tables.counting import count_frame
 from mcc_stats.tables.counts import parse_counts
 from mcc_stats.tables.crosstabs import ends_in_total, looks_like_crosstab, unfold_crosstab
-from mcc_stats.tables.engines_base import Source
+from mcc_stats.tables.engines import Source, open_source
 from mcc_stats.tables.files import read_file
 from mcc_stats.tables.frames import as_frame, is_file
 from mcc_stats.tables.headers import count_extra_frame_rows, extra_rows_note
@@ -155,7 +155,7 @@ def as_table(data: Any, **options: Any) -> Table:
 
 def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
     reading = {name: value for name, value in asdict(options.reading).items() if value is not None}
-    source = data if isinstance(data, Source) else None
+    source = None if crosstab else open_source(data, **reading)
     if source is not None:
         return replace(_from_source(source, options), description=source.description)
     if is_file(data):

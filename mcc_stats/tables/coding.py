@@ -13,6 +13,8 @@ from mcc_stats.tables.counts import read_number
 from mcc_stats.tables.values import fold, is_case_code, normalise, plain_number
 
 UNSEEN, MISSING = -1, -2
+# Marks the spelling of 2 where "2" is another level. No cleaned text starts with a space.
+NOT_TEXT = " "
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,8 @@ class Coding:
             text = "yes" if picked else "no"
         elif self.bin_labels and (number := read_number(value, self.thousands)) is not None:
             text = self.bin_labels[bisect_left(self.edges, number)]
+        elif not isinstance(value, str) and NOT_TEXT + text in self.spellings:
+            text = NOT_TEXT + text
         if text in self.spellings:
             return self.spellings[text]
         if self.lenient and (known := self._alike(text, self._keys)):

@@ -148,7 +148,7 @@ def _add_up(cells: Ints, weights: Floats | None) -> Floats:
         return np.bincount(cells).astype(float)
     # Rounding depends on the order of a sum of fractions, so fix that order.
     order = np.argsort(weights) if (weights % 1).any() else slice(None)
-    counts = np.bincount(cells[order], weights[order])
+    counts = np.bincount(cells[order], weights[order]).astype(float)
     if not math.isfinite(sum(counts.tolist())):
         raise DataError("The counts are too large to add up; check the counts column.")
     return counts
@@ -160,5 +160,5 @@ def check_size(n_cells: int, n_variables: int) -> None:
     if n_cells > most:
         raise DataError(
             f"The data has {n_cells:,} different rows, and the limit for {n_variables:,} variables "
-            f"is {most:,}; choose fewer columns, pool rare levels with pool_below, or take a sample."
+            f"is {most:,}; choose fewer columns, pool rare levels with pool_below or take a sample."
         )

@@ -68,7 +68,7 @@ def unfold_crosstab(
 
 
 def _axis(labels: pd.Index, default: str) -> pd.DataFrame:
-    axis = labels.to_frame(index=False, allow_duplicates=True)
+    axis = labels.set_names(list(range(labels.nlevels))).to_frame(index=False)
     numbered = [
         default if labels.nlevels == 1 else f"{default}{at + 1}" for at in range(axis.shape[1])
     ]

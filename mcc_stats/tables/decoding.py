@@ -34,7 +34,9 @@ _PICTURE = re.compile(
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 # Western text has accents here and there; another script read as Western has runs or symbols.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[a-zA-Z][¡-©«-¯±¶-¹¼-¿×÷†‡ˆ‰‹›ŸŒ][a-zA-Z]")
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{4}|[a-zA-Z][\xa1-\xa9\xac-\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf\xd7\xf7][a-zA-Z]"
+)
 
 
 def load_bytes(source: Any, name: str) -> tuple[bytes, str]:

@@ -20,7 +20,7 @@ _DECLARATION = re.compile(r'"?sep=([^\r\n])"?[^\w\r\n]*(\r\n|\r|\n)', re.IGNOREC
 def split_text(
     text: str, delimiter: str | None, skip: int, name: str
 ) -> tuple[Grid, str, list[Diagnostic]]:
-    """Return the rows, the delimiter used and what was noticed. The first `skip` lines are empty."""
+    """Return the rows, with the first `skip` emptied, the delimiter and what was noticed."""
     declared = _DECLARATION.match(text)
     if declared:
         delimiter = delimiter or declared[1]

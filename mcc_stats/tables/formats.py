@@ -24,11 +24,12 @@ from mcc_stats.tables.values import clean, fold, level_order, quote_some
 
 @contextmanager
 def _readable(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
+    caught = (OSError, ValueError, *errors)
     try:
         yield
     except DataError:
         raise
-    except (OSError, ValueError, *errors) as error:
+    except caught as error:
         cause = " ".join(str(error).split())[:200].rstrip(".")
         raise DataError(
             f"{name} is not a readable {kind} file ({cause}); check that it is whole, unzipped "
@@ -109,7 +110,7 @@ def read_records(text: str, name: str) -> pd.DataFrame:
     """Read JSON Lines, or a JSON array of records. An absent key is a missing value."""
     whole = text.lstrip().startswith("[")
     lines = [text] if whole else text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    records = []
+    records: list[Any] = []
     for number, line in enumerate(lines, 1):
         if not line.strip():
             continue

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._errors import DataError
-from mcc_stats.tables.engines_base import Source, arrow_to_pandas
+from mcc_stats.tables.engines import open_source
+from mcc_stats.tables.engines_base import arrow_to_pandas
 from mcc_stats.tables.files import read_file
 from mcc_stats.tables.headers import count_extra_frame_rows
 from mcc_stats.tables.options import Reading, find_columns
@@ -76,7 +77,7 @@ def as_new_rows(data: Any, names: list[Any], reading: Reading) -> tuple[pd.DataF
     One record will do, and so will an array with its columns in the order of `names`.
     """
     given = {name: value for name, value in asdict(reading).items() if value is not None}
-    if isinstance(source := data, Source):
+    if (source := open_source(data, **given)) is not None:
         return source.frame(find_columns(names, source.columns)), 0
     if is_file(data):
         return read_file(data, **given).frame, 0

@@ -10,7 +10,7 @@ import numpy as np
 from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._errors import DataError
 from mcc_stats._limits import MAX_VARIABLES
-from mcc_stats.tables.coding import Coding, split_choices
+from mcc_stats.tables.coding import NOT_TEXT, Coding, split_choices
 from mcc_stats.tables.counts import find_thousands, read_number
 from mcc_stats.tables.values import (
     Column,
@@ -63,7 +63,11 @@ def learn_levels(
         levels = [str(level) if isinstance(level, bool) else level for level in levels]
     if merged := [[values[spelling] for spelling in group] for group in ranked if len(group) > 1]:
         notes.append(_merged(name, merged))
-    spellings = {text: code for code, group in enumerate(ranked) for text, _ in group}
+    spellings = {
+        text if merge or is_text or (text, True) not in people else NOT_TEXT + text: code
+        for code, group in enumerate(ranked)
+        for text, is_text in group
+    }
     return Coding(name, name, tuple(levels), spellings, ordered, merge and not coded), notes
 
 

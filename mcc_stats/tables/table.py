@@ -120,7 +120,9 @@ class Table(Displayed):
     def margins(self) -> tuple[Floats, ...]:
         """The people at each level, one array per variable."""
         columns = zip(self.codes.T, self.shape, strict=True)
-        return tuple(np.bincount(column, self.counts, size) for column, size in columns)
+        return tuple(
+            np.bincount(column, self.counts, size).astype(float) for column, size in columns
+        )
 
     @cached_property
     def index(self) -> pd.MultiIndex:

@@ -46,21 +46,36 @@ def read_column(
     """Find and clean the distinct values of a column."""
     categorical = isinstance(series.dtype, pd.CategoricalDtype)
     if categorical:
-        rows, distinct = series.array.codes, series.dtype.categories
+        rows, distinct = series.array.codes, series.dtype.categories.tolist()
     else:
-        try:
-            rows, distinct = series.array.factorize()
-        except (TypeError, NotImplementedError):
-            # Lists and the like cannot be hashed until they are cleaned.
-            rows, distinct = pd.factorize(np.fromiter(map(clean, series.tolist()), object))
-    values = [clean(value) for value in distinct.tolist()]
+        rows, distinct = _factorize(series)
+    values = [clean(value) for value in distinct]
     if na_values:
         values = [None if str(value) in na_values else value for value in values]
     rows = rows.astype(np.int32)
     rows[rows < 0] = len(values)
-    people = np.bincount(rows, weights, len(values) + 1)
+    people = np.bincount(rows, weights, len(values) + 1).astype(float)
     ordered = categorical and bool(series.dtype.ordered)
     return Column(series.name, [*values, None], rows, people, categorical, ordered)
+
+
+def _factorize(series: pd.Series) -> tuple[Any, list[Any]]:
+    try:
+        rows, found = series.array.factorize()
+    except (TypeError, NotImplementedError):
+        # Lists and the like cannot be hashed until they are cleaned.
+        rows, found = pd.factorize(np.fromiter(map(clean, series.tolist()), object))
+    distinct = found.tolist()
+    if series.dtype == object and not {0, 1}.isdisjoint(distinct):
+        # Python holds True equal to 1, so whichever came first would name both.
+        cells = series.to_numpy()
+        flags = np.fromiter((isinstance(cell, bool | np.bool_) for cell in cells), bool)
+        rows[flags] = len(distinct) + cells[flags].astype(int)
+        distinct = [int(v) if isinstance(v, bool | np.bool_) else v for v in distinct]
+        used, rows[rows >= 0] = np.unique(rows[rows >= 0], return_inverse=True)
+        distinct += [False, True]
+        distinct = [distinct[at] for at in used]
+    return rows, distinct
 
 
 def clean(value: Any) -> Any:
