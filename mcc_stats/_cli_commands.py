@@ -1,0 +1,204 @@
+"""What each subcommand does. They compute no statistics."""
+
+import io
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mcc_stats._cli_options import as_flags, library_options, reading_options
+from mcc_stats._cli_streams import show, show_json, tell
+from mcc_stats._errors import DataError, MCCWarning
+from mcc_stats.analysis import Analysis, analyze
+from mcc_stats.loglinear.independence import clusterability
+from mcc_stats.reporting.records import to_record
+from mcc_stats.saving import load
+from mcc_stats.tables.decoding import load_bytes
+from mcc_stats.tables.engines import attach, open_source
+from mcc_stats.tables.files import read_file
+from mcc_stats.tables.writing import check_destination, table_format, write_table
+
+_CAUTIONS = {
+    "no_evidence": "These clusters are not findings: there is no evidence of association, and "
+    "noise can be split just as well. Their confidence says nothing about whether they are real.",
+    "associated_only": "The variables are associated, but no stable split was found. "
+    "Do not rely on these clusters.",
+}
+
+
+def run_test(flags: Namespace) -> None:
+    """Print the clusterability test."""
+    _print(_compute(clusterability, flags.file, flags), flags)
+
+
+def run_report(flags: Namespace) -> None:
+    """Print the analysis, and write it as a page."""
+    if flags.output is not None and not flags.output.lower().endswith((".html", ".htm")):
+        raise DataError(
+            f"report writes an HTML page, so end {flags.output!r} in .html; "
+            "to write labelled rows, use cluster."
+        )
+    _check_outputs(flags)
+    analysis = _compute(analyze, flags.file, flags)
+    _save(analysis, flags)
+    if flags.output is not None:
+        analysis.to_html(flags.output)
+        tell(f"wrote the report to {flags.output}")
+    _print(analysis, flags)
+
+
+def run_cluster(flags: Namespace) -> None:
+    """Print the analysis, and write the rows with their clusters."""
+    _check_outputs(flags)
+    data = flags.file if flags.output is None else _readable_twice(flags.file)
+    analysis = _compute(analyze, data, flags)
+    _save(analysis, flags)
+    if flags.output is not None:
+        if isinstance(data, io.BytesIO):
+            data.seek(0)
+        rows, _ = _open(data, flags)
+        _write(_label(analysis, rows, getattr(flags, "counts", None)), flags.output)
+    _caution(analysis)
+    if flags.json:
+        show_json({**_verdict(analysis), **to_record(analysis.clustering)})
+    elif flags.output != "-":
+        _print(analysis, flags)
+
+
+def run_predict(flags: Namespace) -> None:
+    """Write new rows with the clusters that a saved analysis gives them."""
+    if flags.output is None and not flags.json:
+        flags.output = "-"
+    _check_outputs(flags)
+    analysis = load(flags.saved)
+    rows, contents = _open(flags.file, flags)
+    labelled = _label(analysis, rows)
+    tell(f"read {contents.description}")
+    for note in contents.diagnostics:
+        tell(f"{note.severity}: {as_flags(str(note))}")
+    if flags.output is not None:
+        _write(labelled, flags.output)
+    _caution(analysis)
+    if flags.json:
+        show_json({**_verdict(analysis), **_tally(labelled, analysis.clustering.n_clusters)})
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "test": run_test,
+    "cluster": run_cluster,
+    "report": run_report,
+    "predict": run_predict,
+}
+
+
+def _check_outputs(flags: Namespace) -> None:
+    """Refuse a bad destination before the work that it would waste."""
+    if flags.output is not None and flags.command != "report":
+        table_format(flags.output)
+        if getattr(flags, "crosstab", False):
+            raise DataError("A crosstab has no rows to label; leave out -o, or use report.")
+    if flags.output == "-" and flags.json:
+        raise DataError("--json and -o - both need standard output; give -o a file name.")
+    if flags.save == "-":
+        raise DataError("--save needs a file name, such as survey.mcc.")
+    inputs = [flags.file, *([flags.saved] if "saved" in flags else [])]
+    paths = [path for path in (flags.output, flags.save) if path not in (None, "-")]
+    for path in paths:
+        check_destination(path, inputs)
+    if len({Path(path).expanduser().resolve() for path in paths}) < len(paths):
+        raise DataError("-o and --save name the same file; give each its own.")
+
+
+def _compute(function: Callable[..., Any], data: Any, flags: Namespace) -> Any:
+    """Run the library, keeping standard output clear of whatever a dependency prints."""
+    with redirect_stdout(sys.stderr), warnings.catch_warnings():
+        # Every such warning is also a diagnostic of the result, and is told from there.
+        warnings.simplefilter("ignore", MCCWarning)
+        result = function(data, **library_options(flags))
+    test = result.test if isinstance(result, Analysis) else result
+    tell(f"read {test.table.description}")
+    summarised = not flags.json and flags.output != "-"
+    for note in result.diagnostics:
+        if note.severity == "warning" and not summarised:
+            tell(f"warning: {as_flags(str(note))}")
+    return result
+
+
+def _print(result: Any, flags: Namespace) -> None:
+    if flags.json:
+        show_json(to_record(result))
+        return
+    notes = tuple(replace(note, advice=as_flags(note.advice)) for note in result.diagnostics)
+    show(repr(replace(result, diagnostics=notes)))
+
+
+def _readable_twice(path: str) -> Any:
+    """Hold in memory what a pipe can give only once."""
+    if path == "-" or (os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))):
+        return io.BytesIO(load_bytes(path, "standard input" if path == "-" else repr(path))[0])
+    return path
+
+
+def _open(data: Any, flags: Namespace) -> tuple[Any, Any]:
+    """Return the rows to label, and what says how they were read."""
+    source = open_source(data, **reading_options(flags))
+    if source is not None:
+        return source, source
+    contents = read_file(data, **reading_options(flags))
+    return contents.frame, contents
+
+
+def _label(analysis: Analysis, rows: Any, counts: str | None = None) -> Any:
+    def assign(raw: pd.DataFrame) -> pd.DataFrame:
+        clusters = analysis.clustering.predict(raw).to_numpy()
+        confidence = analysis.stability.confidence_of(raw).to_numpy()
+        return pd.DataFrame({"cluster": clusters, "confidence": confidence})
+
+    # The counts decide whether a row is anybody at all.
+    needed = [*analysis.clustering.table.source_columns, *([] if counts is None else [counts])]
+    return attach(rows, needed, assign)
+
+
+def _write(labelled: Any, path: str) -> None:
+    write_table(labelled, path)
+    if path != "-":
+        cluster, confidence = labelled.columns[-2:]
+        tell(f"wrote {path}, with the new columns {cluster} and {confidence}")
+
+
+def _save(analysis: Analysis, flags: Namespace) -> None:
+    if flags.save is not None:
+        analysis.save(flags.save)
+        tell(f"saved the analysis to {flags.save}")
+
+
+def _caution(analysis: Analysis) -> None:
+    if analysis.verdict in _CAUTIONS:
+        tell(f"warning: {_CAUTIONS[analysis.verdict]}")
+
+
+def _verdict(analysis: Analysis) -> dict[str, str]:
+    return {"verdict": analysis.verdict, "reason": analysis.reason}
+
+
+def _tally(labelled: Any, n_clusters: int) -> dict[str, Any]:
+    """Count the labelled rows by cluster, inside DuckDB if that is where they are."""
+    name, source = labelled.columns[-2], open_source(labelled)
+    if source is None:
+        found = labelled[name].value_counts()
+    else:
+        clusters, rows = source.count([name])
+        found = pd.Series(rows, clusters[name].tolist())
+    return {
+        "n_clusters": n_clusters,
+        "n_rows": int(found.sum()),
+        "n_dropped": int(found.get(-1, 0)),
+        "rows_by_cluster": [int(found.get(cluster, 0)) for cluster in range(n_clusters)],
+    }

@@ -1,0 +1,79 @@
+"""Translate between the command's flags and the library's options."""
+
+import re
+from argparse import Namespace
+from dataclasses import fields
+from typing import Any
+
+from mcc_stats._errors import DataError
+from mcc_stats.estimators.dirichlet import Dirichlet
+from mcc_stats.estimators.kernel import Kernel
+from mcc_stats.tables.options import Reading
+
+_COMMAND_ONLY = ("command", "file", "saved", "output", "save", "json", "traceback")
+# Each flag that sets up an estimator: the estimator's name, its class and the argument.
+_ESTIMATOR_FLAGS: dict[str, tuple[str, Any, str]] = {
+    "bandwidth": ("kernel", Kernel, "bandwidth"),
+    "prior_alpha": ("dirichlet", Dirichlet, "alpha"),
+    "prior_mass": ("dirichlet", Dirichlet, "mass"),
+}
+_RENAMED = {"rng": "seed", "n_clusters": "clusters"}
+_SPELLED = re.compile(
+    r"(?<![\w'(-])(columns|counts|missing|na_values|merge_levels|bins|pool_below|multiselect"
+    r"|thousands|crosstab|format|sheet|encoding|delimiter|header|skip_rows|header_rows|method"
+    r"|resamples|rng|n_clusters|draws|estimator|min_overlap|ascent|engine|refine|merge)"
+    r"=(True\b|False\b|(?=[\d'\"-]))"
+)
+
+
+def library_options(flags: Namespace) -> dict[str, Any]:
+    """Return the keyword arguments that the given flags stand for."""
+    options = {name: value for name, value in vars(flags).items() if name not in _COMMAND_ONLY}
+    if "bins" in options:
+        options["bins"] = _bins(options["bins"])
+    if (separator := options.pop("multiselect_separator", None)) is not None:
+        if "multiselect" not in options:
+            raise DataError("--multiselect-separator needs --multiselect to name the columns.")
+        options["multiselect"] = dict.fromkeys(options["multiselect"], separator)
+    for flag, (name, build, argument) in _ESTIMATOR_FLAGS.items():
+        if flag in options:
+            if options.get("estimator", "auto") not in ("auto", name):
+                raise DataError(
+                    f"{_flag(flag)} sets up the {name} estimator, and cannot go with another "
+                    "estimator or another such flag; leave one of them out."
+                )
+            options["estimator"] = build(**{argument: options.pop(flag)})
+    return options
+
+
+def reading_options(flags: Namespace) -> dict[str, Any]:
+    """Return only the options that say how to read the file."""
+    given = vars(flags)
+    return {field.name: given[field.name] for field in fields(Reading) if field.name in given}
+
+
+def as_flags(advice: str) -> str:
+    """Respell the options in a message as flags.
+
+    >>> as_flags("Give header=False, or skip_rows=0 with missing='drop'.")
+    "Give --no-header, or --skip-rows 0 with --missing 'drop'."
+    """
+
+    def respell(found: re.Match[str]) -> str:
+        name = _RENAMED.get(found[1], found[1])
+        return {"True": _flag(name), "False": _flag(f"no_{name}"), "": f"{_flag(name)} "}[found[2]]
+
+    return _SPELLED.sub(respell, advice)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _bins(items: list[str]) -> int | dict[str, int]:
+    if len(items) == 1 and items[0].isdecimal():
+        return int(items[0])
+    parts = [item.rpartition("=") for item in items]
+    if not all(name and number.isdecimal() for name, _, number in parts):
+        raise DataError("--bins takes one number, or a number by column such as age=4,income=5.")
+    return {name: int(number) for name, _, number in parts}

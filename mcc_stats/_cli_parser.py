@@ -1,0 +1,171 @@
+"""The command's flags. Each is named after the library's option, which also holds its default."""
+
+import argparse
+from typing import Any, NoReturn
+
+from mcc_stats._cli_streams import tell
+from mcc_stats._version import __version__
+
+_EXAMPLES = """examples:
+  mcc-stats report survey.csv -o report.html
+  mcc-stats test titanic.csv --columns Class,Sex,Survived --counts Freq
+  mcc-stats cluster survey.xlsx -o labelled.xlsx --save survey.mcc
+  mcc-stats predict survey.mcc new.csv -o labelled.csv"""
+_FILE = "a CSV, Excel, Parquet, JSON Lines, SPSS or Stata file, a folder, a glob, or - for stdin"
+_ROWS = "write every row with its cluster and confidence: .csv, .tsv, .xlsx, .parquet, - for stdout"
+
+
+class _Parser(argparse.ArgumentParser):
+    """Reports a misuse in one line, and leaves a flag that was not given out of the result."""
+
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        tell(f"error: {message}; see '{self.prog} --help'.")
+        raise SystemExit(2)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of `mcc-stats` and its four subcommands."""
+    parser = _Parser(
+        prog="mcc-stats",
+        description="Is there anything to cluster in a table of categorical data,\n"
+        "what are the clusters, and how sure are they?",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"mcc-stats {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, summary: str, output: str | None, *groups: Any) -> None:
+        operands = "SAVED FILE" if name == "predict" else "FILE"
+        command = commands.add_parser(
+            name,
+            prog=f"mcc-stats {name}",
+            usage=f"%(prog)s {operands} [options]",
+            help=summary,
+            description=f"{summary.capitalize()}.",
+        )
+        if name == "predict":
+            command.add_argument("saved", metavar="SAVED", help="an analysis written by --save")
+        command.add_argument("file", metavar="FILE", help=_FILE)
+        command.set_defaults(output=None, save=None)
+        if output:
+            command.add_argument("-o", "--output", metavar="PATH", help=output)
+        if _clustering in groups:
+            command.add_argument("--save", metavar="PATH", help="save the analysis, for predict")
+        for flag, text in (
+            ("--json", "print one JSON object instead of the summary"),
+            ("--traceback", "on an error, show where it happened"),
+        ):
+            command.add_argument(flag, action="store_true", default=False, help=text)
+        for group in groups:
+            group(command)
+
+    whole = (_variables, _reading, _testing, _clustering)
+    add("test", "test whether there is anything to cluster", None, _variables, _reading, _testing)
+    add("cluster", "find the clusters and label every row", _ROWS, *whole)
+    add(
+        "report", "give the verdict, the clusters and their stability", "write an HTML page", *whole
+    )
+    add("predict", "label new rows with a saved analysis", f"{_ROWS} (the default)", _reading)
+    return parser
+
+
+def _variables(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("variables").add_argument
+    add("--columns", **_list("A,B", "the columns to use (default: all that hold categories)"))
+    add("--counts", metavar="NAME", help="the column that says how many people a row stands for")
+    add(
+        "--missing",
+        choices=("level", "drop", "error"),
+        help="make missing values a level (default), drop their rows, or stop",
+    )
+    add("--na-values", **_list("X,Y", "values to take as missing, besides empty cells"))
+    add("--no-merge-levels", **_off("merge_levels", "keep levels such as Yes and yes apart"))
+    add("--bins", **_list("N|A=N", "cut continuous columns, or those named, into N quantile bins"))
+    add("--pool-below", type=int, metavar="N", help="pool levels that have fewer than N people")
+    add("--multiselect", **_list("A,B", "split answers such as tea;milk into yes/no variables"))
+    add("--multiselect-separator", metavar="TEXT", help="what lies between those choices")
+    add("--thousands", choices=(",", "."), metavar="MARK", help="the , or . in 1,200 or 1.200")
+    add("--crosstab", action="store_true", help="the file is a two-way grid of counts")
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading the file (detected unless given)").add_argument
+    add("--format", choices=("csv", "excel", "parquet", "jsonl", "spss", "stata"))
+    add("--sheet", metavar="NAME", help="the workbook's sheet, by name or by position from 0")
+    add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1252")
+    add("--delimiter", metavar="MARK", help="the character between fields, or tab")
+    add("--header", action="store_true", help="the first row names the columns")
+    add("--no-header", **_off("header", "it is data; the columns are column1, column2, ..."))
+    add("--skip-rows", type=int, metavar="N", help="the lines above the table")
+    add("--header-rows", type=int, metavar="N", help="header rows, question text included")
+
+
+def _testing(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the test").add_argument
+    add("--method", choices=("auto", "chi2", "permutation"), help="its reference (default: auto)")
+    add("--alpha", type=float, metavar="P", help="its significance level (default: 0.05)")
+    if command.prog.endswith("test"):
+        add("--resamples", type=int, metavar="N", help="the most permutations to draw")
+    add("--seed", dest="rng", type=_seed, metavar="N", help="seeds all randomness (default: 0)")
+
+
+def _clustering(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the clusters").add_argument
+    add("--clusters", dest="n_clusters", type=int, metavar="K", help="cut the tree at K clusters")
+    add(
+        "--draws",
+        type=_number_or_auto,
+        metavar="N",
+        help="draws that measure stability (default: auto, until precise enough)",
+    )
+    add(
+        "--estimator",
+        choices=("auto", "mle", "kernel", "dirichlet", "hierarchical"),
+        help="the estimator of cell probabilities (default: auto)",
+    )
+    add("--bandwidth", type=float, metavar="H", help="the kernel's smoothing, from 0 to 1")
+    add("--prior-alpha", type=float, metavar="A", help="the Dirichlet prior's weight per cell")
+    add("--prior-mass", type=float, metavar="M", help="or its total, centred on independence")
+    add(
+        "--min-overlap",
+        type=_number_or_auto,
+        metavar="N",
+        help="levels that neighbours share; a number gives the published method (default: auto)",
+    )
+    add("--ascent", choices=("steepest", "nearest"), help="the rule uphill (default: steepest)")
+    add("--engine", choices=("array", "edmonds"), help="builds the forest (default: array)")
+    add("--no-refine", **_off("refine", "on a wide table, leave the borders unrefined"))
+    add("--no-merge", **_off("merge", "on a wide table, leave the basins unmerged"))
+
+
+def _list(metavar: str, text: str) -> dict[str, Any]:
+    return {"type": _split, "action": "extend", "metavar": metavar, "help": text}
+
+
+def _off(option: str, text: str) -> dict[str, Any]:
+    return {"dest": option, "action": "store_false", "help": text}
+
+
+def _split(text: str) -> list[str]:
+    """Split at commas, as a line of CSV, so that a name in double quotes may hold one."""
+    import csv
+
+    items = [item.strip() for row in csv.reader([text], skipinitialspace=True) for item in row]
+    return [item for item in items if item]
+
+
+def _number_or_auto(text: str) -> int | str:
+    if text != "auto" and not text.removeprefix("-").isdecimal():
+        raise argparse.ArgumentTypeError(f"give a whole number or auto, not {text!r}")
+    return text if text == "auto" else int(text)
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"give a whole number from 0 up, not {text!r}")
+    return int(text)
