@@ -6,7 +6,7 @@ The evidence is that a person's answers recur further down their columns, and a 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
@@ -99,21 +99,24 @@ def judge_header(first: Row, body: Body, *, repeated: bool) -> tuple[bool, bool]
     votes = body.votes(first, own=1)
     share = sum(votes) / len(votes) if votes else 0
     names = filled(first)
-    if repeated or share < 0.5:
+    if repeated or not share:
         return True, False
-    if len(set(names)) < len(names):
+    numeric = all(map(_is_number, names))
+    if len(set(names)) < len(names) and (share >= 0.5 or numeric):
         return False, False
     if _in_sequence(names):
-        return True, all(votes) and _is_number(names[0])
-    return share < 0.75, share < 0.75 and len(votes) > 2
+        return True, numeric and share >= 0.5
+    header = share < 0.75
+    return header, header and (share >= 0.5 or numeric)
 
 
 def _in_sequence(names: list[str]) -> bool:
-    """Say whether names run 0, 1, 2 or A, B, C, as names and levels both may."""
-    if names[0] in ("0", "1") and all(map(str.isdecimal, names)):
-        return all(int(after) == int(before) + 1 for before, after in pairwise(names))
-    letters = names[0] in "aAxX" and all(len(name) == 1 for name in names)
-    return letters and all(ord(after) == ord(before) + 1 for before, after in pairwise(names))
+    """Say whether names run 0, 1, 2 or v1, v2 or A, B, C, as names and levels both may."""
+    stem = names[0][:-1]
+    if names[0][-1] in "01":
+        return names == [f"{stem}{int(names[0][-1]) + at}" for at in range(len(names))]
+    alphabet = "abcdefghijklmnopqrstuvwxyz" if names[0] in "aA" else "xyzw"
+    return [name.lower() for name in names] == list(alphabet[: len(names)])
 
 
 def count_extra_rows(rows: Sequence[Row], body: Body | None) -> int:
