@@ -64,7 +64,7 @@ def run_cluster(flags: Namespace) -> None:
         if isinstance(data, io.BytesIO):
             data.seek(0)
         rows, _ = _open(data, flags)
-        _write(_label(analysis, rows, getattr(flags, "counts", None)), flags.output)
+        _write(_label(analysis, rows), flags.output)
     _caution(analysis)
     if flags.json:
         show_json({**_verdict(analysis), **to_record(analysis.clustering)})
@@ -155,15 +155,14 @@ def _open(data: Any, flags: Namespace) -> tuple[Any, Any]:
     return contents.frame, contents
 
 
-def _label(analysis: Analysis, rows: Any, counts: str | None = None) -> Any:
+def _label(analysis: Analysis, rows: Any) -> Any:
     def assign(raw: pd.DataFrame) -> pd.DataFrame:
         clusters = analysis.clustering.predict(raw).to_numpy()
         confidence = analysis.stability.confidence_of(raw).to_numpy()
         return pd.DataFrame({"cluster": clusters, "confidence": confidence})
 
-    # The counts decide whether a row is anybody at all.
-    needed = [*analysis.clustering.table.source_columns, *([] if counts is None else [counts])]
-    return attach(rows, needed, assign)
+    table = analysis.clustering.table
+    return attach(rows, table.source_columns, assign, counts=table._coding_rules.options.counts)
 
 
 def _write(labelled: Any, path: str) -> None:

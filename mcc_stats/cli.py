@@ -40,9 +40,9 @@ def _run(arguments: Sequence[str] | None) -> int:
         options = build_parser().parse_args(arguments)
     except SystemExit as finished:
         return int(finished.code or 0)
-    from mcc_stats._cli_commands import COMMANDS
-
     try:
+        from mcc_stats._cli_commands import COMMANDS
+
         with warnings.catch_warnings():
             warnings.simplefilter("default", MCCWarning)
             warnings.showwarning = _WarningPrinter()

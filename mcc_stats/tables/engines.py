@@ -37,11 +37,19 @@ def open_source(data: Any, **reading: Any) -> Source | None:
     return None
 
 
-def attach(data: Any, columns: Sequence[Hashable], assign: Assign, **reading: Any) -> Any:
+def attach(
+    data: Any,
+    columns: Sequence[Hashable],
+    assign: Assign,
+    *,
+    counts: Hashable | None = None,
+    **reading: Any,
+) -> Any:
     """Return `data` with the columns that `assign` computes from `columns` added at the end.
 
     A frame comes back as the same kind of frame, a lazy one still lazy. A path comes back as a
     DuckDB relation if DuckDB counts it, and otherwise as a pandas frame. No column is overwritten.
+    `assign` also sees the column `counts` if there is one, as a row may stand for nobody.
     """
     # These modules ask this one for sources.
     from mcc_stats.tables.files import read_file
@@ -49,7 +57,7 @@ def attach(data: Any, columns: Sequence[Hashable], assign: Assign, **reading: An
 
     source = open_source(data, **reading)
     if source is not None:
-        return source.attach(columns, assign)
+        return source.attach([*columns, *({counts} & {*source.columns})], assign)
     if is_file(data):
         data = read_file(data, **reading).frame
     is_polars, is_arrow = (kind in _kinds(data) for kind in (_POLARS_FRAME, _ARROW_TABLE))

@@ -84,14 +84,17 @@ def _open_parquet(files: list[Path], subject: str, *, partitioned: bool) -> Sour
     schemas = [_parquet_schema(file) for file in files]
     for file, schema in zip(files, schemas, strict=True):
         check_same_columns(files[0], schemas[0].names, file, schema.names)
-    options: dict[str, Any] = {"hive_partitioning": False}
-    if partitioned and all("=" in file.parent.name for file in files):
-        # Folder names stay as typed: the level 01 is not the number 1.
-        options = {"hive_partitioning": True, "hive_types_autocast": False}
+    hive = partitioned and all("=" in file.parent.name for file in files)
     # Joining by name also widens types; otherwise every file is cast to the first one's.
-    options["union_by_name"] = any(not schema.equals(schemas[0]) for schema in schemas)
+    by_name = any(not schema.equals(schemas[0]) for schema in schemas)
+    connection = connect()
     with plain_errors(subject):
-        relation = connect().read_parquet([glob.escape(str(file)) for file in files], **options)
+        connection.execute("SET VARIABLE files = ?", [[glob.escape(str(file)) for file in files]])
+        # Folder names stay as typed: the level 01 is not the number 1.
+        relation = connection.sql(
+            f"FROM read_parquet(getvariable('files'), union_by_name = {by_name}, "
+            f"hive_partitioning = {hive}, hive_types_autocast = false)"
+        )
     kind = f"{len(files):,} Parquet files" if len(files) > 1 else "Parquet"
     return DuckDBSource(relation, subject, kind, categories=_categories(files[0], schemas[0]))
 

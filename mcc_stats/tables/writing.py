@@ -1,5 +1,6 @@
 """Write labelled rows as CSV, Excel or Parquet, without letting text become a formula."""
 
+import csv
 import datetime
 import math
 import os
@@ -89,19 +90,27 @@ def _map_values(column: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
     return pd.Series(list(map(change, column.tolist())), index=column.index, dtype=object)
 
 
-def _defuse_frame(frame: pd.DataFrame) -> pd.DataFrame:
+def _frame_to_csv(frame: pd.DataFrame, target: Any, **options: Any) -> None:
     safe = frame.set_axis(range(frame.shape[1]), axis=1)
+    has_return = any("\r" in str(name) for name in frame.columns)
     for position, column in list(safe.items()):
-        if column.dtype.kind in "OU" and column.astype(str).str.match(_FORMULA).any():
-            safe[position] = _map_values(column, defuse)
-    return safe.set_axis([defuse(name) for name in frame.columns], axis=1)
+        if column.dtype.kind in "OU":
+            texts = column.astype(str).str
+            has_return = has_return or texts.contains("\r", regex=False).any()
+            if texts.match(_FORMULA).any():
+                safe[position] = _map_values(column, defuse)
+    # The csv module may leave a lone carriage return unquoted, which would split its row.
+    quoting = csv.QUOTE_ALL if has_return else csv.QUOTE_MINIMAL
+    safe = safe.set_axis([defuse(name) for name in frame.columns], axis=1)
+    safe.to_csv(target, index=False, quoting=quoting, **options)
 
 
 def _defuse_relation(relation: Any) -> Any:
     columns = []
     for name, kind in zip(relation.columns, relation.types, strict=True):
         value = quote(name)
-        if str(kind) == "VARCHAR":
+        if kind.id in ("varchar", "enum", "blob"):
+            value += "::VARCHAR"
             risky = f"regexp_matches({value}, '^{_FORMULA}')"
             number = f"regexp_full_match({value}, '{_NEGATIVE_NUMBER}')"
             value = f"CASE WHEN {risky} AND NOT {number} THEN '''' || {value} ELSE {value} END"
@@ -111,7 +120,7 @@ def _defuse_relation(relation: Any) -> Any:
 
 def _write_text(rows: Any, path: Path, separator: str, compression: str | None) -> None:
     if isinstance(rows, pd.DataFrame):
-        _defuse_frame(rows).to_csv(path, sep=separator, index=False, compression=compression)
+        _frame_to_csv(rows, path, sep=separator, compression=compression)
         return
     with plain_errors("the rows to write"):
         _defuse_relation(rows).to_csv(
@@ -122,11 +131,11 @@ def _write_text(rows: Any, path: Path, separator: str, compression: str | None) 
 def _print_csv(rows: Any) -> None:
     sys.stdout.flush()
     # The header goes out alone first, as a relation without rows yields no batch.
-    _defuse_frame(pd.DataFrame(columns=list(rows.columns))).to_csv(sys.stdout.buffer, index=False)
+    _frame_to_csv(pd.DataFrame(columns=list(rows.columns)), sys.stdout.buffer)
     with plain_errors("the rows to write"):
         in_memory = isinstance(rows, pd.DataFrame)
         for part in [rows] if in_memory else map(arrow_to_pandas, rows.to_arrow_reader(100_000)):
-            _defuse_frame(part).to_csv(sys.stdout.buffer, index=False, header=False)
+            _frame_to_csv(part, sys.stdout.buffer, header=False)
 
 
 def _write_parquet(rows: Any, path: Path) -> None:

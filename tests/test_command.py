@@ -1,0 +1,214 @@
+"""The command, as a user meets it."""
+
+import inspect
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcc_stats as ms
+from mcc_stats import _cli_commands
+from mcc_stats._cli_options import library_options
+from mcc_stats._cli_parser import build_parser
+from mcc_stats.cli import main
+
+ROOT = Path(__file__).parents[1]
+TITANIC = [str(ROOT / "data/titanic.csv"), "--columns", "Class,Sex,Survived", "--counts", "Freq"]
+QUICK = ["--draws", "20"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run the command in an empty folder; return its status, output and error lines."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        status = main(arguments)
+        printed = capsys.readouterr()
+        return status, printed.out, printed.err.splitlines()
+
+    return call
+
+
+@pytest.fixture
+def people(tmp_path):
+    frame = ms.datasets.titanic().astype(str).sample(frac=1, random_state=0, ignore_index=True)
+    frame = frame.assign(ticket=[f"{number:05}" for number in range(len(frame))], cluster="mine")
+    frame.to_csv(tmp_path / "people.csv", index=False)
+    frame.to_parquet(tmp_path / "people.parquet")
+    return frame
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def start(*arguments):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    return subprocess.Popen([sys.executable, "-m", "mcc_stats", *arguments], cwd=ROOT, **pipes)
+
+
+def test_report_gives_the_published_titanic_result(run):
+    status, output, _ = run("report", *TITANIC, "--json", "--seed", "3", "--draws", "200")
+    record = strict(output)
+    assert (status, record["verdict"], record["test"]["df"]) == (0, "clusterable", 10)
+    assert record["test"]["deviance"] == pytest.approx(1018.32, abs=0.01)
+    assert record["clustering"]["sizes"] == [1246, 955]
+    assert (record["stability"]["n_draws"], record["settings"]["seed"]) == (200, 3)
+
+
+def test_report_prints_a_summary_and_writes_a_page(run):
+    status, output, _ = run("report", *TITANIC, *QUICK, "-o", "report.html")
+    assert status == 0
+    assert "1,246" in output
+    assert "1,246" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_test_prints_the_deviance(run):
+    assert strict(run("test", *TITANIC, "--json")[1])["df"] == 10
+    assert "018.3" in run("test", *TITANIC)[1]
+
+
+@pytest.mark.parametrize("source", ["people.csv", "people.parquet", "-"])
+@pytest.mark.parametrize("target", ["out.csv", "out.parquet", "out.xlsx", "-"])
+def test_cluster_keeps_every_row_and_column(run, people, monkeypatch, source, target):
+    monkeypatch.setattr(sys, "stdin", io.StringIO(Path("people.csv").read_text()))
+    status, output, _ = run("cluster", source, *QUICK, "-o", target)
+    assert status == 0
+    if target == "out.parquet":
+        found = pd.read_parquet(target)
+    elif target == "out.xlsx":
+        found = pd.read_excel(target, dtype={"ticket": str}, engine="calamine")
+    else:
+        found = pd.read_csv(io.StringIO(output) if target == "-" else target, dtype={"ticket": str})
+    assert list(found) == [*people, "cluster_1", "confidence"]
+    assert found[list(people)].to_numpy().tolist() == people.to_numpy().tolist()
+    fit = ms.cluster(people.iloc[:, :3])
+    assert found["cluster_1"].tolist() == fit.labels.tolist()
+    np.testing.assert_allclose(found["confidence"], ms.stability(fit, draws=20).confidence)
+
+
+@pytest.mark.parametrize("source", ["people.csv", "people.parquet"])
+def test_predict_repeats_what_cluster_wrote(run, people, source):
+    run("cluster", source, *QUICK, "-o", "first.csv", "--save", "fit.mcc")
+    status, output, _ = run("predict", "fit.mcc", source, "-o", "second.csv", "--json")
+    assert status == 0
+    assert Path("second.csv").read_bytes() == Path("first.csv").read_bytes()
+    assert strict(output)["rows_by_cluster"] == [1246, 955]
+
+
+def test_predict_warns_once_of_an_unseen_level(run):
+    run("report", *TITANIC, *QUICK, "--save", "fit.mcc")
+    Path("new.csv").write_text("Survived,Sex,Class\nYes,Female,1st\nNo,Male,Stowaway\n")
+    status, output, messages = run("predict", "fit.mcc", "new.csv")
+    assert status == 0
+    assert pd.read_csv(io.StringIO(output))["cluster"].tolist() == [1, 0]
+    assert sum("Stowaway" in line for line in messages) == 1
+
+
+def test_clusters_of_noise_are_not_findings(run):
+    Path("flat.csv").write_text("first,second\n" + "x,u\nx,v\ny,u\ny,v\n" * 20)
+    for arguments in (
+        ["cluster", "flat.csv", *QUICK, "-o", "out.csv", "--save", "fit.mcc"],
+        ["predict", "fit.mcc", "flat.csv"],
+    ):
+        status, output, messages = run(*arguments, "--json")
+        assert (status, strict(output)["verdict"]) == (0, "no_evidence")
+        assert any("not findings" in line for line in messages)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("", "required"),
+        ("test absent.csv", "not found"),
+        ("test people.csv --columns Class,Nope", "Nope"),
+        ("test people.parquet --columns Class,Nope", "Nope"),
+        ("test people.csv --columns Class", "two"),
+        ("test people.csv --counts Sex", "Sex"),
+        ("test people.csv --bins x", "--bins"),
+        ("test people.csv --seed -1", "--seed"),
+        ("report people.csv --draws 0", "--draws 0"),
+        ("report people.csv --clusters 99", "99"),
+        ("report people.csv --estimator mle --bandwidth 0.2", "--bandwidth"),
+        ("report people.csv -o people.csv", ".html"),
+        ("report people.csv --save people.csv", "input"),
+        ("cluster people.csv -o ./people.csv", "input"),
+        ("cluster people.csv -o out.doc", ".xlsx"),
+        ("cluster people.csv -o absent/out.csv", "folder"),
+        ("cluster people.csv -o - --json", "standard output"),
+        ("cluster people.csv -o a.csv --save a.csv", "same file"),
+        ("predict people.parquet people.csv", "people.parquet"),
+    ],
+)
+def test_an_error_is_one_line(run, people, arguments, words):
+    before = {file: file.read_bytes() for file in Path().iterdir()}
+    status, output, messages = run(*arguments.split())
+    assert status in (1, 2)
+    assert output == ""
+    assert len(messages) == 1
+    assert words in messages[0]
+    assert "fault in mcc-stats" not in messages[0]
+    assert {file: file.read_bytes() for file in Path().iterdir()} == before
+
+
+def test_a_fault_is_one_line_too_and_stray_printing_stays_off_stdout(run, monkeypatch):
+    def broken(*_, **__):
+        print("chatter")
+        raise KeyError("oops")
+
+    monkeypatch.setattr(_cli_commands, "clusterability", broken)
+    status, output, messages = run("test", *TITANIC, "--json")
+    assert (status, output) == (1, "")
+    assert "--traceback" in messages[-1]
+    with pytest.raises(KeyError):
+        run("test", *TITANIC, "--traceback")
+
+
+def test_every_option_of_the_library_has_a_flag():
+    flags = (
+        'report f --columns a,"b,c" --columns d --counts n --missing drop --na-values=-9,? '
+        "--no-merge-levels --bins age=4 --pool-below 5 --multiselect m --multiselect-separator / "
+        "--thousands . --crosstab --format csv --sheet s --encoding utf-8 --delimiter ; "
+        "--no-header --skip-rows 1 --header-rows 2 --method chi2 --alpha 0.1 --seed 1 "
+        "--clusters 3 --draws 9 --bandwidth 0.2 --min-overlap 1 --ascent nearest "
+        "--engine edmonds --no-refine --no-merge"
+    )
+    options = library_options(build_parser().parse_args(flags.split()))
+    named = {*inspect.signature(ms.tabulate).parameters, *inspect.signature(ms.analyze).parameters}
+    assert set(options) == named - {"data", "table_options"}
+    assert options["columns"] == ["a", "b,c", "d"]
+    assert options["na_values"] == ["-9", "?"]
+    assert (options["bins"], options["multiselect"]) == ({"age": 4}, {"m": "/"})
+    assert options["estimator"] == ms.Kernel(bandwidth=0.2)
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys; from mcc_stats.cli import main; main(['--help']); print(*sys.modules)"
+    words = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert "predict" in words
+    heavy = "arviz duckdb jinja2 matplotlib networkx numba pymc scipy.stats sklearn statsmodels"
+    assert not set(heavy.split()) & set(words)
+
+
+def test_a_closed_pipe_stops_it_quietly():
+    with start("cluster", *TITANIC, *QUICK, "-o", "-") as process:
+        process.stdout.close()
+        assert b"Error" not in process.stderr.read()
+    assert process.returncode == 141
+
+
+def test_ctrl_c_stops_it_cleanly(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    # Opening the pipe returns once the command is reading it, so the signal cannot come early.
+    with start("test", str(tmp_path / "pipe")) as process, (tmp_path / "pipe").open("w"):
+        process.send_signal(signal.SIGINT)
+        assert process.communicate() == (b"", b"mcc-stats: interrupted.\n")
+    assert process.returncode == 130

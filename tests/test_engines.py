@@ -1,0 +1,231 @@
+"""Every engine gives the table and the labels that pandas gives."""
+
+import gzip
+
+import duckdb
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import mcc_stats as ms
+from mcc_stats.tables import build, engines_base, engines_files, engines_text
+from mcc_stats.tables.engines import open_source
+from mcc_stats.tables.engines_duckdb import connect
+
+AWKWARD = 'it\'s "a.b" `c`; --'
+VARIABLES = [AWKWARD, "^count$", "weight", "key0"]
+EXTENDED = [pytest.param(name, marks=pytest.mark.extended) for name in ("dask", "spark")]
+
+
+@pytest.fixture(autouse=True)
+def counted_by_the_engine(monkeypatch):
+    """Data that fits in the preview would never reach the engine's counting."""
+    monkeypatch.setattr(build, "PREVIEW_ROWS", 3)
+
+
+def survey(rows=300):
+    """Two groups, with every kind of missing value and levels that need cleaning."""
+    rng = np.random.default_rng(0)
+    group = rng.integers(2, size=rows)
+
+    def column(levels, kind):
+        picks = np.where(rng.random(rows) < 0.7, group, rng.integers(len(levels), size=rows))
+        return pa.array([levels[pick] for pick in picks], kind)
+
+    columns = [
+        column(["tea", "NA", " tea ", "", "o'clock", None], pa.string()),
+        column([1, 2**53 + 1, None], pa.int64()),
+        column([0.5, 1.0, float("nan"), None], pa.float64()),
+        column([True, False, None], pa.bool_()),
+    ]
+    others = {"id": np.arange(rows), "Cluster": ["kept"] * rows, "n": rng.integers(4, size=rows)}
+    return pa.table({**dict(zip(VARIABLES, columns, strict=True)), **others})
+
+
+def as_pandas(table):
+    return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+
+
+def collect(labelled):
+    for method in ("to_arrow_table", "toArrow", "compute", "collect", "to_pandas"):
+        if hasattr(labelled, method):
+            labelled = getattr(labelled, method)()
+    return labelled
+
+
+def assert_same_table(found, expected):
+    assert found.variables == expected.variables
+    assert repr(found.levels) == repr(expected.levels)
+    assert (found.ordered, found.missing_codes) == (expected.ordered, expected.missing_codes)
+    np.testing.assert_array_equal(found.codes, expected.codes)
+    np.testing.assert_array_equal(found.counts, expected.counts)
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        from pyspark.sql import SparkSession
+
+        settings = {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.ui.enabled": "false",
+            "spark.ui.showConsoleProgress": "false",
+            "spark.sql.shuffle.partitions": "2",
+            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        }
+        session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+        yield session
+        session.stop()
+
+
+@pytest.fixture(params=["parquet", "folder", "glob", "duckdb", "polars", *EXTENDED])
+def hold(request, tmp_path):
+    """Put an Arrow table into one of the engines."""
+
+    def put(table):
+        match request.param:
+            case "parquet":
+                pq.write_table(table, tmp_path / "it's [1].parquet")
+                return tmp_path / "it's [1].parquet"
+            case "folder" | "glob":
+                pq.write_table(table[:100], tmp_path / "0.parquet")
+                pq.write_table(table[100:], tmp_path / "1.parquet")
+                (tmp_path / "_SUCCESS").touch()
+                return tmp_path if request.param == "folder" else str(tmp_path / "*.parquet")
+            case "duckdb":
+                return duckdb.connect().from_arrow(table)
+            case "polars":
+                return pl.DataFrame(table).lazy()
+            case "dask":
+                import dask.dataframe as dd
+
+                return dd.from_pandas(as_pandas(table), npartitions=10)
+        return request.getfixturevalue("spark").createDataFrame(table)
+
+    return put
+
+
+@pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")
+@pytest.mark.parametrize("options", [{}, {"missing": "drop"}, {"counts": "n"}], ids=str)
+def test_engines_agree_with_pandas(hold, options):
+    table = survey()
+    data = hold(table)
+    expected = ms.cluster(as_pandas(table), columns=VARIABLES, **options)
+    found = ms.cluster(data, columns=VARIABLES, **options)
+    assert expected.n_clusters > 1
+    assert_same_table(found.table, expected.table)
+    assert found.labels.tolist() == expected.labels.tolist()
+
+    lazy = found.label(data)
+    assert not isinstance(lazy, pd.DataFrame)
+    labelled = collect(lazy)
+    assert list(labelled.columns) == [*table.column_names, "cluster_1"]
+    assert labelled["id"].tolist() == list(range(len(table)))
+    people = (table["n"].to_numpy() > 0) | ("counts" not in options)
+    assert labelled["cluster_1"][people].tolist() == expected.labels[people].tolist()
+
+
+@pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")
+def test_engines_leave_out_the_same_columns(hold, monkeypatch):
+    monkeypatch.setattr(build, "PREVIEW_ROWS", 250)
+    found = ms.tabulate(hold(survey()))
+    assert "id" not in found.variables
+    assert_same_table(found, ms.tabulate(as_pandas(survey())))
+
+
+@pytest.mark.parametrize("bad", [-1.0, None, float("nan"), float("inf")])
+def test_a_sum_does_not_hide_a_bad_count(hold, bad):
+    table = pa.table({"a": list("xxy"), "b": list("uuv"), "n": [5.0, bad, 2.0]})
+    with pytest.raises(ms.DataError, match="'n'"):
+        ms.tabulate(hold(table), counts="n")
+
+
+def test_counts_written_as_text_are_read(hold):
+    table = pa.table({"a": list("xxxy"), "b": list("uuuv"), "n": ["1 200", "3", "3", "12.0"]})
+    assert ms.tabulate(hold(table), counts="n").counts.tolist() == [1206, 12]
+
+
+def test_too_many_distinct_rows_are_refused(hold, monkeypatch):
+    monkeypatch.setattr(engines_base, "MAX_CELLS", 50)
+    with pytest.raises(ms.DataError, match="more than 50 different rows"):
+        open_source(hold(survey())).count(["id", "n"])
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_frames_in_memory_come_back_in_kind(convert):
+    people = ms.datasets.titanic().astype(str)
+    fit = ms.cluster(people)
+    data = convert(people.to_dict("list"))
+    labelled = fit.label(data)
+    assert type(labelled) is type(data)
+    assert np.asarray(labelled["cluster"]).tolist() == fit.labels.tolist()
+    assert data.shape == people.shape
+
+
+def test_parquet_keeps_ordered_levels_and_partition_names(tmp_path):
+    size = pd.Categorical(["mid", "low", "high", "low"], ["low", "mid", "high"], ordered=True)
+    frame = pd.DataFrame({"size": size, "area": ["01", "01", "1", "1"]})
+    frame.to_parquet(tmp_path / "parts", partition_cols=["area"])
+    assert_same_table(ms.tabulate(tmp_path / "parts"), ms.tabulate(frame))
+
+
+FIRSTS, SECONDS = ["NA", "01", "1", "", " é "], ["x,y", "two\nlines"]
+TEXT = "id,a,b\n" + "".join(f'{n},{FIRSTS[n % 5]},"{SECONDS[n % 2]}"\n' for n in range(60))
+TEXT_FORMS = {
+    "plain.csv": TEXT.encode(),
+    "mark.csv": TEXT.encode("utf-8-sig"),
+    "semicolon.csv": ("sep=;\n" + TEXT.replace(",", ";")).encode(),
+    "title.csv": ("A survey\n\n" + TEXT).encode(),
+    "gaps.csv": (TEXT + "\n,,\n60,1,z\n").encode(),
+    "joined.csv": (TEXT + TEXT).encode(),
+    "windows.csv": TEXT.replace('"\n', '"\r\n').replace("b\n", "b\r\n").encode(),
+    "packed.csv.gz": gzip.compress(TEXT.encode()),
+}
+
+
+@pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")
+@pytest.mark.parametrize("name", TEXT_FORMS)
+def test_a_big_text_file_reads_as_a_small_one(name, tmp_path, monkeypatch):
+    path = tmp_path / name
+    path.write_bytes(TEXT_FORMS[name])
+    assert open_source(path) is None
+    expected = ms.tabulate(path, columns=["a", "b"])
+    monkeypatch.setattr(engines_files, "BIG_TEXT_BYTES", 0)
+    monkeypatch.setattr(engines_text, "SAMPLE_BYTES", 500)
+    assert open_source(path) is not None
+    found = ms.tabulate(path, columns=["a", "b"])
+    assert_same_table(found, expected)
+    assert found.row_cells.tolist() == expected.row_cells.tolist()
+
+
+def test_text_files_in_a_folder_are_matched_by_column_name(tmp_path):
+    (tmp_path / "1.csv").write_text("first,second\nx,u\ny,v\nx,u\n")
+    (tmp_path / "2.csv").write_text("second;first\nu;x\nv;y\nv;x\n")
+    whole = pd.DataFrame({"first": list("xyxxyx"), "second": list("uvuuvv")})
+    assert_same_table(ms.tabulate(tmp_path), ms.tabulate(whole))
+
+
+def test_files_that_do_not_belong_together_are_refused(tmp_path):
+    with pytest.raises(ms.DataError, match="No file was found"):
+        ms.tabulate(tmp_path / "*.parquet")
+    pq.write_table(pa.table({"a": [1], "b": [2]}), tmp_path / "1.parquet")
+    pq.write_table(pa.table({"a": [1], "c": [2]}), tmp_path / "2.parquet")
+    with pytest.raises(ms.DataError, match="differ in the column 'b'"):
+        ms.tabulate(tmp_path)
+    (tmp_path / "2.parquet").write_text("not Parquet")
+    with pytest.raises(ms.DataError, match="not a readable Parquet file"):
+        ms.tabulate(tmp_path)
+    (tmp_path / "3.csv").write_text("a,b\n1,2\n")
+    with pytest.raises(ms.DataError, match="only Parquet files or only"):
+        ms.tabulate(tmp_path)
+
+
+def test_duckdb_is_set_to_fetch_nothing():
+    query = "SELECT value FROM duckdb_settings() WHERE name LIKE 'auto%_known_extensions'"
+    assert connect().sql(query).fetchall() == [("false",), ("false",)]
+    assert engines_files.list_files("unknown://nowhere/*.parquet") == []
