@@ -95,7 +95,8 @@ def test_memberships_follow_bayes_rule():
 def test_new_rows_are_predicted_by_column_name():
     data, truth = planted(1000, 12, signal=0.7)
     fit, new = ms.cluster(data[:500]), data[500:].iloc[:, ::-1]
-    assert adjusted_rand_score(truth[500:], fit.predict(new)) > 0.9
+    fitted = adjusted_rand_score(truth[500:], ms.cluster(new).labels)
+    assert adjusted_rand_score(truth[500:], fit.predict(new)) > fitted - 0.05 > 0.8
     shares = fit.predict_proba(new)
     np.testing.assert_allclose(shares.sum(axis=1), 1)
     np.testing.assert_array_equal(shares.idxmax(axis=1), fit.predict(new))

@@ -1,0 +1,81 @@
+"""The result of `clusterability`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from mcc_stats._arrays import Floats
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._display import Displayed
+from mcc_stats.loglinear.deviance import adjusted_residuals
+from mcc_stats.loglinear.models import fit_loglinear, fits_in_glm
+from mcc_stats.loglinear.pairs import pair_table
+from mcc_stats.tables.table import Table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clusterability(Displayed):
+    """The test of mutual independence.
+
+    Attributes
+    ----------
+    table : Table
+    deviance : float
+        The deviance of the log-linear model of independence, on the full table.
+    df : int
+        Its degrees of freedom.
+    pvalue : float
+        Never 0. If `pvalue_is_bound`, it is the least that the method can report.
+    method, reason : str
+        ``"chi2"`` or ``"permutation"``, and why.
+    associated : bool
+        Whether `pvalue` is at most `alpha`.
+    strength : float
+        The association beyond chance, from 0 to 1.
+    mc_error : float
+        The Monte Carlo standard error of `pvalue`, from `n_resamples` shuffles; 0 with none.
+    observed_statistics, null_statistics : dict
+        The ``"deviance"`` and the summed ``"pairwise"`` deviances of the rows that were shuffled,
+        and their values in each shuffle.
+    diagnostics : tuple of Diagnostic
+    """
+
+    table: Table
+    deviance: float
+    df: int
+    pvalue: float
+    pvalue_is_bound: bool
+    method: str
+    reason: str
+    alpha: float
+    associated: bool
+    strength: float
+    mc_error: float
+    n_resamples: int
+    observed_statistics: dict[str, float]
+    null_statistics: dict[str, Floats]
+    diagnostics: tuple[Diagnostic, ...]
+
+    @cached_property
+    def model(self) -> Any:
+        """The statsmodels GLM results of the null model; None if the table is too big for it."""
+        return fit_loglinear(self.table, "independence").model if fits_in_glm(self.table) else None
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """``observed``, ``expected`` and the adjusted ``residual`` by cell.
+
+        Empty cells are listed in tables of up to 4,096 cells. A residual is standard normal
+        under independence only where the expected count is about 5 or more.
+        """
+        return adjusted_residuals(self.table)
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """Each pair's ``deviance``, ``df``, bias-corrected ``cramers_v`` and p-values.
+
+        ``pvalue`` is Pearson's, NaN for a pair too sparse for it; ``adjusted_pvalue`` is Holm's.
+        """
+        return pair_table(self.table)
