@@ -161,6 +161,13 @@ def test_written_counts(written, numbers):
     assert parse_counts(pd.Series(written)).tolist() == numbers
 
 
+def test_a_closing_total_is_not_counted():
+    frame = pd.DataFrame({"a": ["x", "y", "Total"], "b": ["p", "q", None], "n": [3, 4, 7]})
+    table = ms.tabulate(frame, counts="n")
+    assert (table.total, table.row_cells.tolist(), codes(table)) == (7, [0, 1, -1], ["total_row"])
+    assert table.encode(frame).dropped.tolist() == [False, False, True]
+
+
 def test_thousands_settles_a_doubt():
     assert beside(["1.200"] * 6, counts="x", thousands=".").total == 7200
     assert beside(["1.200"] * 5, counts="x", thousands=",").total == pytest.approx(6)

@@ -11,9 +11,7 @@ from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._errors import DataError
 from mcc_stats.tables.counts import parse_counts
 from mcc_stats.tables.screening import FEW_CODES, FEW_LEVELS, names_an_identifier
-from mcc_stats.tables.values import clean, unused_label
-
-_TOTALS = ("all", "total", "totals", "sum", "grand total")
+from mcc_stats.tables.values import TOTALS, clean, unused_label
 
 
 def looks_like_crosstab(data: Any) -> bool:
@@ -82,7 +80,7 @@ def _is_total(labels: pd.Index, grid: Any) -> bool:
     """Say whether the last row is labelled as a total and sums the others."""
     name = str(labels.get_level_values(0)[-1]).strip().casefold()
     sums = len(grid) > 1 and np.allclose(grid[-1], grid[:-1].sum(axis=0), rtol=1e-9)
-    return bool(sums and name in _TOTALS)
+    return bool(sums and name in TOTALS)
 
 
 def ends_in_total(frame: pd.DataFrame, counts: Floats) -> Diagnostic | None:
@@ -92,7 +90,7 @@ def ends_in_total(frame: pd.DataFrame, counts: Floats) -> Diagnostic | None:
     for position in range(frame.shape[1]):
         label = frame.iloc[-1, position]
         if (
-            str(label).strip().casefold() in _TOTALS
+            str(label).strip().casefold() in TOTALS
             and (frame.iloc[:, position] == label).sum() == 1
         ):
             return Diagnostic(

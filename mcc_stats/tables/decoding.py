@@ -117,6 +117,9 @@ def decode(data: bytes, encoding: str | None, name: str) -> tuple[str, str, list
     # Old programs end a file with Ctrl-Z, or pad it with zeros.
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     _refuse_binary(text[:10_000], name)
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise DataError(f"Line {line:,} of {name} holds a NUL character; remove it.")
     return text, encoding, notes
 
 
@@ -141,7 +144,7 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _refuse_binary(text: str, name: str) -> None:
-    if "\x00" in text or len(_CONTROL.findall(text)) > 1 + len(text) // 100:
+    if len(_CONTROL.findall(text)) > 1 + len(text) // 100:
         raise DataError(
             f"{name} is binary, not text or a known format; export the data as CSV, or give "
             "encoding if it is text."

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from mcc_stats._diagnostic import Diagnostic
-from mcc_stats.tables.values import plain_number, quote_some
+from mcc_stats.tables.values import TOTALS, plain_number, quote_some
 
 Row = Sequence[Any]
 MOST_TITLE_ROWS = 30
@@ -67,6 +67,25 @@ class Body:
 
 def _is_number(text: str) -> bool:
     return plain_number(text) is not None
+
+
+def is_total(row: Row, body: Body) -> bool:
+    """Say whether a row holds only the word "Total", sums and blanks."""
+    label, *sums = filled(row)
+    alone = sum(tally[label.casefold()] for tally in body.columns) <= 1
+    blanks = len(sums) + 1 < sum(map(bool, body.columns))
+    numbers = all(text[-1].isdigit() and not any(map(str.isalpha, text)) for text in sums)
+    return label.casefold() in TOTALS[1:] and alone and blanks and numbers
+
+
+def _is_units(row: Row, body: Body) -> bool:
+    """Say whether a row is blank but for words at the top of columns of numbers."""
+    cells = [(text, tally) for text, tally in zip(texts(row), body.columns, strict=False) if tally]
+    return not all(text for text, _ in cells) and all(
+        tally[text.casefold()] == 1 and sum(not _is_number(v) for v in tally) <= 2 < len(tally) - 1
+        for text, tally in cells
+        if text
+    )
 
 
 def count_title_rows(rows: Sequence[Row], gaps: Sequence[bool], body: Body) -> int:
@@ -136,7 +155,7 @@ def count_extra_rows(rows: Sequence[Row], body: Body | None) -> int:
         if body is None:
             return at
         votes = body.votes(row, own=1)
-        if any(votes) or not votes or any(map(_is_number, words)):
+        if any(votes) or any(map(_is_number, words)):
             return at
         varied = len(set(words)) == len(words)
         tidy = sum(
@@ -144,9 +163,11 @@ def count_extra_rows(rows: Sequence[Row], body: Body | None) -> int:
             for tally in body.columns
             if tally
         )
-        questions = 2 * sum(map(_is_question, words)) >= len(votes)
+        questions = bool(votes) and 2 * sum(map(_is_question, words)) >= len(votes)
         wordy = 2 * sum(len(text.split()) > 2 for text in words) >= len(words)
-        if not (questions or (varied and len(votes) >= 2 and tidy >= 3 - wordy)):
+        if not (
+            questions or _is_units(row, body) or (varied and len(votes) >= 2 and tidy >= 3 - wordy)
+        ):
             return at
     return min(3, len(rows) - 1)
 
@@ -177,7 +198,7 @@ def extra_rows_note(rows: Sequence[Row]) -> Diagnostic:
     return Diagnostic(
         "extra_header_rows",
         f"{len(rows)} row{'s' * (len(rows) > 1)} below the header "
-        f"({quote_some(filled(rows[0]), 2)}) held question text or import ids.",
+        f"({quote_some(filled(rows[0]), 2)}) held question text, units or import ids.",
         "Such rows are not counted as people.",
         "Give header_rows=1 if they are people.",
     )

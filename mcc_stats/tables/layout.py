@@ -18,7 +18,7 @@ from mcc_stats.tables.options import Reading
 from mcc_stats.tables.values import clean, quote_some, unused_label
 
 SAMPLE_ROWS = 2_000
-_FOOTNOTE = re.compile(r"(?i)(sources?|notes?)\s*:|#\s|\(\d+ rows?( affected)?\)")
+_FOOTNOTE = re.compile(r"(?i)(sources?|notes?)\s*:|#\s|```$|\(\d+ rows?( affected)?\)")
 
 
 @dataclass
@@ -113,6 +113,9 @@ def _count_footnotes(rows: list[tuple[Any, ...]], gaps: list[bool], body: Body) 
     if len(filled(rows[0])) > 1:
         for back in range(1, min(10, len(rows) - 1)):
             words = filled(rows[-back])
+            if headers.is_total(rows[-back], body):
+                count = back
+                continue
             if len(words) > 1 or any(body.votes(rows[-back], own=1)):
                 break
             if (gaps[-back - 1] and " " in words[0]) or _FOOTNOTE.match(words[0]):

@@ -13,6 +13,11 @@ import pandas as pd
 from mcc_stats._arrays import Floats, Ints
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+# Full compatibility folding would also merge a power with a digit, which differ in meaning.
+_NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | dict.fromkeys(
+    (0xA0, 0x202F, 0x3000), 0x20
+)
+TOTALS = ("all", "total", "totals", "sum", "grand total")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;]?)+")
 # Yes, no, male, female, true, unknown, other: letters that people type in either case.
@@ -102,8 +107,8 @@ def clean(value: Any) -> Any:
 
 
 def normalise(text: str) -> str:
-    """Give text one Unicode form and one kind of space."""
-    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    """Give text one Unicode form, one width of letter and one kind of space."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_NARROW)
 
 
 def fold(text: str) -> str:
