@@ -1,0 +1,125 @@
+"""An analysis as the keys of the saved format.
+
+Each key is spelled out here and in `reading`, so that renaming an attribute cannot silently
+change the format.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._diagnostic import Diagnostic
+from mcc_stats.analysis import Analysis
+from mcc_stats.clustering.result import Clustering
+from mcc_stats.clustering.route import Route
+from mcc_stats.estimators.driver import estimator_to_state
+from mcc_stats.loglinear.result import Clusterability
+from mcc_stats.refinement.mixture import Mixture
+from mcc_stats.refinement.path import MergePath
+from mcc_stats.tables.state import table_to_state
+from mcc_stats.uncertainty.result import Stability
+
+State = dict[str, Any]
+
+
+def analysis_to_state(analysis: Analysis) -> State:
+    """Return an analysis as JSON values and arrays."""
+    description, arrays = table_to_state(analysis.clustering.table)
+    return {
+        "verdict": analysis.verdict,
+        "reason": analysis.reason,
+        "settings": analysis.settings,
+        "diagnostics": _diagnostics(analysis.diagnostics),
+        "table": {"description": description, "arrays": arrays},
+        "test": _test(analysis.test),
+        "clustering": _clustering(analysis.clustering),
+        "stability": _stability(analysis.stability),
+    }
+
+
+def _diagnostics(diagnostics: Iterable[Diagnostic]) -> list[State]:
+    return [
+        {
+            "code": entry.code,
+            "finding": entry.finding,
+            "meaning": entry.meaning,
+            "advice": entry.advice,
+            "severity": entry.severity,
+            "variables": [str(name) for name in entry.variables],
+        }
+        for entry in diagnostics
+    ]
+
+
+def _test(test: Clusterability) -> State:
+    return {
+        "deviance": test.deviance,
+        # In hexadecimal, since a wide table's df has more digits than JSON readers accept.
+        "df": hex(test.df),
+        "pvalue": test.pvalue,
+        "pvalue_is_bound": test.pvalue_is_bound,
+        "method": test.method,
+        "reason": test.reason,
+        "alpha": test.alpha,
+        "associated": test.associated,
+        "strength": test.strength,
+        "mc_error": test.mc_error,
+        "n_resamples": test.n_resamples,
+        "observed_statistics": test.observed_statistics,
+        "null_statistics": test.null_statistics,
+        "diagnostics": _diagnostics(test.diagnostics),
+    }
+
+
+def _clustering(fit: Clustering) -> State:
+    return {
+        "labels": fit.cell_labels,
+        "density": fit._density,
+        "cut_to": fit._cut_to,
+        "route": _route(fit.route),
+        "estimator": None if fit.estimator is None else estimator_to_state(fit.estimator),
+        "forest": fit._forest,
+        "path": None if fit._path is None else _path(fit._path),
+        "mixture": None if fit._mixture is None else _mixture(fit._mixture),
+        "diagnostics": _diagnostics(fit._fit_diagnostics),
+    }
+
+
+def _route(route: Route) -> State:
+    scores = route.scores.reset_index()
+    return {
+        "name": route.name,
+        "reason": route.reason,
+        "estimator": route.estimator,
+        "min_overlap": route.min_overlap,
+        "ascent": route.ascent,
+        "refine": route.refine,
+        "merge": route.merge,
+        "notes": route.notes,
+        "scores": None if scores.empty else {name: np.array(scores[name]) for name in scores},
+    }
+
+
+def _path(path: MergePath) -> State:
+    return {
+        "sizes": path.sizes,
+        "tallies": path.tallies,
+        "scores": path.scores,
+        "merges": path.merges,
+        "basins": path.basins,
+    }
+
+
+def _mixture(mixture: Mixture) -> State:
+    return {"log_shares": mixture.log_shares, "log_lifts": mixture.log_lifts}
+
+
+def _stability(spread: Stability) -> State:
+    return {
+        "kind": spread.kind,
+        "caveat": spread.caveat,
+        "seed": spread.seed,
+        "labels": spread._labels,
+        "mode_counts": spread._mode_counts,
+    }
