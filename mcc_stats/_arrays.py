@@ -1,5 +1,6 @@
 """Array types and random seeds, named once."""
 
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,12 @@ def as_generator(rng: Seed) -> "np.random.Generator":
         raise DataError(
             f"rng={rng!r} is not a seed; give a whole number from 0 up or a numpy Generator."
         ) from None
+
+
+def as_seed(rng: Seed) -> int:
+    """Return a whole number that reproduces the run, whatever `rng` was."""
+    generator = as_generator(rng)
+    return int(rng) if isinstance(rng, Integral) else int(generator.integers(2**32))
 
 
 def blocks(total: int, size: int) -> list[slice]:

@@ -4,10 +4,9 @@ import json
 import os
 import platform
 from dataclasses import dataclass, is_dataclass
-from numbers import Integral
 from typing import Any
 
-from mcc_stats._arrays import Seed, as_generator
+from mcc_stats._arrays import Seed, as_seed
 from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._display import Displayed
 from mcc_stats._errors import check_integer
@@ -19,12 +18,11 @@ from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.tables.build import as_table
+from mcc_stats.uncertainty.doubts import STABLE_JACCARD
 from mcc_stats.uncertainty.result import Stability
 from mcc_stats.uncertainty.run import stability
 
-# Conventions. A cluster is stable from this mean Jaccard, the usual reading of fpc::clusterboot.
-STABLE_JACCARD = 0.75
-# A split needs two stable clusters, and more than one cluster in this share of the draws.
+# A convention: a split needs two stable clusters, and more than one cluster in this share of the draws.
 SPLIT_PROBABILITY = 0.9
 
 
@@ -138,7 +136,7 @@ def analyze(
     """
     if draws != "auto":
         draws = check_integer("draws", draws, 1, MAX_DRAWS)
-    seed = _as_seed(rng)
+    seed = as_seed(rng)
     table = as_table(data, **table_options)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
     test = clusterability(table, method=method, alpha=alpha, rng=seed)
@@ -161,12 +159,6 @@ def analyze(
     }
     diagnostics = tuple(sorted(found, key=lambda item: item.severity != "warning"))
     return Analysis(*decide(test, fit, spread), test, fit, spread, diagnostics, settings)
-
-
-def _as_seed(rng: Seed) -> int:
-    """Return a whole number that reproduces the run, whatever `rng` was."""
-    generator = as_generator(rng)
-    return int(rng) if isinstance(rng, Integral) else int(generator.integers(2**32))
 
 
 def _describe(estimator: Estimator) -> str:

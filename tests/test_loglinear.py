@@ -1,4 +1,4 @@
-"""The clusterability test and the log-linear models, against R, SciPy, statsmodels and simulation."""
+"""The test and the log-linear models, against R, SciPy, statsmodels and simulation."""
 
 import json
 from itertools import combinations

@@ -58,7 +58,7 @@ class Statistics:
         return float(sum(self.xlogx[np.bincount(row)].sum() for row in answers))
 
     def of(self, shuffles: Ints) -> Floats:
-        """Return both statistics, (shuffles, 2), of answers shaped (shuffles, variables, people)."""
+        """Return both statistics, (shuffles, 2), of answers (shuffles, variables, people)."""
         count, _, people = shuffles.shape
         rows = np.sort(self.words.take(shuffles + self.starts).sum(axis=1), axis=1)
         is_first = np.ones(rows.shape, bool)

@@ -26,7 +26,7 @@ BLOCK_ENTRIES = 65_536
 MOST_BLOCK_DRAWS = 100
 DENSE_INDICATOR = 1_000_000
 # Two samples differ by twice the variance by which one differs from its population.
-REPLICATION = np.float64(2)
+REPLICATION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,9 @@ class PartitionSampler:
             return cut_linkage(again.linkage(), int(path.sizes[step]))[again.basins]
 
         for size in sizes:
-            weights = rng.standard_gamma(sample.counts / REPLICATION, (size, len(cells)))
+            weights = rng.standard_gamma(
+                sample.counts.astype(float) / REPLICATION, (size, len(cells))
+            )
             weights *= sample.counts.sum() / weights.sum(axis=1, keepdims=True)
             with one_blas_thread():
                 labels = np.array([partition(row) for row in weights])

@@ -1,11 +1,10 @@
 """`stability`: draw the partition many times, and keep the draws."""
 
 from collections.abc import Iterator
-from numbers import Integral
 
 import numpy as np
 
-from mcc_stats._arrays import Bools, Floats, Ints, Seed, as_generator
+from mcc_stats._arrays import Bools, Floats, Ints, Seed, as_seed
 from mcc_stats._errors import DataError, check_integer
 from mcc_stats._limits import MAX_DRAW_LABELS, MAX_DRAWS
 from mcc_stats._progress import progress
@@ -60,8 +59,7 @@ def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 
             "the clustering of an analysis."
         )
     most, checks = _plan(fit, draws)
-    generator = as_generator(rng)
-    seed = int(rng) if isinstance(rng, Integral) else int(generator.integers(2**32))
+    seed = as_seed(rng)
     sampler = PartitionSampler(fit, seed)
 
     labels: Ints = np.empty((most, fit.table.n_cells), np.uint8)
