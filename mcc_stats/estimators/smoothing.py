@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from mcc_stats._arrays import Floats, Ints, blocks
 from mcc_stats._onehot import level_offsets, one_hot
@@ -157,9 +156,13 @@ class PairSmoother(Smoother):
         scores = np.empty(len(held_out))
         for block in blocks(len(held_out), self._block_size):
             cells = held_out[block]
-            logs = self._log_decays(cells) + log_weights[:, None]
+            logs = self._log_decays(cells)
+            logs += log_weights[:, None]
             logs[cells, np.arange(len(cells))] = log_own[cells]
-            scores[block] = scipy.special.logsumexp(logs, axis=0)
+            # In place: SciPy's logsumexp would take most of the search's time.
+            peaks = logs.max(axis=0)
+            logs -= peaks
+            scores[block] = peaks + np.log(np.exp(logs, out=logs).sum(axis=0))
         return float(np.average(scores, weights=people))
 
     def _held_out(self) -> tuple[Ints, Floats]:
