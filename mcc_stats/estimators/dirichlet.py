@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 import scipy
 
+from mcc_stats._arrays import Floats
 from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._errors import DataError
 from mcc_stats.estimators.conjugate import Support
@@ -64,7 +65,7 @@ class Dirichlet:
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
         """Estimate the probabilities of the observed cells of `table`."""
         if self.alpha is not None:
-            margins = 1 / np.repeat(table.shape, table.shape)
+            margins: Floats = 1 / np.repeat(table.shape, table.shape)
             log_mass = math.log(self.alpha) + math.log(table.size)
             settings = {"alpha": self.alpha}
         else:

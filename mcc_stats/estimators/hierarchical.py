@@ -136,6 +136,7 @@ def _mean(support: Support, kappas: Floats, margins: Floats) -> Probabilities:
     mean_cells, mean_margins = np.zeros(support.n_observed), np.zeros(margins.shape[1])
     for index in chosen:
         found = support.posterior(math.log(kappas[index]), margins[index]).mean()
+        assert found.margins is not None
         mean_cells += found.cells
         mean_margins += found.margins
     return Probabilities(mean_cells / len(chosen), mean_margins / len(chosen))
