@@ -22,7 +22,7 @@ from mcc_stats.uncertainty.doubts import STABLE_JACCARD
 from mcc_stats.uncertainty.result import Stability
 from mcc_stats.uncertainty.run import stability
 
-# A convention: a split needs two stable clusters, and more than one cluster in this share of the draws.
+# A convention: a split needs two stable clusters, and K above 1 in this share of the draws.
 SPLIT_PROBABILITY = 0.9
 
 

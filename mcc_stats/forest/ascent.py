@@ -38,7 +38,7 @@ class Neighbours:
     def _groups(self, overlap: int) -> list[tuple[Ints, Ints, Ints]]:
         # Two cells share `overlap` levels when they agree on some subset of that many variables.
         if overlap not in self._groupings:
-            groupings = []
+            groupings: list[tuple[Ints, Ints, Ints]] = []
             for subset in combinations(self.codes.T, overlap):
                 order = np.lexsort(subset)
                 is_first = np.ones(len(order), bool)

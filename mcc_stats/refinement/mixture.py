@@ -84,7 +84,8 @@ class Sample:
         self.shape, self.offsets = shape, level_offsets(shape)
         dtype = np.float32 if counts.sum() <= SINGLE_PRECISION_PEOPLE else np.float64
         self.indicator = indicator_of(codes, shape, dtype)
-        self.counts, self.margins = counts.astype(dtype), margins.astype(dtype)
+        self.counts: Floats = counts.astype(dtype)
+        self.margins: Floats = margins.astype(dtype)
 
     def tally(self, memberships: Floats) -> Floats:
         """Return the people by cluster and level, (K, levels)."""

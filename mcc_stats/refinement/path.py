@@ -66,13 +66,14 @@ def search_sample(codes: Ints, counts: Floats, shape: Ints, margins: Floats) -> 
 
 def _merge_down(sample: Sample, tally: Floats, rounds: int) -> tuple[list[Floats], Ints]:
     """Return the tallies for K = 1, 2, ... and the nodes merged on the way down."""
-    nodes, tallies, merges = list(range(len(tally))), [], []
+    nodes, tallies = list(range(len(tally))), []
+    merges: list[tuple[int, int]] = []
     leaves = len(nodes)
     while True:
         tally = sample.refine(tally, rounds)
         tallies.append(tally)
         if len(tally) == 1:
-            return tallies[::-1], np.array(merges, int).reshape(-1, 2)
+            return tallies[::-1], np.array(merges, np.intp).reshape(-1, 2)
         first, second = np.triu_indices(len(tally), 1)
         parts = blocks(len(first), BLOCK_ENTRIES // tally.shape[1])
         gains = [merge_gains(sample, tally, first[part], second[part]) for part in parts]
