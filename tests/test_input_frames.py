@@ -141,6 +141,19 @@ def test_case_codes_stay_apart_with_a_warning(values):
         assert set(beside(values * 4).levels[0]) == set(values)
 
 
+@pytest.mark.parametrize("values", [["Yes", "Yes."], ["2", "2.0"], ["a b", "a  b"]])
+def test_near_spellings_stay_apart_and_are_reported(values):
+    table = beside(values * 4)
+    assert (table.shape[0], codes(table)) == (2, ["similar_levels"])
+
+
+def test_an_exact_column_name_wins_over_one_in_another_case():
+    frame = TITANIC.assign(sex=TITANIC.Class)
+    assert ms.tabulate(frame, columns=["CLASS", "sex"]).variables == ("Class", "sex")
+    with pytest.raises(ms.DataError, match="no column 'SEX'"):
+        ms.tabulate(frame, columns=["Class", "SEX"])
+
+
 def test_levels_never_collide():
     assert beside([True, 1, "x"] * 4).shape[0] == 3
     assert beside(["(missing)", None] * 4).levels[0] == ("(missing)", "(missing)_2")
@@ -233,9 +246,9 @@ def test_crosstab(counts):
 
 
 def test_answers_by_person_are_not_taken_for_a_crosstab():
-    answers = ms.datasets.independent(100, 3).rename_axis(columns="question")
-    assert ms.tabulate(answers.rename_axis("respondent_id")).total == 100
-    assert ms.tabulate(answers.rename_axis("who"), crosstab=False).total == 100
+    answers = ms.datasets.independent(30, 3).rename_axis(columns="question")
+    assert ms.tabulate(answers.rename_axis("respondent_id")).total == 30
+    assert ms.tabulate(answers.rename_axis("who"), crosstab=False).total == 30
     with pytest.raises(ms.DataError, match="crosstab=False"):
         ms.tabulate(answers.rename_axis("who"))
 

@@ -25,7 +25,9 @@ def looks_like_crosstab(data: Any) -> bool:
     if any(map(names_an_identifier, data.index.names)):
         return False
     # `pivot` gives answers by person the same form.
-    if len(data) > FEW_CODES and len(pd.unique(data.to_numpy(float).ravel())) <= FEW_LEVELS:
+    numbers = pd.unique(data.to_numpy(float, na_value=0).ravel())
+    ratings = len(data) > max(15, data.shape[1]) and numbers.max(initial=0) <= 10
+    if ratings or (len(data) > FEW_CODES and len(numbers) <= FEW_LEVELS):
         raise DataError(
             "The frame has named axes like a crosstab, but many rows of few values like coded "
             "answers; give crosstab=True if its numbers are counts, or crosstab=False if not."

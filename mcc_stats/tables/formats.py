@@ -24,7 +24,7 @@ from mcc_stats.tables.values import clean, fold, level_order, quote_some
 
 @contextmanager
 def _readable(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
-    caught = (OSError, ValueError, *errors)
+    caught: tuple[type[Exception], ...] = (OSError, ValueError, *errors)
     try:
         yield
     except DataError:

@@ -200,6 +200,25 @@ def notice_multiselect(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic
     return []
 
 
+def notice_similar(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:
+    """Report levels that differ only in inner spaces, a full stop or a closing ``.0``."""
+    groups: dict[str, list[Any]] = {}
+    for level in levels:
+        key = " ".join(str(level).split()).removesuffix(".0").rstrip(".")
+        groups.setdefault(key, []).append(level)
+    alike = [level for group in groups.values() if len(set(map(str, group))) > 1 for level in group]
+    if not alike:
+        return []
+    note = Diagnostic(
+        "similar_levels",
+        f"In {name!r}, some levels are written almost alike: {quote_some(alike, 6)}.",
+        "They were kept apart, as typed.",
+        "If they are the same answer, correct them in the data.",
+        variables=(str(name),),
+    )
+    return [note]
+
+
 def _merged(name: Hashable, groups: list[list[Any]]) -> Diagnostic:
     shown = "; ".join(f"{quote_some(group[1:], 3)} into {group[0]!r}" for group in groups[:3])
     more = f"; and {len(groups) - 3:,} more" if len(groups) > 3 else ""

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcc_stats._errors import DataError, check_choice, check_integer
 from mcc_stats._limits import MAX_LEVELS
-from mcc_stats.tables.values import clean, normalise, plain_number, quote_some
+from mcc_stats.tables.values import clean, fold, plain_number, quote_some
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
 
@@ -98,18 +98,18 @@ def missing_spellings(na_values: Any) -> tuple[str, ...]:
 
 
 def find_columns(names: Iterable[Any], available: Sequence[Hashable]) -> list[Any]:
-    """Return the columns meant by `names`, forgiving spaces, Unicode form and 2 for "2"."""
+    """Return the columns meant by `names`, forgiving spaces, letter case and 2 for "2"."""
     exact = {column: column for column in available}
     found = []
     for name in names:
         if isinstance(name, Hashable) and name in exact:
             found.append(exact[name])
             continue
-        texts = [normalise(str(column).strip()) for column in available]
-        text = normalise(str(name).strip())
+        texts = [fold(str(column).strip()) for column in available]
+        text = fold(str(name).strip())
         if texts.count(text) != 1:
             close = difflib.get_close_matches(text, texts, 1)
-            hint = f" (did you mean {close[0]!r}?)" if close else ""
+            hint = f" (did you mean {available[texts.index(close[0])]!r}?)" if close else ""
             raise DataError(
                 f"There is no column {name!r}{hint}; the columns are {quote_some(available, 30)}."
             )

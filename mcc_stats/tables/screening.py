@@ -22,7 +22,7 @@ ENOUGH_VALUES = 10
 
 _ID_NAME = re.compile(
     r"(?i:(.*[\W_])?(id|uuid|guid)|(row|case|respondent|response|subject|participant|person|user)"
-    r"[\W_]?(id|no|number|names?)?|index|unnamed: \d+|)|.*[a-z](Id|ID)"
+    r"[\W_]?(id|no|number|names?)?|index|__index_level_\d+__|unnamed: \d+|)|.*[a-z](Id|ID)"
 )
 _COUNT_NAME = re.compile(
     r"(?i)(.*[\W_])?(freq|frequency|counts?|weights?)|n|wt|total|cases|people|number|anzahl"

@@ -91,6 +91,7 @@ def learn_variables(column: Column, options: Options) -> tuple[list[Coding], lis
             name, column.present(), ordered=column.ordered, merge=options.merge_levels
         )
         notes += levels.notice_multiselect(name, coding.levels)
+        notes += levels.notice_similar(name, coding.levels)
         if options.pool_below is not None:
             coding, pooling = levels.pool_levels(coding, column, options.pool_below)
             notes += pooling
