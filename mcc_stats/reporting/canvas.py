@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from mcc_stats._errors import DataError
 from mcc_stats.analysis import Analysis
@@ -55,6 +55,7 @@ class Canvas:
         room = self.figure.bbox if len(self.figure.axes) == 1 else ax.bbox.expanded(1.15, 1.15)
         self.width, self.height = room.width / self.figure.dpi, room.height / self.figure.dpi
         self.label_letters = int(0.42 * self.width / LETTER)
+        self.body_width = self.width - 0.6
         ax.spines[["top", "right"]].set_visible(False)
         ax.spines[["left", "bottom"]].set_color(PALE)
         ax.tick_params(labelsize=FONT, color=PALE)
@@ -74,6 +75,7 @@ class Canvas:
         folded = [fold(label, self.label_letters) for label in labels]
         if any("\n" in label for label in folded):
             pitch = max(pitch, 2.4 * LINE)
+        self.body_width -= LETTER * max(len(line) for text in folded for line in text.split("\n"))
         self.grow(max(len(labels) * pitch, 0.8))
         self.ax.set_yticks(range(len(labels)), folded)
         self.ax.set_ylim(len(labels) - 0.5, -0.5)
@@ -93,7 +95,7 @@ class Canvas:
         key.ax.tick_params(labelsize=FONT - 1, length=0)
         key.outline.set_edgecolor(PALE)
 
-    def _legend(self, clusters: int) -> int:
+    def _legend(self, clusters: int, side: Literal["left", "right"]) -> int:
         """Put the clusters' colours above the axes, and return the rows that takes."""
         from matplotlib.lines import Line2D
 
@@ -104,15 +106,15 @@ class Canvas:
             Line2D([], [], marker="o", linestyle="", color=cluster_colour(cluster))
             for cluster in range(len(names))
         ]
-        if clusters * 1.7 < self.width:
+        if clusters * 0.9 < self.body_width:
             names = [f"Cluster {name}" for name in names]
-        columns = max(2, int(self.width * 1.3))
+        columns = max(3, int(self.body_width / 0.45))
         self.ax.legend(
             handles,
             names,
             ncols=columns,
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
+            loc="lower left" if side == "left" else "lower right",
+            bbox_to_anchor=(0, 1, 1, 0),
             frameon=False,
             fontsize=FONT,
             borderaxespad=0,
@@ -125,8 +127,10 @@ class Canvas:
     def finish(self, title: str, notes: Iterable[str] = (), clusters: int = 0) -> Axes:
         """Add the title, a legend of clusters, and notes on how to read it and what is left out."""
         ax = self.ax
-        legend_rows = self._legend(clusters) if clusters else 0
-        ax.set_title(title, loc="right", fontsize=FONT + 1, weight="bold", pad=7 + 14 * legend_rows)
+        # Beside long row labels a title has room only if it runs leftwards, over them.
+        side: Any = "left" if 1.2 * LETTER * len(title) < self.body_width else "right"
+        legend_rows = self._legend(clusters, side) if clusters else 0
+        ax.set_title(title, loc=side, fontsize=FONT + 1, weight="bold", pad=7 + 14 * legend_rows)
         lines = textwrap.wrap(" ".join(filter(None, notes)), int(self.width / LETTER * 1.05))
         if lines:
             # Hung from the axis labels, so that it clears them whatever their size.

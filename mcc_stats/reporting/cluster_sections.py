@@ -92,7 +92,8 @@ def _moving_cells(spread: Stability) -> list[Block]:
     size = moving["count"].sum()
     lead = (
         f"{counted(len(moving), 'cell')} with {people(size)} ({percent(size / fit.table.total)}) "
-        f"{'moves' if len(moving) == 1 else 'move'}, staying put in under {SURE_CELL:.0%} of draws"
+        f"{'changes' if len(moving) == 1 else 'change'} cluster "
+        f"in more than {1 - SURE_CELL:.0%} of draws"
     )
     rows = [
         [
@@ -112,11 +113,11 @@ def _moving_cells(spread: Stability) -> list[Block]:
 def stability_section(spread: Stability) -> Section:
     """What the draws are, what they say of K and of the partition, and which cells move."""
     likely = spread.n_clusters[spread.n_clusters > 0].sort_values(ascending=False, kind="stable")
-    chances = [f"{k} in {percent(share)}" for k, share in likely.items()]
+    chances = [f"{k} ({percent(share)} of draws)" for k, share in likely.items()]
     blocks: list[Block] = [
         f"The clustering was repeated on {counted(spread.n_draws, f'{spread.kind} draw')}, each a "
         "plausible version of the population behind the data. "
-        f"Number of clusters, by share of draws: {wording.listing(chances, 5)}."
+        f"Number of clusters found: {wording.listing(chances, 5)}."
     ]
     top = spread.partitions.iloc[0]
     if top["probability"] * spread.n_draws < 1.5:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.blocks import Block, Card, Grid, Section
 from mcc_stats.reporting.cluster_sections import (
@@ -108,11 +109,14 @@ def pairs_section(test: Clusterability) -> Section:
         [
             f"{wording.name(pair.first)} and {wording.name(pair.second)}",
             f"{pair.cramers_v:.2f}",
-            wording.pvalue(pair.adjusted_pvalue),
+            "too sparse"
+            if np.isnan(pair.adjusted_pvalue)
+            else wording.pvalue(pair.adjusted_pvalue, pair.pvalue <= SMALLEST_PVALUE),
         ]
         for pair in test.pairs.nlargest(MOST_PAIRS, "cramers_v").itertuples()
     ]
-    return Section("The most related variables", [Grid(["Pair", "Cramer's V", "Adjusted"], rows)])
+    key = "Cramer's V runs from 0 (unrelated) to 1. The p-values allow for the number of pairs."
+    return Section("The most related variables", [Grid(["Pair", "V", "p-value"], rows), key])
 
 
 def diagnostics_sections(diagnostics: Iterable[Diagnostic]) -> list[Section]:

@@ -72,7 +72,7 @@ def _split(fit: Clustering, canvas: Canvas, most_rows: int) -> tuple[list[int], 
 
 def _most_columns(table: Table, variables: list[int], canvas: Canvas) -> int:
     longest = max(len(wording.name(level, 9)) for at in variables for level in table.levels[at])
-    return max(2, int(BODY * canvas.width / max(0.4, (longest + 1) * LETTER)))
+    return max(4, int(BODY * canvas.width / max(0.4, (longest + 1) * LETTER)))
 
 
 def _side(table: Table, variables: list[int], most: int) -> _Side:
@@ -95,7 +95,8 @@ def _label(canvas: Canvas, rows: _Side, columns: _Side) -> tuple[float, float]:
         " / ".join(wording.name(level, 2 * canvas.label_letters // len(row) - 3) for level in row)
         for row in rows.levels
     ]
-    canvas.label_rows(row_labels, pitch=min(max(3.2 / len(row_labels), 0.36), 0.75, across))
+    canvas.label_rows(row_labels, pitch=min(max(4.6 / len(row_labels), 0.36), 0.8, across))
+    across = canvas.body_width / len(columns.levels)
     labels = [
         "\n".join(fold(level, int(across / LETTER), 3) for level in column)
         for column in columns.levels
@@ -124,7 +125,7 @@ def _pies(ax: Axes, people: Floats, doubted: Floats, radii: Floats) -> None:
         shares = people[row, column] / people[row, column].sum()
         starts = 90 + 360 * (np.cumsum(shares) - shares)
         area = radii[row, column] ** 2
-        for cluster in np.flatnonzero(shares):
+        for cluster in np.flatnonzero(shares).tolist():
             start, share = starts[cluster], shares[cluster]
             shape = Path.wedge(start, start + 360 * share) if share < 1 else Path.unit_circle()
             hole = area * doubted[row, column, cluster] / people[row, column, cluster]
@@ -147,8 +148,8 @@ def _stars(ax: Axes, fit: Clustering, rows: _Side, columns: _Side, radii: Floats
         row, column = rows.places[cell], columns.places[cell]
         if min(row, column) < 0:
             continue
-        reach = max(radii[row, column], 6)
-        angle = 0.75 * np.pi + taken[row, column] * 10 / reach
+        reach = radii[row, column] + 3
+        angle = 0.75 * np.pi + taken[row, column] * 10 / max(reach, 7)
         taken[row, column] += 1
         x, y = reach * np.cos(angle), reach * np.sin(angle)
         rim = offset_copy(ax.transData, ax.figure, x, y, units="points")  # type: ignore[arg-type]

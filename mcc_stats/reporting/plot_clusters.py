@@ -50,7 +50,7 @@ def cluster_profiles(result: Analysis | Stability | Clustering, *, ax: Axes | No
 
     places = np.arange(len(rows))
     has_room = canvas.width / clusters > 1.3
-    full = 0.68 if has_room else 0.88
+    full = 1 - 0.45 * clusters / (0.6 * canvas.width) if has_room else 0.88
     for cluster, column in enumerate(shares.T):
         ax.barh(places, full, 0.66, left=cluster, color="#eceef1")
         ax.barh(places, full * column, 0.66, left=cluster, color=cluster_colour(cluster))

@@ -82,7 +82,7 @@ def coassignment_matrix(result: Analysis | Stability, *, ax: Axes | None = None)
         ax.set_yticks([])
         ax.set_ylim(len(chosen) - 0.5, -0.5)
         canvas.grow(min(0.75 * canvas.width, 4))
-    canvas.name_axes("The same cells, in the same order")
+    canvas.name_axes("The same cells")
     canvas.shade_key(image)
     notes = [
         caution(result),

@@ -26,8 +26,10 @@ _STATISTICS = {"deviance": "Deviance", "pairwise": "Sum of two-way deviances"}
 def _draw_null(ax: Axes, test: Clusterability, statistic: str) -> tuple[float, float, str]:
     """Draw what chance gives; return its range and what it is."""
     if not test.null_statistics:
-        reference = scipy.stats.chi2(max(test.df, 1))
-        grid = np.linspace(*reference.ppf([0.0005 if test.df > 2 else 0.1, 0.9995]), 200)
+        reference = scipy.stats.chi2(float(min(max(test.df, 1), 10**300)))
+        # With one degree of freedom the density is infinite at 0.
+        start = reference.ppf(0.0005 if test.df > 1 else 0.1)
+        grid = np.linspace(start, reference.ppf(0.9995), 200)
         ax.fill_between(grid, reference.pdf(grid), color=PALE, lw=0)
         return grid[0], grid[-1], f"chi-square, {wording.number(test.df)} df"
     drawn = test.null_statistics[statistic]
@@ -93,6 +95,8 @@ def null_distribution(
         f"Grey: what unrelated variables would give ({source}).",
         f"The test{together}: {wording.pvalue(test.pvalue, test.pvalue_is_bound)}.",
     ]
+    if not np.isclose(test.observed_statistics.get("deviance", test.deviance), test.deviance):
+        notes.append("Both are for the sample of rows that was shuffled.")
     return canvas.finish("The data against chance", notes)
 
 
@@ -117,7 +121,7 @@ def cell_residuals(result: Analysis | Clusterability, *, ax: Axes | None = None)
         [" / ".join(wording.name(level, 20) for level in cell[:named]) for cell in shown.index]
     )
     variables = " / ".join(wording.name(variable, 30) for variable in table.variables[:named])
-    canvas.name_axes("Residual", variables)
+    canvas.name_axes("Adjusted residual", variables)
     notes = [
         "Right of 0: more people than unrelated variables would give. Left: fewer.",
         left_out(len(shown), len(residuals), "cells, the most surprising"),

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-SMALLEST_PVALUE = 1e-300
+from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
+
 # Control characters, line separators and lone surrogates; and the marks that reverse text.
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 _REORDERING = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff")
