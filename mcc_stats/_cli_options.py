@@ -1,10 +1,10 @@
-"""Translate between the command's flags and the library's options."""
+"""Turn the command's flags into the library's options."""
 
-import re
 from argparse import Namespace
 from dataclasses import fields
 from typing import Any
 
+from mcc_stats._cli_wording import flag_name
 from mcc_stats._errors import DataError
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.kernel import Kernel
@@ -17,13 +17,6 @@ _ESTIMATOR_FLAGS: dict[str, tuple[str, Any, str]] = {
     "prior_alpha": ("dirichlet", Dirichlet, "alpha"),
     "prior_mass": ("dirichlet", Dirichlet, "mass"),
 }
-_RENAMED = {"rng": "seed", "n_clusters": "clusters"}
-_SPELLED = re.compile(
-    r"(?<![\w'(-])(columns|counts|missing|na_values|merge_levels|bins|pool_below|multiselect"
-    r"|thousands|crosstab|format|sheet|encoding|delimiter|header|skip_rows|header_rows|method"
-    r"|resamples|rng|n_clusters|draws|estimator|min_overlap|ascent|engine|refine|merge)"
-    r"=(True\b|False\b|(?=[\d'\"-]))"
-)
 
 
 def library_options(flags: Namespace) -> dict[str, Any]:
@@ -39,7 +32,7 @@ def library_options(flags: Namespace) -> dict[str, Any]:
         if flag in options:
             if options.get("estimator", "auto") not in ("auto", name):
                 raise DataError(
-                    f"{_flag(flag)} sets up the {name} estimator, and cannot go with another "
+                    f"{flag_name(flag)} sets up the {name} estimator, and cannot go with another "
                     "estimator or another such flag; leave one of them out."
                 )
             options["estimator"] = build(**{argument: options.pop(flag)})
@@ -50,24 +43,6 @@ def reading_options(flags: Namespace) -> dict[str, Any]:
     """Return only the options that say how to read the file."""
     given = vars(flags)
     return {field.name: given[field.name] for field in fields(Reading) if field.name in given}
-
-
-def as_flags(advice: str) -> str:
-    """Respell the options in a message as flags.
-
-    >>> as_flags("Give header=False, or skip_rows=0 with missing='drop'.")
-    "Give --no-header, or --skip-rows 0 with --missing 'drop'."
-    """
-
-    def respell(found: re.Match[str]) -> str:
-        name = _RENAMED.get(found[1], found[1])
-        return {"True": _flag(name), "False": _flag(f"no_{name}"), "": f"{_flag(name)} "}[found[2]]
-
-    return _SPELLED.sub(respell, advice)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _bins(items: list[str]) -> int | dict[str, int]:

@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from mcc_stats._cli_options import as_flags
 from mcc_stats._cli_parser import build_parser
 from mcc_stats._cli_streams import tell
+from mcc_stats._cli_wording import as_flags
 from mcc_stats._errors import DataError, MCCWarning
 
 __all__ = ["main"]

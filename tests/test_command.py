@@ -52,7 +52,13 @@ def strict(text):
 
 def start(*arguments):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return subprocess.Popen([sys.executable, "-m", "mcc_stats", *arguments], cwd=ROOT, **pipes)
+    return subprocess.Popen(
+        [sys.executable, "-m", "mcc_stats", *arguments],
+        cwd=ROOT,
+        # A test run started in the background ignores Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **pipes,
+    )
 
 
 def test_report_gives_the_published_titanic_result(run):

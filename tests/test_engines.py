@@ -46,7 +46,8 @@ def survey(rows=300):
 
 
 def as_pandas(table):
-    return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    nullable = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+    return table.to_pandas(types_mapper=nullable.get)
 
 
 def collect(labelled):

@@ -91,7 +91,7 @@ class Source(ABC):
         weights = parse_counts(rows.pop(counts)) * repeats
         groups = number_distinct_rows(rows)
         first = np.unique(groups, return_index=True)[1]
-        return rows.iloc[first].reset_index(drop=True), np.bincount(groups, weights)
+        return rows.iloc[first].reset_index(drop=True), np.bincount(groups, weights).astype(float)
 
     def _distinct(self, columns: list[Any], counts: Any) -> tuple[Any, Floats]:
         limit = min(MAX_CELLS, MAX_CODES // len(columns))
@@ -100,7 +100,7 @@ class Source(ABC):
         if len(weights) > limit:
             raise DataError(
                 f"The data has more than {limit:,} different rows, which is the limit; "
-                "choose fewer columns with columns=, leave out identifiers and measurements, "
+                "choose fewer columns with columns, leave out identifiers and measurements, "
                 "or take a sample."
             )
         return keys, weights
