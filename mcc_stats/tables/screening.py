@@ -178,7 +178,7 @@ def notice_counts(columns: Sequence[Column], grouped: bool) -> list[Diagnostic]:
                 "possible_counts",
                 f"{column.name!r} looks like a column of counts.",
                 "Every row was counted as one person, so if it is, the results are wrong.",
-                f"Give counts={column.name!r} (--counts on the command line).",
+                f"Give counts={column.name!r}.",
                 "warning",
                 (str(column.name),),
             )
