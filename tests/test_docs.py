@@ -20,6 +20,10 @@ SHELLS = {"sh", "bash", "shell", "console"}
 EXTRAS = re.compile(r"^\s*(import|from) (dask|pyspark|stepmix|kmodes|kmedoids)\b", re.MULTILINE)
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def steps(page):
     """List a page's Python blocks and `mcc-stats` lines, in order, as (kind, line, code)."""
     text = page.read_text(encoding="utf-8")
@@ -57,7 +61,7 @@ def run_command(command):
 def page_parameters():
     for page in PAGES:
         found = steps(page)
-        name = page.relative_to(ROOT).as_posix()
+        name = name_of(page)
         quick = [step for step in found if not EXTRAS.search(step[2])]
         if quick:
             yield pytest.param(page, quick, id=name)
@@ -70,8 +74,11 @@ def test_code_runs(page, found, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    # The pages speak of the reader's own survey.csv, and of the files in a checkout's data/.
-    ms.datasets.latent_classes(300, 6, classes=2, signal=0.7)[0].to_csv("survey.csv", index=False)
+    # The pages speak of the reader's own files, and of those in a checkout's data/.
+    survey = ms.datasets.latent_classes(300, 6, classes=2, signal=0.7)[0]
+    survey.to_csv("survey.csv", index=False)
+    survey.to_excel("survey.xlsx", index=False)
+    survey.tail(20).to_csv("new.csv", index=False)
     Path("data").mkdir()
     for table in ROOT.glob("data/*.csv"):
         Path("data", table.name).write_bytes(table.read_bytes())
@@ -89,9 +96,7 @@ def test_code_runs(page, found, tmp_path, monkeypatch):
         pyplot.close("all")
 
 
-@pytest.mark.parametrize(
-    "page", [*PAGES, *sorted(ROOT.glob("vignettes/*.md"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("vignettes/*.md"))], ids=name_of)
 def test_links_lead_to_files(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
