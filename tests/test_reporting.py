@@ -1,7 +1,6 @@
 """Summaries, records, plots and the page say what the results hold; text stays text."""
 
 import base64
-import io
 import json
 import shutil
 from functools import cache
@@ -116,6 +115,16 @@ def test_no_evidence_presents_no_clusters():
     assert "Observed:" in page.plotted_text()
 
 
+def test_one_cluster_is_reported_as_association_only():
+    result = ms.analyze(ms.datasets.titanic(), n_clusters=1, draws=20)
+    page = Page(result.to_html())
+    for text in (flat(result), page.text):
+        assert "no clear clusters" in text
+        assert "Sex and Survived" in text
+        assert "Cluster 0" not in text
+    assert "Not a finding" in page.plotted_text()
+
+
 def test_page_is_ordered_self_contained_and_keeps_text_as_text():
     result = analysis("awkward")
     page = Page(result.to_html())
@@ -149,7 +158,7 @@ def axes():
 def test_every_plot_draws_a_wide_survey_inside_its_figure(plot):
     ax = axes()
     assert getattr(ms.plots, plot)(analysis("wide"), ax=ax) is ax
-    ax.figure.savefig(io.BytesIO(), format="svg")
+    ax.figure.draw_without_rendering()
     assert (ax.figure.get_tightbbox().extents * [-1, -1, 1, 1] <= [0.05, 0.05, 7.05, 6.05]).all()
     if plot not in ("cluster_count", "cluster_tree", "null_distribution"):
         assert any("Shown:" in text.get_text() for text in ax.texts)

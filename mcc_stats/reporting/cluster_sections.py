@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MOST_CLUSTERS = 20
 MOST_VARIABLES = 5
 MOST_TELLING = 4
-MOST_MOVING = 5
+MOST_MOVING = 10
 MOST_SCORES = 8
 
 
@@ -62,7 +62,8 @@ def _cluster_card(fit: Clustering, spread: Stability | None, cluster: int) -> Ca
         facts.append(("Telling levels", _telling_levels(fit, cluster)))
     if spread is not None:
         jaccard = spread.clusters["jaccard"].iloc[cluster]
-        facts.append(("Stability", [f"{jaccard:.2f} ({_grade(jaccard)})"]))
+        digits = 3 if round(jaccard, 2) == STABLE_JACCARD else 2
+        facts.append(("Stability", [f"{jaccard:.{digits}f} ({_grade(jaccard)})"]))
     title = f"Cluster {cluster}: {people(size)} ({percent(size / fit.table.total)})"
     return Card(title, facts, cluster_colour(cluster))
 
@@ -85,6 +86,15 @@ def clusters_section(fit: Clustering, spread: Stability | None, title: str) -> S
     return Section(title, [*blocks, key])
 
 
+def _name_cells(fit: Clustering, cells: pd.MultiIndex) -> list[str]:
+    """Name cells; on a wide table by number too, as many agree on the few variables shown."""
+    names = [describe_cell(fit, levels) for levels in cells]
+    if fit.table.n_variables <= MOST_VARIABLES:
+        return names
+    places = fit.table.index.get_indexer(cells)
+    return [f"No. {place}: {name}" for place, name in zip(places, names, strict=True)]
+
+
 def _moving_cells(spread: Stability) -> list[Block]:
     fit, moving = spread.clustering, spread.moving_cells
     if moving.empty:
@@ -95,14 +105,21 @@ def _moving_cells(spread: Stability) -> list[Block]:
         f"{'changes' if len(moving) == 1 else 'change'} cluster "
         f"in more than {1 - SURE_CELL:.0%} of draws"
     )
+    shown = moving.head(
+        MOST_MOVING if fit.table.n_variables <= MOST_VARIABLES else MOST_MOVING // 2
+    )
     rows = [
         [
-            describe_cell(fit, cell.Index),
+            name,
             wording.number(cell.people),
             f"{cell.cluster} to {cell.rival if cell.rival >= 0 else 'new'}",
             percent(cell.confidence),
         ]
-        for cell in moving.head(MOST_MOVING).rename(columns={"count": "people"}).itertuples()
+        for name, cell in zip(
+            _name_cells(fit, shown.index),
+            shown.rename(columns={"count": "people"}).itertuples(),
+            strict=True,
+        )
     ]
     return [
         f"{lead}:" if len(rows) == len(moving) else f"{lead}. The {len(rows)} largest:",

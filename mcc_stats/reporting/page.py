@@ -102,7 +102,10 @@ def _evidence(analysis: Analysis) -> list[tuple[Section, list[_Picture]]]:
 
 
 def _settings(analysis: Analysis) -> Section:
-    rows = [[name, wording.entry(value)] for name, value in analysis.settings.items()]
+    rows = [
+        [name, str(value) if isinstance(value, float) else wording.entry(value)]
+        for name, value in analysis.settings.items()
+    ]
     return Section(
         "Settings, seed and versions",
         [

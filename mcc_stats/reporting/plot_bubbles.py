@@ -149,7 +149,7 @@ def _stars(ax: Axes, fit: Clustering, rows: _Side, columns: _Side, radii: Floats
         if min(row, column) < 0:
             continue
         reach = radii[row, column] + 3
-        angle = 0.75 * np.pi + taken[row, column] * 10 / max(reach, 7)
+        angle = 0.75 * np.pi - taken[row, column] * 10 / max(reach, 7)
         taken[row, column] += 1
         x, y = reach * np.cos(angle), reach * np.sin(angle)
         rim = offset_copy(ax.transData, ax.figure, x, y, units="points")  # type: ignore[arg-type]
@@ -157,7 +157,12 @@ def _stars(ax: Axes, fit: Clustering, rows: _Side, columns: _Side, radii: Floats
         ax.plot(column, row, "*", ms=11, mfc=colour, mec=INK, mew=0.7, transform=rim, clip_on=False)
 
 
-def _counts(ax: Axes, totals: Floats, radii: Floats) -> None:
+def _counts(ax: Axes, totals: Floats, radii: Floats, width: float) -> None:
+    """Write each count beside its bubble, unless any would run into the next one."""
+    lengths = 3 + 5.5 * np.vectorize(lambda total: len(wording.number(total)))(totals)
+    next_radii = np.column_stack([radii[:, 1:], np.full(len(radii), 0.4 * width)])
+    if (radii + lengths + next_radii > width).any():
+        return
     for row, column in np.argwhere(totals > 0):
         ax.annotate(
             wording.number(totals[row, column]),
@@ -214,6 +219,5 @@ def bubble_table(result: Analysis | Stability | Clustering, *, ax: Axes | None =
         radii = 0.46 * min(width, height) * np.sqrt(totals / totals.max())
         _pies(canvas.ax, people, gather(table.counts * doubt), radii)
         _stars(canvas.ax, fit, rows, columns, radii)
-        if 0.7 * width - radii.max() > 4.5 * len(wording.number(totals.max())):
-            _counts(canvas.ax, totals, radii)
+        _counts(canvas.ax, totals, radii, width)
     return canvas.finish("Who is in which cluster", notes, fit.n_clusters)

@@ -47,7 +47,7 @@ def cluster_count(result: Analysis | Stability, *, ax: Axes | None = None) -> Ax
     notes = [
         caution(result),
         f"From {wording.counted(spread.n_draws, f'{spread.kind} draw')}.",
-        f"The data themselves gave {fitted}" + (" (dark)." if fitted in chances.index else "."),
+        f"The fit has {fitted}" + (" (dark)." if fitted in chances.index else "."),
     ]
     return canvas.finish("How many clusters?", notes)
 
@@ -69,8 +69,9 @@ def coassignment_matrix(result: Analysis | Stability, *, ax: Axes | None = None)
     shares = coassignments(spread._labels[:, chosen], np.ones(spread.n_draws, int))
     image = ax.imshow(shares, cmap="Greys", vmin=0, vmax=1, aspect="auto", interpolation="none")
     band = 0.035 * len(chosen)
-    colours = [cluster_colour(cluster) for cluster in cells["cluster"].iloc[chosen]]
-    ax.barh(range(len(chosen)), band, 1, left=-0.5 - 1.3 * band, color=colours, lw=0)
+    clusters, sizes = np.unique(cells["cluster"].iloc[chosen], return_counts=True)
+    colours = [cluster_colour(cluster) for cluster in clusters]
+    ax.barh(np.cumsum(sizes) - (sizes + 1) / 2, band, sizes, -0.5 - 1.3 * band, color=colours)
     ax.set_xlim(-0.5 - 1.3 * band, len(chosen) - 0.5)
     ax.set_xticks([])
     ax.spines[:].set_visible(False)

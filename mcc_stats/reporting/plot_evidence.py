@@ -37,8 +37,8 @@ def _draw_null(ax: Axes, test: Clusterability, statistic: str) -> tuple[float, f
     source = wording.counted(len(drawn), "resample")
     if np.isclose(low, high, rtol=1e-9):
         ax.bar(low, 1, 0.4, color=PALE)
-        return low - 1, high + 1, f"{source}, all equal, so this statistic can tell nothing"
-    ax.hist(drawn, 30, color=PALE, histtype="stepfilled")
+        return low - 1, high + 1, f"{source}, all equal"
+    ax.hist(drawn, min(30, 2 + int(np.sqrt(len(drawn)))), color=PALE, histtype="stepfilled")
     return low, high, source
 
 
@@ -95,6 +95,8 @@ def null_distribution(
         f"Grey: what unrelated variables would give ({source}).",
         f"The test{together}: {wording.pvalue(test.pvalue, test.pvalue_is_bound)}.",
     ]
+    if statistic == "deviance" and test.table.counts.max() == 1:
+        notes.append("No two rows are alike, so the deviance cannot show association.")
     if not np.isclose(test.observed_statistics.get("deviance", test.deviance), test.deviance):
         notes.append("Both are for the sample of rows that was shuffled.")
     return canvas.finish("The data against chance", notes)
