@@ -3,7 +3,7 @@
     python benchmarks/big_table.py [--rows 20000000] [--repeats 5]
 
 Each run is a fresh process, the two sides take turns, and the medians are compared. The call is
-timed after the imports; the whole process is timed too, and its peak memory is read at its end.
+timed after the imports; the peak memory is that of the whole process.
 """
 
 import argparse
@@ -41,30 +41,31 @@ def write_table(path: Path, rows: int) -> None:
             writer.write_table(pa.table(columns))
 
 
-def measure(side: str, path: str) -> dict[str, float]:
+def measure(side: str, path: str) -> dict:
     """Count the cells in this process."""
+    # Both sides import the same, so that neither has pandas imported within its timed call.
     import duckdb
 
-    if side == "tabulate":
-        import mcc_stats as ms
+    import mcc_stats as ms
 
-        start = time.perf_counter()
+    start, used = time.perf_counter(), time.process_time()
+    if side == "tabulate":
         counts = ms.tabulate(path).counts.tolist()
     else:
-        start = time.perf_counter()
+        connection = duckdb.connect()
+        connection.execute("SET enable_progress_bar = false")
         query = "SELECT *, count(*) FROM read_parquet(?) GROUP BY ALL"
-        counts = [row[-1] for row in duckdb.connect().execute(query, [path]).fetchall()]
-    seconds = time.perf_counter() - start
+        counts = [row[-1] for row in connection.execute(query, [path]).fetchall()]
+    seconds, cpu = time.perf_counter() - start, time.process_time() - used
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return {"seconds": seconds, "peak": peak, "counts": sorted(counts)}
+    return {"seconds": seconds, "cpu": cpu, "peak": peak, "counts": sorted(counts)}
 
 
 def run_alone(*arguments: str) -> dict:
     """Run one step in a new process, so that no step inherits another's caches or memory."""
-    start = time.perf_counter()
     output = subprocess.check_output([sys.executable, __file__, *arguments])
-    return {**json.loads(output or "{}"), "process": time.perf_counter() - start}
+    return json.loads(output or "{}")
 
 
 def compare(rows: int, repeats: int) -> None:
@@ -79,18 +80,16 @@ def compare(rows: int, repeats: int) -> None:
     if counts != runs["GROUP BY"][0]["counts"]:
         raise SystemExit("The two sides counted differently.")
     print(f"{rows:,} rows, {len(counts):,} cells, median of {repeats} runs\n")
-    print(
-        "| | Call (s) | Range (s) | Whole process (s) | Peak memory (MB) |\n|---|---|---|---|---|"
-    )
+    print("| | Call (s) | Range (s) | CPU (s) | Peak memory (MB) |\n|---|---|---|---|---|")
     medians, peaks = {}, {}
     for side, results in runs.items():
         seconds = [result["seconds"] for result in results]
         medians[side] = statistics.median(seconds)
         peaks[side] = max(result["peak"] for result in results)
-        process = statistics.median(result["process"] for result in results)
+        cpu = statistics.median(result["cpu"] for result in results)
         print(
             f"| {side} | {medians[side]:.2f} | {min(seconds):.2f} to {max(seconds):.2f} "
-            f"| {process:.2f} | {peaks[side] / 1e6:.0f} |"
+            f"| {cpu:.2f} | {peaks[side] / 1e6:.0f} |"
         )
     ratio = medians["tabulate"] / medians["GROUP BY"]
     met = ratio <= TIME_TARGET and peaks["tabulate"] < MEMORY_TARGET
