@@ -230,3 +230,19 @@ def test_duckdb_is_set_to_fetch_nothing():
     query = "SELECT value FROM duckdb_settings() WHERE name LIKE 'auto%_known_extensions'"
     assert connect().sql(query).fetchall() == [("false",), ("false",)]
     assert engines_files.list_files("unknown://nowhere/*.parquet") == []
+
+
+def test_a_folder_may_mix_encodings(tmp_path):
+    text = "first,second\n" + "café,u\nthé,v\n" * 5
+    (tmp_path / "1.csv").write_text(text, encoding="utf-8")
+    (tmp_path / "2.csv").write_text(text, encoding="utf-16")
+    table = ms.tabulate(tmp_path)
+    assert (table.levels[0], table.counts.tolist()) == (("café", "thé"), [10, 10])
+
+
+def test_a_ragged_row_deep_in_a_big_file_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(engines_files, "BIG_TEXT_BYTES", 0)
+    monkeypatch.setattr(engines_text, "SAMPLE_BYTES", 500)
+    (tmp_path / "big.csv").write_text("first,second\n" + "x,u\ny,v\n" * 5000 + "x,u,extra\n")
+    with pytest.raises(ms.DataError, match=r"10,?002"):
+        ms.tabulate(tmp_path / "big.csv")
