@@ -10,7 +10,8 @@ QUIET_SECONDS = 1.5
 
 def is_watched() -> bool:
     """Say whether standard error goes to a terminal or a notebook."""
-    return sys.stderr is not None and ("ipykernel" in sys.modules or sys.stderr.isatty())
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class _Bar:

@@ -136,3 +136,10 @@ def test_rounding_error_makes_no_clusters_among_a_billion_people():
     shares = np.einsum("i,j,k,l->ijkl", [1, 3, 7], [2, 5], [3, 1, 4], [9, 2])
     frame = pd.DataFrame(list(np.ndindex(shares.shape))).assign(n=shares.ravel() * 10**6)
     assert ms.cluster(frame, counts="n").n_clusters == 1
+
+
+def test_label_reads_a_file_as_the_fit_did(tmp_path):
+    file = tmp_path / "counts.txt"
+    file.write_text("a#b#n\nx#u#50\nx#v#0\ny#v#40\n")
+    fit = ms.cluster(file, counts="n", delimiter="#")
+    assert fit.label(file)["cluster"].tolist() == fit.labels.tolist() == [0, -1, 1]

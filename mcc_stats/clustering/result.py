@@ -1,6 +1,6 @@
 """The result of `cluster`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -221,7 +221,12 @@ class Clustering(Displayed):
         """Return `data` with a cluster column added, joined inside the engine that holds it."""
         from mcc_stats.tables.engines import attach
 
-        return attach(data, self.table.source_columns, lambda rows: self.predict(rows).to_frame())
+        def assign(rows: pd.DataFrame) -> pd.DataFrame:
+            return self.predict(rows).to_frame()
+
+        options = self.table._coding_rules.options
+        reading = asdict(options.reading)
+        return attach(data, self.table.source_columns, assign, counts=options.counts, **reading)
 
     def to_networkx(self) -> Any:
         """Return the forest as a DiGraph in which each cell, a tuple of levels, points uphill.

@@ -1,0 +1,35 @@
+"""Progress shows in a terminal and nowhere else."""
+
+import io
+import sys
+import threading
+
+from mcc_stats import _progress
+
+
+class Terminal(io.StringIO):
+    def __init__(self):
+        super().__init__()
+        self.flushed = threading.Event()
+
+    def isatty(self):
+        return True
+
+    def flush(self):
+        self.flushed.set()
+
+
+def test_a_terminal_gets_a_bar_that_is_then_wiped(monkeypatch):
+    terminal = Terminal()
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
+    with _progress.progress("Working", 4):
+        assert terminal.flushed.wait(30)
+    assert "Working [" in terminal.getvalue()
+    assert terminal.getvalue().endswith(" \r")
+
+
+def test_a_pipe_is_not_watched_even_with_ipykernel_imported(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", io.StringIO())
+    monkeypatch.setitem(sys.modules, "ipykernel", object())
+    assert not _progress.is_watched()
