@@ -63,7 +63,7 @@ class PartitionSampler:
             caveats.append(
                 "Draws vary as much as a second sample would differ from this one. They start from "
                 "the fitted partitions and keep the fitted modes' densities, so they miss quite "
-                "different solutions and can be too sure of faint clusters."
+                "different solutions, and further clusters too faint to find."
             )
             if fit.table.n_cells > SEARCH_CELLS:
                 caveats.append(f"They reweight the search's {SEARCH_CELLS:,} cells at most.")
