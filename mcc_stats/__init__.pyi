@@ -1,0 +1,62 @@
+from . import datasets, plots
+from ._diagnostic import Diagnostic
+from ._errors import DataError, MCCWarning
+from ._version import __version__
+from .analysis import Analysis, analyze
+from .clustering.fitting import cluster
+from .clustering.result import Clustering
+from .clustering.route import Route
+from .clustering.scikit import MCC
+from .clustering.tree import ClusterTree
+from .estimators.dirichlet import Dirichlet
+from .estimators.hierarchical import Hierarchical
+from .estimators.kernel import Kernel
+from .estimators.mle import MLE
+from .estimators.protocol import Estimate, Estimator, Probabilities
+from .loglinear.explained import ExplainedAssociation
+from .loglinear.independence import clusterability
+from .loglinear.models import LogLinearFit, compare_models, fit_loglinear
+from .loglinear.result import Clusterability
+from .saving import load
+from .tables.build import tabulate
+from .tables.table import Table
+from .uncertainty.result import Stability
+from .uncertainty.run import stability
+from .uncertainty.sensitivity_table import sensitivity
+from .uncertainty.variation import Consensus
+
+__all__ = [
+    "MCC",
+    "MLE",
+    "Analysis",
+    "ClusterTree",
+    "Clusterability",
+    "Clustering",
+    "Consensus",
+    "DataError",
+    "Diagnostic",
+    "Dirichlet",
+    "Estimate",
+    "Estimator",
+    "ExplainedAssociation",
+    "Hierarchical",
+    "Kernel",
+    "LogLinearFit",
+    "MCCWarning",
+    "Probabilities",
+    "Route",
+    "Stability",
+    "Table",
+    "__version__",
+    "analyze",
+    "cluster",
+    "clusterability",
+    "compare_models",
+    "datasets",
+    "fit_loglinear",
+    "load",
+    "plots",
+    "sensitivity",
+    "stability",
+    "tabulate",
+]
