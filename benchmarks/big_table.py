@@ -46,11 +46,11 @@ def measure(side: str, path: str) -> dict:
     # Both sides import the same, so that neither has pandas imported within its timed call.
     import duckdb
 
-    import mcc_stats as ms
+    from mcc_stats import tabulate
 
     start, used = time.perf_counter(), time.process_time()
     if side == "tabulate":
-        counts = ms.tabulate(path).counts.tolist()
+        counts = tabulate(path).counts.tolist()
     else:
         connection = duckdb.connect()
         connection.execute("SET enable_progress_bar = false")
