@@ -127,7 +127,8 @@ def _compute(function: Callable[..., Any], data: Any, flags: Namespace) -> Any:
     tell(f"read {test.table.description}")
     summarised = not flags.json and flags.output != "-"
     for note in result.diagnostics:
-        if note.severity == "warning" and not summarised:
+        # A misread table voids all that follows, so its warnings also go ahead of a summary.
+        if note.severity == "warning" and (not summarised or note in test.table.diagnostics):
             tell(f"warning: {as_flags(str(note))}")
     return result
 

@@ -218,3 +218,8 @@ def test_ctrl_c_stops_it_cleanly(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.communicate() == (b"", b"mcc-stats: interrupted.\n")
     assert process.returncode == 130
+
+
+def test_a_forgotten_counts_column_is_pointed_out_ahead_of_the_summary(run):
+    _, _, errors = run("test", TITANIC[0])
+    assert any("'Freq' looks like a column of counts" in line for line in errors)

@@ -246,3 +246,11 @@ def test_a_ragged_row_deep_in_a_big_file_is_an_error(tmp_path, monkeypatch):
     (tmp_path / "big.csv").write_text("first,second\n" + "x,u\ny,v\n" * 5000 + "x,u,extra\n")
     with pytest.raises(ms.DataError, match=r"10,?002"):
         ms.tabulate(tmp_path / "big.csv")
+
+
+def test_a_gzipped_file_is_big_by_its_likely_unpacked_size(tmp_path, monkeypatch):
+    packed = gzip.compress(b"first,second\n" + b"x,u\ny,v\n" * 5000)
+    (tmp_path / "big.csv.gz").write_bytes(packed)
+    monkeypatch.setattr(engines_files, "BIG_TEXT_BYTES", 2 * len(packed))
+    table = ms.tabulate(tmp_path / "big.csv.gz")
+    assert ("DuckDB" in table.description, table.counts.tolist()) == (True, [5000, 5000])

@@ -14,6 +14,8 @@ from mcc_stats.tables.engines_text import check_same_columns, is_text, open_text
 
 # Below this a text file is read into memory, where more faults can be repaired.
 BIG_TEXT_BYTES = 100_000_000
+# Categorical text packs well, so a gzipped file is taken to be this many times its size.
+GZIP_RATIO = 20
 
 
 def open_files(path: str, reading: dict[str, Any]) -> Source | None:
@@ -29,7 +31,9 @@ def open_files(path: str, reading: dict[str, Any]) -> Source | None:
     if stated == "parquet" or (stated is None and all(map(_is_parquet, files))):
         return _open_parquet(files, subject, partitioned=not single)
     if single:
-        big = (stated or is_text(files[0])) and files[0].stat().st_size >= BIG_TEXT_BYTES
+        packing = GZIP_RATIO if files[0].suffix.lower() == ".gz" else 1
+        size = packing * files[0].stat().st_size
+        big = (stated or is_text(files[0])) and size >= BIG_TEXT_BYTES
         return open_text(files[0], reading) if big else None
     for file in files:
         if stated != "csv" and not is_text(file):
