@@ -17,7 +17,7 @@ from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.loglinear.result import Clusterability
-from mcc_stats.tables.build import as_table
+from mcc_stats.tables.build import tabulate
 from mcc_stats.uncertainty.doubts import STABLE_JACCARD
 from mcc_stats.uncertainty.result import Stability
 from mcc_stats.uncertainty.run import stability
@@ -137,7 +137,7 @@ def analyze(
     if draws != "auto":
         draws = check_integer("draws", draws, 1, MAX_DRAWS)
     seed = as_seed(rng)
-    table = as_table(data, **table_options)
+    table = tabulate(data, **table_options)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
     test = clusterability(table, method=method, alpha=alpha, rng=seed)
     fit = cluster(table, estimator=estimator, min_overlap=min_overlap, rng=seed, **steps)

@@ -21,7 +21,7 @@ from mcc_stats.refinement.basins import BANDWIDTH, smoothed_density, thin
 from mcc_stats.refinement.choice import Scores, choose, elbow_ratios, finest
 from mcc_stats.refinement.mixture import one_blas_thread
 from mcc_stats.refinement.path import LANDMARKS, SEARCH_CELLS, MergePath, find_path
-from mcc_stats.tables.build import as_table
+from mcc_stats.tables.build import tabulate
 from mcc_stats.tables.table import Table
 
 
@@ -75,7 +75,7 @@ def cluster(
     generator = as_generator(rng)
     automatic = isinstance(estimator, str) and estimator == "auto"
     chosen = None if automatic else resolve_estimator(estimator)
-    table = as_table(data, **table_options)
+    table = tabulate(data, **table_options)
     if min_overlap == "auto":
         name, reason = pick_route(table)
         # A constant column is shared by every pair of cells, so it must not count as overlap.

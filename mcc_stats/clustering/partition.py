@@ -1,34 +1,24 @@
 """From the fitted arrays to each cell's cluster, and to the clusters of new rows."""
 
 import numpy as np
-import pandas as pd
 
 from mcc_stats._arrays import Floats, Ints
+from mcc_stats.estimators.margins import observed_shares
 from mcc_stats.forest.ascent import shared_levels
 from mcc_stats.refinement.mixture import Mixture
+from mcc_stats.tables.cells import find_cells
 from mcc_stats.tables.table import Table
 
 
 def plain_arrays(table: Table) -> tuple[Ints, Floats, Ints, Floats]:
     """Return a table's codes, counts, shape and margins (as shares), as `refinement` wants them."""
-    margins = np.concatenate(table.margins) / table.total
-    return table.codes, table.counts, np.array(table.shape), margins
+    return table.codes, table.counts, np.array(table.shape), observed_shares(table)
 
 
 def largest_first(labels: Ints, counts: Floats) -> Ints:
     """Renumber clusters from 0 by falling size; of equal ones the earliest cell's comes first."""
     _, first, dense = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.lexsort((first, -np.bincount(dense, counts))))[dense]
-
-
-def find_cells(table: Table, codes: Ints) -> Ints:
-    """Return each coded row's number among the observed cells, or -1."""
-
-    def as_bytes(rows: Ints) -> pd.Index:
-        packed = np.ascontiguousarray(rows, np.int32).view(f"V{4 * table.n_variables}")
-        return pd.Index(packed.ravel().tolist(), dtype=object)
-
-    return as_bytes(table.codes).get_indexer(as_bytes(codes))
 
 
 def nearest_vote(table: Table, labels: Ints, codes: Ints) -> Floats:
@@ -45,7 +35,7 @@ def memberships(table: Table, labels: Ints, mixture: Mixture | None, codes: Ints
     if mixture is not None:
         shares = mixture.memberships(codes, np.array(table.shape)).astype(float)
         return shares / shares.sum(axis=1, keepdims=True)
-    cells = find_cells(table, codes)
+    cells = find_cells(codes, table.codes, table.shape)
     result = (labels[cells, None] == np.arange(labels.max() + 1)).astype(float)
     result[cells < 0] = nearest_vote(table, labels, codes[cells < 0])
     return result

@@ -21,6 +21,7 @@ from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage, prominences, saddle_linkage
 from mcc_stats.refinement.mixture import Mixture
 from mcc_stats.refinement.path import LANDMARKS, MergePath, search_sample
+from mcc_stats.tables.cells import find_cells
 from mcc_stats.tables.table import Table
 
 
@@ -209,7 +210,7 @@ class Clustering(Displayed):
     def predict(self, new_data: Any) -> pd.Series:
         """Return each new row's most probable cluster; on the training rows, `labels`."""
         encoded = self.table.encode(new_data)
-        cells = partition.find_cells(self.table, encoded.codes)
+        cells = find_cells(encoded.codes, self.table.codes, self.table.shape)
         labels, unseen = self.cell_labels[cells], (cells < 0) & ~encoded.dropped
         codes = encoded.codes[unseen]
         shares = partition.memberships(self.table, self.cell_labels, self._mixture, codes)

@@ -14,7 +14,7 @@ from mcc_stats.loglinear.checks import check_association, check_table
 from mcc_stats.loglinear.pairs import Pairs, pair_statistics
 from mcc_stats.loglinear.permutation import Statistics, joint_pvalue, people_of, resample
 from mcc_stats.loglinear.result import Clusterability
-from mcc_stats.tables.build import as_table
+from mcc_stats.tables.build import tabulate
 from mcc_stats.tables.table import Table
 
 MOST_RESAMPLES = 1_000_000
@@ -71,7 +71,7 @@ def clusterability(
         raise DataError(f"alpha={alpha!r} cannot be used; give a number between 0 and 1.")
     if resamples is not None:
         resamples = check_integer("resamples", resamples, 1, MOST_RESAMPLES)
-    generator, table = as_generator(rng), as_table(data, **table_options)
+    generator, table = as_generator(rng), tabulate(data, **table_options)
     closed_form.require_whole_counts(table)
     deviance, df = closed_form.deviance(table), closed_form.degrees_of_freedom(table)
     objection = closed_form.chi2_objection(table) if df else ""

@@ -15,7 +15,7 @@ from mcc_stats._arrays import Ints
 from mcc_stats._errors import DataError, MCCWarning
 from mcc_stats.loglinear import deviance as closed_form
 from mcc_stats.loglinear.formulas import margins_of
-from mcc_stats.tables.build import as_table
+from mcc_stats.tables.build import tabulate
 from mcc_stats.tables.table import Table
 
 MAX_DESIGN_ENTRIES = 10_000_000
@@ -95,7 +95,7 @@ def fit_loglinear(data: Any, model: Any, **table_options: Any) -> LogLinearFit:
     >>> round(fit.deviance, 2), fit.df
     (21.74, 6)
     """
-    table = as_table(data, **table_options)
+    table = tabulate(data, **table_options)
     closed_form.require_whole_counts(table)
     _require_room(table)
     margins = margins_of(model, table.variables)
@@ -150,7 +150,7 @@ def compare_models(
     `models` lists what `fit_loglinear` takes, or maps names to it. The default is independence,
     all two-way terms and, for three variables, each joint and conditional independence.
     """
-    table = as_table(data, **table_options)
+    table = tabulate(data, **table_options)
     if models is None:
         pairs = list(combinations(table.variables, 2)) if table.n_variables == 3 else []
         between = [list(chosen) for count in (1, 2) for chosen in combinations(pairs, count)]

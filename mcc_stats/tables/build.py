@@ -148,11 +148,6 @@ def tabulate(
     return table
 
 
-def as_table(data: Any, **options: Any) -> Table:
-    """Pass a `Table` through, and tabulate anything else."""
-    return tabulate(data, **options)
-
-
 def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
     reading = {name: value for name, value in asdict(options.reading).items() if value is not None}
     source = None if crosstab else open_source(data, **reading)

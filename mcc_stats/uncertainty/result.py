@@ -13,8 +13,9 @@ from mcc_stats._diagnostic import Diagnostic
 from mcc_stats._display import Displayed
 from mcc_stats._errors import DataError, check_integer
 from mcc_stats._limits import MAX_COASSIGNMENT_CELLS
-from mcc_stats.clustering.partition import find_cells, largest_first
+from mcc_stats.clustering.partition import largest_first
 from mcc_stats.clustering.result import Clustering
+from mcc_stats.tables.cells import find_cells
 from mcc_stats.uncertainty import frequencies, overlap, replay
 from mcc_stats.uncertainty.doubts import SURE_CELL, find_doubts
 from mcc_stats.uncertainty.variation import Consensus, find_consensus
@@ -127,7 +128,7 @@ class Stability(Displayed):
         """Return each new row's confidence; NaN unless its cell is one that was clustered."""
         table = self.clustering.table
         encoded = table.encode(new_data)
-        cells = np.where(encoded.dropped, -1, find_cells(table, encoded.codes))
+        cells = np.where(encoded.dropped, -1, find_cells(encoded.codes, table.codes, table.shape))
         return pd.Series(_pick(self._confidences, cells), encoded.index, name="confidence")
 
     @cached_property

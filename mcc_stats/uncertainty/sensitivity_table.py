@@ -17,7 +17,7 @@ from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimator
-from mcc_stats.tables.build import as_table
+from mcc_stats.tables.build import tabulate
 from mcc_stats.uncertainty.overlap import canonical
 
 PRIOR_SHARES = (0.001, 0.01, 0.1, 1.0)
@@ -67,7 +67,7 @@ def sensitivity(
     >>> found["agreement"].tolist()
     [1.0, 1.0, 1.0]
     """
-    table = as_table(data, **table_options)
+    table = tabulate(data, **table_options)
     if estimators is None:
         estimators = _default_estimators(table.total, hierarchical)
     elif isinstance(estimators, str) or not isinstance(estimators, Iterable):
