@@ -13,9 +13,9 @@ import pytest
 
 import mcc_stats as ms
 from mcc_stats import _limits
+from mcc_stats.saving.tables import table_from_state, table_to_state
 from mcc_stats.tables import counting
 from mcc_stats.tables.counts import parse_counts
-from mcc_stats.tables.state import table_from_state, table_to_state
 
 ROWS = [("a", 1, True), ("b", 2, False), (None, 10, True), ("a", None, None), ("b", 2, False)] * 4
 NAMES = ["count", "cluster", "density"]

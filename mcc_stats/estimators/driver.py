@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -46,26 +46,12 @@ def resolve_estimator(estimator: "str | Estimator") -> Estimator:
 def estimator_name(estimator: Estimator) -> str:
     """Return a built-in estimator's lower-case name, or the class name of a user's own."""
     name = type(estimator).__name__
-    return name.lower() if _is_built_in(estimator) else name
-
-
-def estimator_to_state(estimator: Any) -> dict[str, Any]:
-    """Describe an estimator in JSON values. A user's own is recorded by name only."""
-    options = asdict(estimator) if _is_built_in(estimator) else None
-    return {"name": estimator_name(estimator), "options": options}
-
-
-def estimator_from_state(state: dict[str, Any]) -> Estimator | None:
-    """Rebuild a built-in estimator; return None for a user's own, whose code is not saved."""
-    if state["options"] is None:
-        return None
-    check_choice("estimator", state["name"], BUILT_IN)
-    return BUILT_IN[state["name"]](**state["options"])
+    return name.lower() if is_built_in(estimator) else name
 
 
 def fit_estimator(estimator: Estimator, table: Table, rng: Seed) -> Estimate:
     """Fit an estimator. The result can always draw, and it and its draws have margins."""
-    if _is_built_in(estimator):
+    if is_built_in(estimator):
         return estimator.fit(table, as_generator(rng))
     estimate = _fit_checked(estimator, table, as_generator(rng))
     if estimate.draw is None:
@@ -75,8 +61,8 @@ def fit_estimator(estimator: Estimator, table: Table, rng: Seed) -> Estimate:
     return replace(estimate, draw=partial(_draw_checked, estimate.draw, table, source))
 
 
-def _is_built_in(estimator: object) -> bool:
-    # By exact type: a subclass may do anything.
+def is_built_in(estimator: object) -> bool:
+    """Say whether an estimator is ours, by exact type: a subclass may do anything."""
     return type(estimator) in BUILT_IN.values()
 
 

@@ -104,7 +104,8 @@ def _check_header(header: dict[str, Any], path: object) -> None:
 
 
 def _fetch(entry: dict[str, Any], archive: zipfile.ZipFile) -> Any:
-    if entry.keys() != {_ARRAY}:
+    # A level spelt like the marker is a key too, but of a number.
+    if entry.keys() != {_ARRAY} or not isinstance(entry[_ARRAY], str):
         return entry
     # Reading the member whole makes zipfile verify its checksum before NumPy trusts its header.
     stream = io.BytesIO(archive.read(entry[_ARRAY]))

@@ -1,20 +1,17 @@
 """An analysis from the keys of the saved format. Format 1 must stay readable for ever."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
-from mcc_stats.estimators.driver import estimator_from_state
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.refinement.mixture import Mixture
 from mcc_stats.refinement.path import MergePath
-from mcc_stats.saving.writing import State
-from mcc_stats.tables.state import table_from_state
+from mcc_stats.saving.estimators import estimator_from_state
+from mcc_stats.saving.tables import table_from_state
+from mcc_stats.saving.values import State, checked_array, diagnostics_from_state
 from mcc_stats.tables.table import Table
 from mcc_stats.uncertainty.result import Stability
 
@@ -22,7 +19,9 @@ from mcc_stats.uncertainty.result import Stability
 def analysis_from_state(state: State) -> Analysis:
     """Rebuild an analysis. Arrays that do not fit the table raise ValueError."""
     table = table_from_state(state["table"]["description"], state["table"]["arrays"])
-    _array(table.codes, "codes", table.n_cells, table.n_variables, below=np.array(table.shape))
+    checked_array(
+        table.codes, "codes", table.n_cells, table.n_variables, below=np.array(table.shape)
+    )
     fit = _clustering(state["clustering"], table)
     return Analysis(
         verdict=state["verdict"],
@@ -30,31 +29,8 @@ def analysis_from_state(state: State) -> Analysis:
         test=_test(state["test"], table),
         clustering=fit,
         stability=_stability(state["stability"], fit),
-        diagnostics=_diagnostics(state["diagnostics"]),
+        diagnostics=diagnostics_from_state(state["diagnostics"]),
         settings=state["settings"],
-    )
-
-
-def _array(values: Any, name: str, *shape: int, below: Any = None) -> Any:
-    """Return numbers of the given shape: with `below`, whole numbers from 0 up to it."""
-    if values.shape != shape or values.dtype.kind not in ("iuf" if below is None else "iu"):
-        raise ValueError(f"{name!r} has the wrong shape or type")
-    if below is not None and values.size and (values.min() < 0 or (values.max(0) >= below).any()):
-        raise ValueError(f"{name!r} is out of range")
-    return values
-
-
-def _diagnostics(states: list[State]) -> tuple[Diagnostic, ...]:
-    return tuple(
-        Diagnostic(
-            code=state["code"],
-            finding=state["finding"],
-            meaning=state["meaning"],
-            advice=state["advice"],
-            severity=state["severity"],
-            variables=tuple(state["variables"]),
-        )
-        for state in states
     )
 
 
@@ -74,25 +50,25 @@ def _test(state: State, table: Table) -> Clusterability:
         n_resamples=state["n_resamples"],
         observed_statistics=state["observed_statistics"],
         null_statistics=state["null_statistics"],
-        diagnostics=_diagnostics(state["diagnostics"]),
+        diagnostics=diagnostics_from_state(state["diagnostics"]),
     )
 
 
 def _clustering(state: State, table: Table) -> Clustering:
     cells, route = table.n_cells, _route(state["route"])
-    labels = _array(state["labels"], "labels", cells, below=cells)
+    labels = checked_array(state["labels"], "labels", cells, below=cells)
     wide = route.name == "wide"
     return Clustering(
         table=table,
         route=route,
         estimator=None if state["estimator"] is None else estimator_from_state(state["estimator"]),
         cell_labels=labels,
-        _density=_array(state["density"], "density", cells),
-        _forest=None if wide else _array(state["forest"], "forest", cells, below=cells),
+        _density=checked_array(state["density"], "density", cells),
+        _forest=None if wide else checked_array(state["forest"], "forest", cells, below=cells),
         _path=_path(state["path"], table) if wide else None,
         _mixture=_mixture(state["mixture"], int(labels.max()) + 1, table) if route.refine else None,
         _cut_to=state["cut_to"],
-        _fit_diagnostics=_diagnostics(state["diagnostics"]),
+        _fit_diagnostics=diagnostics_from_state(state["diagnostics"]),
     )
 
 
@@ -116,19 +92,19 @@ def _path(state: State, table: Table) -> MergePath:
     return MergePath(
         sizes=sizes,
         tallies=tuple(
-            _array(tally, "tallies", size, sum(table.shape))
+            checked_array(tally, "tallies", size, sum(table.shape))
             for size, tally in zip(sizes, state["tallies"], strict=True)
         ),
-        scores=_array(state["scores"], "scores", len(sizes), 4),
-        merges=_array(state["merges"], "merges", joins, 2, below=2 * joins),
-        basins=_array(state["basins"], "basins", table.n_cells, below=joins + 1),
+        scores=checked_array(state["scores"], "scores", len(sizes), 4),
+        merges=checked_array(state["merges"], "merges", joins, 2, below=2 * joins),
+        basins=checked_array(state["basins"], "basins", table.n_cells, below=joins + 1),
     )
 
 
 def _mixture(state: State, n_clusters: int, table: Table) -> Mixture:
     return Mixture(
-        log_shares=_array(state["log_shares"], "log_shares", n_clusters),
-        log_lifts=_array(state["log_lifts"], "log_lifts", n_clusters, sum(table.shape)),
+        log_shares=checked_array(state["log_shares"], "log_shares", n_clusters),
+        log_lifts=checked_array(state["log_lifts"], "log_lifts", n_clusters, sum(table.shape)),
     )
 
 
@@ -139,6 +115,6 @@ def _stability(state: State, fit: Clustering) -> Stability:
         kind=state["kind"],
         caveat=state["caveat"],
         seed=state["seed"],
-        _labels=_array(state["labels"], "labels", draws, cells, below=cells),
-        _mode_counts=_array(state["mode_counts"], "mode_counts", cells, below=draws + 1),
+        _labels=checked_array(state["labels"], "labels", draws, cells, below=cells),
+        _mode_counts=checked_array(state["mode_counts"], "mode_counts", cells, below=draws + 1),
     )

@@ -4,23 +4,18 @@ Each key is spelled out here and in `reading`, so that renaming an attribute can
 change the format.
 """
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 
-from mcc_stats._diagnostic import Diagnostic
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
-from mcc_stats.estimators.driver import estimator_to_state
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.refinement.mixture import Mixture
 from mcc_stats.refinement.path import MergePath
-from mcc_stats.tables.state import table_to_state
+from mcc_stats.saving.estimators import estimator_to_state
+from mcc_stats.saving.tables import table_to_state
+from mcc_stats.saving.values import State, diagnostics_to_state
 from mcc_stats.uncertainty.result import Stability
-
-State = dict[str, Any]
 
 
 def analysis_to_state(analysis: Analysis) -> State:
@@ -30,26 +25,12 @@ def analysis_to_state(analysis: Analysis) -> State:
         "verdict": analysis.verdict,
         "reason": analysis.reason,
         "settings": analysis.settings,
-        "diagnostics": _diagnostics(analysis.diagnostics),
+        "diagnostics": diagnostics_to_state(analysis.diagnostics),
         "table": {"description": description, "arrays": arrays},
         "test": _test(analysis.test),
         "clustering": _clustering(analysis.clustering),
         "stability": _stability(analysis.stability),
     }
-
-
-def _diagnostics(diagnostics: Iterable[Diagnostic]) -> list[State]:
-    return [
-        {
-            "code": entry.code,
-            "finding": entry.finding,
-            "meaning": entry.meaning,
-            "advice": entry.advice,
-            "severity": entry.severity,
-            "variables": [str(name) for name in entry.variables],
-        }
-        for entry in diagnostics
-    ]
 
 
 def _test(test: Clusterability) -> State:
@@ -68,7 +49,7 @@ def _test(test: Clusterability) -> State:
         "n_resamples": test.n_resamples,
         "observed_statistics": test.observed_statistics,
         "null_statistics": test.null_statistics,
-        "diagnostics": _diagnostics(test.diagnostics),
+        "diagnostics": diagnostics_to_state(test.diagnostics),
     }
 
 
@@ -82,7 +63,7 @@ def _clustering(fit: Clustering) -> State:
         "forest": fit._forest,
         "path": None if fit._path is None else _path(fit._path),
         "mixture": None if fit._mixture is None else _mixture(fit._mixture),
-        "diagnostics": _diagnostics(fit._fit_diagnostics),
+        "diagnostics": diagnostics_to_state(fit._fit_diagnostics),
     }
 
 

@@ -1,20 +1,16 @@
-"""A table as JSON and plain arrays, and back, with no pickle."""
+"""What every part of a saved file holds: levels, indexes, arrays and diagnostics."""
 
 import datetime as dt
 import math
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcc_stats._diagnostic import Diagnostic
-from mcc_stats.tables.coding import Coding
-from mcc_stats.tables.encoding import Rules
-from mcc_stats.tables.options import Options, Reading
-from mcc_stats.tables.table import Table
 
+State = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
 
@@ -73,88 +69,49 @@ _TYPES: dict[str, tuple[Any, Any, Any]] = {
 }
 
 
-def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
-    """Split a table into JSON and numeric arrays. Rows still in an engine are not fetched."""
-    arrays: Arrays = {"codes": table.codes, "counts": table.counts}
-    rows = table.__getstate__()["_rows"]
-    if rows is not None:
-        arrays["row_cells"] = rows.to_numpy()
-    rules = table._coding_rules
-    options = rules.options
-    state = {
-        "variables": [*map(encode_value, table.variables)],
-        "levels": [[*map(encode_value, levels)] for levels in table.levels],
-        "ordered": [*map(bool, table.ordered)],
-        "missing_codes": [*map(int, table.missing_codes)],
-        "diagnostics": [
-            {**asdict(note), "variables": [*note.variables]} for note in table.diagnostics
-        ],
-        "description": table.description,
-        "row_index": None if rows is None else _index_to_state(rows.index, "row_index", arrays),
-        "codings": [_coding_to_state(coding) for coding in rules.codings],
-        "options": {
-            "counts": encode_value(options.counts),
-            "missing": options.missing,
-            "na_values": [*options.na_values],
-            "thousands": options.thousands,
-            "reading": asdict(options.reading),
-        },
-    }
-    return state, arrays
+def checked_array(values: Any, name: str, *shape: int, below: Any = None) -> Any:
+    """Return numbers of the given shape: with `below`, whole numbers from 0 up to it."""
+    if values.shape != shape or values.dtype.kind not in ("iuf" if below is None else "iu"):
+        raise ValueError(f"{name!r} has the wrong shape or type")
+    if below is not None and values.size and (values.min() < 0 or (values.max(0) >= below).any()):
+        raise ValueError(f"{name!r} is out of range")
+    return values
 
 
-def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Table:
-    """Undo `table_to_state`."""
-    rows = None
-    if state["row_index"] is not None:
-        index = _index_from_state(state["row_index"], "row_index", arrays)
-        rows = pd.Series(arrays["row_cells"], index=index, name="cell")
-    saved = state["options"]
-    options = Options(
-        counts=decode_value(saved["counts"]),
-        missing=saved["missing"],
-        na_values=tuple(saved["na_values"]),
-        thousands=saved["thousands"],
-        reading=Reading(**saved["reading"]),
-    )
-    return Table(
-        variables=tuple(map(decode_value, state["variables"])),
-        levels=tuple(tuple(map(decode_value, levels)) for levels in state["levels"]),
-        codes=np.asarray(arrays["codes"], np.int32),
-        counts=np.asarray(arrays["counts"], float),
-        ordered=tuple(state["ordered"]),
-        missing_codes=tuple(state["missing_codes"]),
-        diagnostics=tuple(
-            Diagnostic(**{**note, "variables": tuple(note["variables"])})
-            for note in state["diagnostics"]
-        ),
-        description=state["description"],
-        _rows=rows,
-        _rules=Rules(tuple(map(_coding_from_state, state["codings"])), options),
-    )
-
-
-def _coding_to_state(coding: Coding) -> dict[str, Any]:
-    return {
-        name: value if name == "spellings" else encode_value(value)
-        for name in Coding.__dataclass_fields__
-        for value in [getattr(coding, name)]
-    }
-
-
-def _coding_from_state(state: Mapping[str, Any]) -> Coding:
-    return Coding(
-        **{
-            name: value if name == "spellings" else decode_value(value)
-            for name, value in state.items()
+def diagnostics_to_state(diagnostics: Iterable[Diagnostic]) -> list[State]:
+    """Write diagnostics as JSON values."""
+    return [
+        {
+            "code": entry.code,
+            "finding": entry.finding,
+            "meaning": entry.meaning,
+            "advice": entry.advice,
+            "severity": entry.severity,
+            "variables": [str(name) for name in entry.variables],
         }
+        for entry in diagnostics
+    ]
+
+
+def diagnostics_from_state(states: list[State]) -> tuple[Diagnostic, ...]:
+    """Undo `diagnostics_to_state`."""
+    return tuple(
+        Diagnostic(
+            code=state["code"],
+            finding=state["finding"],
+            meaning=state["meaning"],
+            advice=state["advice"],
+            severity=state["severity"],
+            variables=tuple(state["variables"]),
+        )
+        for state in states
     )
 
 
-def _index_to_state(index: pd.Index, key: str, arrays: Arrays) -> dict[str, Any]:
+def index_to_state(index: pd.Index, key: str, arrays: Arrays) -> dict[str, Any]:
     if isinstance(index, pd.MultiIndex):
         parts = [
-            _index_to_state(index.get_level_values(at), f"{key}_{at}", arrays)
+            index_to_state(index.get_level_values(at), f"{key}_{at}", arrays)
             for at in range(index.nlevels)
         ]
         return {"kind": "multi", "parts": parts}
@@ -163,7 +120,7 @@ def _index_to_state(index: pd.Index, key: str, arrays: Arrays) -> dict[str, Any]
         return {**state, "kind": "range", "range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.CategoricalIndex):
         arrays[key] = index.codes
-        categories = _index_to_state(index.categories, f"{key}_categories", arrays)
+        categories = index_to_state(index.categories, f"{key}_categories", arrays)
         return {**state, "kind": "categorical", "categories": categories, "ordered": index.ordered}
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "biufmM":
         arrays[key] = index.to_numpy()
@@ -172,18 +129,18 @@ def _index_to_state(index: pd.Index, key: str, arrays: Arrays) -> dict[str, Any]
     return {**state, "kind": "labels", "labels": labels, "dtype": str(index.dtype)}
 
 
-def _index_from_state(state: Mapping[str, Any], key: str, arrays: Mapping[str, Any]) -> pd.Index:
+def index_from_state(state: Mapping[str, Any], key: str, arrays: Mapping[str, Any]) -> pd.Index:
     kind = state["kind"]
     if kind == "multi":
         parts = enumerate(state["parts"])
         return pd.MultiIndex.from_arrays(
-            [_index_from_state(part, f"{key}_{at}", arrays) for at, part in parts]
+            [index_from_state(part, f"{key}_{at}", arrays) for at, part in parts]
         )
     name = decode_value(state["name"])
     if kind == "range":
         return pd.RangeIndex(*state["range"], name=name)
     if kind == "categorical":
-        categories = _index_from_state(state["categories"], f"{key}_categories", arrays)
+        categories = index_from_state(state["categories"], f"{key}_categories", arrays)
         values = pd.Categorical.from_codes(arrays[key], categories, ordered=state["ordered"])
         return pd.Index(values, name=name)
     if kind == "array":
