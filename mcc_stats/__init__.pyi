@@ -1,6 +1,6 @@
 from . import datasets, plots
-from ._diagnostic import Diagnostic
-from ._errors import DataError, MCCWarning
+from ._utils.diagnostic import Diagnostic
+from ._utils.errors import DataError, MCCWarning
 from ._version import __version__
 from .analysis import Analysis, analyze
 from .clustering.fitting import cluster

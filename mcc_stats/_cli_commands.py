@@ -16,7 +16,7 @@ import pandas as pd
 from mcc_stats._cli_options import library_options, reading_options
 from mcc_stats._cli_streams import show, show_json, tell
 from mcc_stats._cli_wording import as_flags
-from mcc_stats._errors import DataError, MCCWarning
+from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.reporting.records import to_record

@@ -6,11 +6,11 @@ import platform
 from dataclasses import dataclass, is_dataclass
 from typing import Any
 
-from mcc_stats._arrays import Seed, as_seed
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._display import Displayed
-from mcc_stats._errors import check_integer
-from mcc_stats._limits import MAX_DRAWS
+from mcc_stats._utils.arrays import Seed, as_seed
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.display import Displayed
+from mcc_stats._utils.errors import check_integer
+from mcc_stats._utils.limits import MAX_DRAWS
 from mcc_stats._version import __version__
 from mcc_stats.clustering.fitting import cluster
 from mcc_stats.clustering.result import Clustering
@@ -61,7 +61,7 @@ class Analysis(Displayed):
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the report as one self-contained page, and write it to `path` if given."""
-        from mcc_stats._atomic import atomic_path
+        from mcc_stats._utils.atomic import atomic_path
         from mcc_stats.reporting.page import render_html
 
         page = render_html(self)

@@ -9,7 +9,7 @@ from typing import Any
 from mcc_stats._cli_parser import build_parser
 from mcc_stats._cli_streams import tell
 from mcc_stats._cli_wording import as_flags
-from mcc_stats._errors import DataError, MCCWarning
+from mcc_stats._utils.errors import DataError, MCCWarning
 
 __all__ = ["main"]
 

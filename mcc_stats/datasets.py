@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Seed, as_generator
-from mcc_stats._errors import DataError, check_integer
+from mcc_stats._utils.arrays import Seed, as_generator
+from mcc_stats._utils.errors import DataError, check_integer
 
 __all__ = ["independent", "latent_classes", "religion", "titanic", "ucb_admissions"]
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 import mcc_stats as ms
-from mcc_stats import _limits
+from mcc_stats._utils import limits
 from mcc_stats.saving.tables import table_from_state, table_to_state
 from mcc_stats.tables import counting
 from mcc_stats.tables.counts import parse_counts
@@ -427,9 +427,9 @@ def test_state_keeps_types_and_rules(index):
 
 def test_limits(monkeypatch):
     with pytest.raises(ms.DataError, match=r"2,001 variables.*columns"):
-        ms.tabulate(np.eye(3, _limits.MAX_VARIABLES + 1))
+        ms.tabulate(np.eye(3, limits.MAX_VARIABLES + 1))
     with pytest.raises(ms.DataError, match=r"'x' has 10,001 levels.*pool_below"):
-        beside(range(_limits.MAX_LEVELS + 1), columns=["x", "p"])
+        beside(range(limits.MAX_LEVELS + 1), columns=["x", "p"])
     monkeypatch.setattr(counting, "MAX_CELLS", 10)
     with pytest.raises(ms.DataError, match=r"16 different rows.*fewer columns"):
         ms.tabulate(TITANIC)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats, Seed, as_generator
-from mcc_stats._errors import DataError, check_choice, check_integer
-from mcc_stats._onehot import one_hot
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats, Seed, as_generator
+from mcc_stats._utils.errors import DataError, check_choice, check_integer
+from mcc_stats._utils.onehot import one_hot
+from mcc_stats._utils.progress import progress
 from mcc_stats.clustering.partition import largest_first, plain_arrays
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route, pick_route

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mcc_stats._arrays import Floats, Ints
-from mcc_stats._onehot import level_offsets
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.tables.table import Table
 
 # A convention: a level is telling when its share inside exceeds its share outside by this much.

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats, Ints
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._display import Displayed
-from mcc_stats._errors import DataError, check_integer
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.display import Displayed
+from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats.clustering import partition
 from mcc_stats.clustering.profiles import level_profiles, variable_importance
 from mcc_stats.clustering.route import Route

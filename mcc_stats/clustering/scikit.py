@@ -8,8 +8,8 @@ import scipy
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from mcc_stats._arrays import Floats, Ints, Seed
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats, Ints, Seed
+from mcc_stats._utils.errors import DataError
 from mcc_stats.clustering.fitting import cluster
 from mcc_stats.estimators.protocol import Estimator
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats
+from mcc_stats._utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from mcc_stats._arrays import Floats
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.errors import DataError
 from mcc_stats.estimators.margins import LevelSums, variable_totals
 from mcc_stats.estimators.protocol import Probabilities
 from mcc_stats.tables.table import Table

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, blocks
-from mcc_stats._onehot import level_offsets
+from mcc_stats._utils.arrays import Floats, blocks
+from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.estimators.margins import LevelSums, log_product, variable_totals
 from mcc_stats.estimators.protocol import Probabilities
 from mcc_stats.tables.table import Table

@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 import scipy
 
-from mcc_stats._arrays import Floats
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
 from mcc_stats.estimators.conjugate import Support
 from mcc_stats.estimators.margins import log_product, observed_shares
 from mcc_stats.estimators.protocol import Estimate

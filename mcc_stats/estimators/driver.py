@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mcc_stats._arrays import Seed, as_generator
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError, check_choice
+from mcc_stats._utils.arrays import Seed, as_generator
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError, check_choice
 from mcc_stats.estimators.checks import checked
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.hierarchical import Hierarchical

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mcc_stats._arrays import Floats
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError, check_integer
-from mcc_stats._onehot import level_offsets
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError, check_integer
+from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.estimators.conjugate import Support
 from mcc_stats.estimators.dirichlet import empirical_bayes_mass
 from mcc_stats.estimators.margins import observed_shares

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.progress import progress
 from mcc_stats.estimators.margins import LevelSums
 from mcc_stats.estimators.protocol import Estimate, Probabilities
 from mcc_stats.estimators.search import maximise

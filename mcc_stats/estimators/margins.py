@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints, blocks
-from mcc_stats._onehot import level_offsets, one_hot
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.onehot import level_offsets, one_hot
 from mcc_stats.tables.table import Table
 
 # The sparse product wants draws along the last axis; this many transpose within the cache.

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._progress import progress
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.progress import progress
 
 # Conventions, as in ArviZ's own checks.
 MAX_R_HAT = 1.01

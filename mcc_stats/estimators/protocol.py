@@ -6,8 +6,8 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from mcc_stats._arrays import Floats
-from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats.tables.table import Table
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcc_stats._arrays import Floats
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.table import Table
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mcc_stats._arrays import Floats
+from mcc_stats._utils.arrays import Floats
 
 _GOLDEN = (5**0.5 - 1) / 2
 # Narrows the bracket 15,000-fold. scipy.optimize takes longer to import than a fit takes.

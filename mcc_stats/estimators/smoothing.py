@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints, blocks
-from mcc_stats._onehot import level_offsets, one_hot
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.onehot import level_offsets, one_hot
+from mcc_stats._utils.progress import progress
 from mcc_stats.tables.table import Table
 
 _VALUES_AT_ONCE = 2**21

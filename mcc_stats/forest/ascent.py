@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints, blocks
+from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats.forest.density import cell_of, rank_keys
 
 # Beyond this many subsets of variables, comparing all pairs of cells is cheaper than grouping.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats, Ints
 
 # A log ratio this close to 0 is rounding error; scaling would blow it up into structure.
 INDEPENDENT_LOG_RATIO = 1e-10

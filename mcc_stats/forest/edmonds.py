@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.forest.ascent import shared_levels
 from mcc_stats.forest.density import rank_keys
 

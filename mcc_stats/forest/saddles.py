@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from mcc_stats._arrays import Floats, Ints, blocks
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.errors import DataError
 from mcc_stats.forest.ascent import BLOCK_ENTRIES, Neighbours
 from mcc_stats.forest.density import cell_of, rank_keys
 

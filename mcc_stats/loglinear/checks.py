@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy
 
-from mcc_stats._arrays import Floats, Ints
-from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats.loglinear.pairs import Pairs
 from mcc_stats.tables.table import Table
 

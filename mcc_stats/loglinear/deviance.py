@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mcc_stats._arrays import Floats, Ints
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.table import Table
 
 # Residuals list the empty cells too while the full table has at most this many.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Ints
+from mcc_stats._utils.arrays import Ints
 from mcc_stats.loglinear.pairs import name_pairs, pair_statistics
 from mcc_stats.tables.table import Table
 

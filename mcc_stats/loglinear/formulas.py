@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from itertools import combinations
 from typing import Any
 
-from mcc_stats._errors import DataError
+from mcc_stats._utils.errors import DataError
 
 Terms = set[frozenset[int]]
 _NAMED = {"independence": 1, "pairwise": 2}

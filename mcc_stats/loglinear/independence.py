@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Seed, as_generator
-from mcc_stats._errors import DataError, check_choice, check_integer
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats, Seed, as_generator
+from mcc_stats._utils.errors import DataError, check_choice, check_integer
+from mcc_stats._utils.progress import progress
 from mcc_stats.loglinear import deviance as closed_form
 from mcc_stats.loglinear.checks import check_association, check_table
 from mcc_stats.loglinear.pairs import Pairs, pair_statistics

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mcc_stats._arrays import Ints
-from mcc_stats._errors import DataError, MCCWarning
+from mcc_stats._utils.arrays import Ints
+from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.loglinear import deviance as closed_form
 from mcc_stats.loglinear.formulas import margins_of
 from mcc_stats.tables.build import tabulate

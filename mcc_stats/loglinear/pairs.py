@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mcc_stats._arrays import Floats, Ints, blocks
-from mcc_stats._onehot import level_offsets, one_hot
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.onehot import level_offsets, one_hot
 from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
 from mcc_stats.tables.table import Table
 

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from mcc_stats._arrays import Floats, Ints
-from mcc_stats._onehot import level_offsets
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.onehot import level_offsets
+from mcc_stats._utils.progress import progress
 from mcc_stats.tables.table import Table
 
 MOST_ROWS = 20_000

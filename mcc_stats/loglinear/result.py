@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from mcc_stats._arrays import Floats
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._display import Displayed
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.display import Displayed
 from mcc_stats.loglinear.deviance import adjusted_residuals
 from mcc_stats.loglinear.models import fit_loglinear, fits_in_glm
 from mcc_stats.loglinear.pairs import pair_table

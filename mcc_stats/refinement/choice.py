@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcc_stats._arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.refinement.mixture import Sample
 
 PRIOR = 0.5  # Jeffreys' Dirichlet prior, on shares of clusters and of levels

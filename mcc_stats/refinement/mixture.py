@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints, blocks
-from mcc_stats._onehot import level_offsets, one_hot
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.onehot import level_offsets, one_hot
 
 # People added to each cluster's answers to each variable, spread as the whole sample answers.
 # They keep small clusters from fitting their own noise. Saved tallies are read with this value.

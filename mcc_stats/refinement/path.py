@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints, blocks
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.progress import progress
 from mcc_stats.refinement.basins import Oversegmentation, thin
 from mcc_stats.refinement.choice import choose, finest, merge_gains, score
 from mcc_stats.refinement.mixture import BLOCK_ENTRIES, Mixture, Sample, hard_memberships

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from mcc_stats._errors import DataError
+from mcc_stats._utils.errors import DataError
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.loglinear.result import Clusterability

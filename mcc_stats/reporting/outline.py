@@ -21,7 +21,7 @@ from mcc_stats.reporting.palette import GREY
 from mcc_stats.reporting.wording import counted, people
 
 if TYPE_CHECKING:
-    from mcc_stats._diagnostic import Diagnostic
+    from mcc_stats._utils.diagnostic import Diagnostic
     from mcc_stats.analysis import Analysis
     from mcc_stats.clustering.result import Clustering
     from mcc_stats.loglinear.result import Clusterability

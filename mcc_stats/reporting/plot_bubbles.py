@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.reporting import wording

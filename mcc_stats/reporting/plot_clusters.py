@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Ints
+from mcc_stats._utils.arrays import Ints
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.reporting import wording

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from mcc_stats._errors import check_choice
+from mcc_stats._utils.errors import check_choice
 from mcc_stats.analysis import Analysis
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.reporting import wording

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mcc_stats._atomic import atomic_path
-from mcc_stats._errors import DataError
+from mcc_stats._utils.atomic import atomic_path
+from mcc_stats._utils.errors import DataError
 from mcc_stats._version import __version__
 
 FORMAT_NAME = "mcc_stats analysis"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._utils.diagnostic import Diagnostic
 
 State = dict[str, Any]
 Arrays = dict[str, np.ndarray]

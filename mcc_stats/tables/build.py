@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError, MCCWarning
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.tables import screening
 from mcc_stats.tables.counting import count_frame
 from mcc_stats.tables.counts import parse_counts

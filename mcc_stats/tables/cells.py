@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcc_stats._arrays import Ints
+from mcc_stats._utils.arrays import Ints
 
 
 def number_cells(columns: Sequence[Ints], shape: Sequence[int]) -> tuple[Ints, Ints]:

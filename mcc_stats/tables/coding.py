@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcc_stats._arrays import Ints
+from mcc_stats._utils.arrays import Ints
 from mcc_stats.tables.counts import read_number
 from mcc_stats.tables.values import fold, is_case_code, normalise, plain_number
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Bools, Floats, Ints
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
-from mcc_stats._limits import MAX_CELLS, MAX_CODES
+from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats.tables import screening
 from mcc_stats.tables.cells import find_cells, number_cells
 from mcc_stats.tables.coding import MISSING, Coding

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.values import read_column
 
 _SPACING = " \xa0\u202f\u2009'\u2019"

@@ -12,9 +12,9 @@ import zlib
 from pathlib import Path
 from typing import Any, NoReturn
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
-from mcc_stats._limits import MAX_FILE_BYTES
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.limits import MAX_FILE_BYTES
 
 _PACKINGS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),

@@ -8,8 +8,8 @@ from collections import Counter
 from itertools import islice
 from typing import Any
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.layout import Grid
 
 # On equal evidence the mark that is rarer within values wins.

@@ -7,8 +7,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Bools, Ints
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Bools, Ints
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.coding import MISSING, UNSEEN, Coding
 from mcc_stats.tables.options import Options, find_columns
 from mcc_stats.tables.values import Column, read_column

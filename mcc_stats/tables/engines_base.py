@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
-from mcc_stats._limits import MAX_CELLS, MAX_CODES
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
+from mcc_stats._utils.progress import progress
 from mcc_stats.tables.counts import parse_counts
 from mcc_stats.tables.options import find_columns
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from mcc_stats._arrays import Floats
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.engines_base import (
     Source,
     append_columns,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats
+from mcc_stats._utils.arrays import Floats
 from mcc_stats.tables.engines_base import (
     Source,
     append_columns,

@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.delimited import split_text
 from mcc_stats.tables.engines_base import Source, unused_names
 from mcc_stats.tables.engines_duckdb import DuckDBSource, connect, plain_errors, quote

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables import formats
 from mcc_stats.tables.decoding import decode, load_bytes
 from mcc_stats.tables.delimited import split_text

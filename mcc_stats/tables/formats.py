@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
-from mcc_stats._limits import MAX_CODES, MAX_FILE_BYTES
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.limits import MAX_CODES, MAX_FILE_BYTES
 from mcc_stats.tables.decoding import refuse_size
 from mcc_stats.tables.engines_base import arrow_to_pandas
 from mcc_stats.tables.layout import Findings, Grid

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._errors import DataError
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables.engines import open_source
 from mcc_stats.tables.engines_base import arrow_to_pandas
 from mcc_stats.tables.files import read_file

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
 from mcc_stats.tables import headers
 from mcc_stats.tables.headers import Body, filled, texts
 from mcc_stats.tables.options import Reading

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mcc_stats._errors import DataError, check_choice, check_integer
-from mcc_stats._limits import MAX_LEVELS
+from mcc_stats._utils.errors import DataError, check_choice, check_integer
+from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats.tables.values import clean, fold, plain_number, quote_some
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")

@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 from datetime import date
 from typing import Any
 
-from mcc_stats._arrays import Ints
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._limits import MAX_LEVELS
+from mcc_stats._utils.arrays import Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats.tables.cells import number_cells
 from mcc_stats.tables.counts import read_number
 from mcc_stats.tables.values import Column

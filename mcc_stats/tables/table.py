@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats, Ints
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._display import Displayed
-from mcc_stats._errors import DataError, MCCWarning
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.display import Displayed
+from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.tables.cells import find_cells
 from mcc_stats.tables.coding import Coding
 from mcc_stats.tables.counts import parse_counts

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats, Ints
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 # Full compatibility folding would also merge a power with a digit, which differ in meaning.

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._errors import DataError
-from mcc_stats._limits import MAX_LEVELS, MAX_VARIABLES
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.limits import MAX_LEVELS, MAX_VARIABLES
 from mcc_stats.tables import levels, screening
 from mcc_stats.tables.coding import Coding
 from mcc_stats.tables.options import Options, find_columns

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from mcc_stats._diagnostic import Diagnostic
+from mcc_stats._utils.diagnostic import Diagnostic
 
 # Conventions. The usual reading of fpc::clusterboot's mean Jaccard: stable from the first,
 # dissolved at or below the second.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcc_stats._arrays import Bools, Floats, Ints, blocks
-from mcc_stats._errors import DataError
-from mcc_stats._onehot import one_hot
+from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.onehot import one_hot
 from mcc_stats.clustering.fitting import densities
 from mcc_stats.clustering.partition import plain_arrays
 from mcc_stats.clustering.result import Clustering

@@ -4,8 +4,8 @@ import hashlib
 
 import numpy as np
 
-from mcc_stats._arrays import Floats, Ints, blocks
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.progress import progress
 from mcc_stats.uncertainty.overlap import canonical, draw_blocks
 
 # The largest standard deviation of anything that lies between 0 and 1.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcc_stats._arrays import Bools, Floats, Ints, blocks
+from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
 
 # Draws by cells in one block: small enough to stay in the processor's cache.
 BLOCK_ENTRIES = 65_536

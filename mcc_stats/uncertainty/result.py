@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats, Ints
-from mcc_stats._diagnostic import Diagnostic
-from mcc_stats._display import Displayed
-from mcc_stats._errors import DataError, check_integer
-from mcc_stats._limits import MAX_COASSIGNMENT_CELLS
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.display import Displayed
+from mcc_stats._utils.errors import DataError, check_integer
+from mcc_stats._utils.limits import MAX_COASSIGNMENT_CELLS
 from mcc_stats.clustering.partition import largest_first
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.tables.cells import find_cells

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcc_stats._arrays import Bools, Floats, Ints, Seed, as_seed
-from mcc_stats._errors import DataError, check_integer
-from mcc_stats._limits import MAX_DRAW_LABELS, MAX_DRAWS
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Bools, Floats, Ints, Seed, as_seed
+from mcc_stats._utils.errors import DataError, check_integer
+from mcc_stats._utils.limits import MAX_DRAW_LABELS, MAX_DRAWS
+from mcc_stats._utils.progress import progress
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.uncertainty.doubts import SMALL_ERROR
 from mcc_stats.uncertainty.draws import PartitionSampler

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._arrays import Floats, Ints, Seed
-from mcc_stats._errors import DataError
-from mcc_stats._progress import progress
+from mcc_stats._utils.arrays import Floats, Ints, Seed
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.progress import progress
 from mcc_stats.clustering.fitting import cluster
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.dirichlet import Dirichlet

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mcc_stats._errors import DataError
+from mcc_stats._utils.errors import DataError
 
 
 @contextmanager

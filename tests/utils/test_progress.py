@@ -4,7 +4,7 @@ import io
 import sys
 import threading
 
-from mcc_stats import _progress
+from mcc_stats._utils import progress
 
 
 class Terminal(io.StringIO):
@@ -22,8 +22,8 @@ class Terminal(io.StringIO):
 def test_a_terminal_gets_a_bar_that_is_then_wiped(monkeypatch):
     terminal = Terminal()
     monkeypatch.setattr(sys, "stderr", terminal)
-    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
-    with _progress.progress("Working", 4):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    with progress.progress("Working", 4):
         assert terminal.flushed.wait(30)
     assert "Working [" in terminal.getvalue()
     assert terminal.getvalue().endswith(" \r")
@@ -32,4 +32,4 @@ def test_a_terminal_gets_a_bar_that_is_then_wiped(monkeypatch):
 def test_a_pipe_is_not_watched_even_with_ipykernel_imported(monkeypatch):
     monkeypatch.setattr(sys, "stderr", io.StringIO())
     monkeypatch.setitem(sys.modules, "ipykernel", object())
-    assert not _progress.is_watched()
+    assert not progress.is_watched()

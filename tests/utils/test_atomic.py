@@ -5,7 +5,7 @@ import os
 import pytest
 
 from mcc_stats import DataError
-from mcc_stats._atomic import atomic_path
+from mcc_stats._utils.atomic import atomic_path
 
 
 def write(path, text, *, then=None):

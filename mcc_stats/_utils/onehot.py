@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcc_stats._arrays import Ints
+from mcc_stats._utils.arrays import Ints
 
 
 def level_offsets(shape: Sequence[int] | Ints) -> Ints:

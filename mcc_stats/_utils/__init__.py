@@ -1,0 +1,1 @@
+"""Arrays, errors, atomic writes, progress and limits, for every layer."""
