@@ -18,8 +18,8 @@ from .loglinear.independence import clusterability
 from .loglinear.models import LogLinearFit, compare_models, fit_loglinear
 from .loglinear.result import Clusterability
 from .saving import load
+from .table.table import Table
 from .tables.build import tabulate
-from .tables.table import Table
 from .uncertainty.result import Stability
 from .uncertainty.run import stability
 from .uncertainty.sensitivity_table import sensitivity

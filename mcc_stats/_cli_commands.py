@@ -164,7 +164,7 @@ def _label(analysis: Analysis, rows: Any) -> Any:
         return pd.DataFrame({"cluster": clusters, "confidence": confidence})
 
     table = analysis.clustering.table
-    return attach(rows, table.source_columns, assign, counts=table._coding_rules.options.counts)
+    return attach(rows, table.source_columns, assign, counts=table.codebook.options.counts)
 
 
 def _write(labelled: Any, path: str) -> None:

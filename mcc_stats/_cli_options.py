@@ -8,7 +8,7 @@ from mcc_stats._cli_wording import flag_name
 from mcc_stats._utils.errors import DataError
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.kernel import Kernel
-from mcc_stats.tables.options import Reading
+from mcc_stats.table.options import Reading
 
 _COMMAND_ONLY = ("command", "file", "saved", "output", "save", "json", "traceback")
 # Each flag that sets up an estimator: the estimator's name, its class and the argument.

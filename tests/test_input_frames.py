@@ -14,8 +14,8 @@ import pytest
 import mcc_stats as ms
 from mcc_stats._utils import limits
 from mcc_stats.saving.tables import table_from_state, table_to_state
+from mcc_stats.table.numbers import parse_counts
 from mcc_stats.tables import counting
-from mcc_stats.tables.counts import parse_counts
 
 ROWS = [("a", 1, True), ("b", 2, False), (None, 10, True), ("a", None, None), ("b", 2, False)] * 4
 NAMES = ["count", "cluster", "density"]

@@ -6,7 +6,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.onehot import level_offsets
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 # A convention: a level is telling when its share inside exceeds its share outside by this much.
 TELLING_GAP = 0.1

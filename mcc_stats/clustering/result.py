@@ -21,8 +21,8 @@ from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage, prominences, saddle_linkage
 from mcc_stats.refinement.mixture import Mixture
 from mcc_stats.refinement.path import LANDMARKS, MergePath, search_sample
-from mcc_stats.tables.cells import find_cells
-from mcc_stats.tables.table import Table
+from mcc_stats.table.cells import find_cells
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,7 +225,7 @@ class Clustering(Displayed):
         def assign(rows: pd.DataFrame) -> pd.DataFrame:
             return self.predict(rows).to_frame()
 
-        options = self.table._coding_rules.options
+        options = self.table.codebook.options
         reading = asdict(options.reading)
         return attach(data, self.table.source_columns, assign, counts=options.counts, **reading)
 

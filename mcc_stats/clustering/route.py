@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 PUBLISHED_VARIABLES = 3
 # A convention: with fewer people a cell than this, raw frequencies are too flat to have modes.

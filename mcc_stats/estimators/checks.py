@@ -9,7 +9,7 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.errors import DataError
 from mcc_stats.estimators.margins import LevelSums, variable_totals
 from mcc_stats.estimators.protocol import Probabilities
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 # Loose enough for an estimator that works in single precision.
 _TOLERANCE = 1e-5

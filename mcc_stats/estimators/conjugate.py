@@ -9,7 +9,7 @@ from mcc_stats._utils.arrays import Floats, blocks
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.estimators.margins import LevelSums, log_product, variable_totals
 from mcc_stats.estimators.protocol import Probabilities
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 # Up to this many unobserved cells are drawn one by one; more are drawn by level.
 MAX_LISTED_UNOBSERVED = 1_000

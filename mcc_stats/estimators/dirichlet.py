@@ -14,7 +14,7 @@ from mcc_stats.estimators.conjugate import Support
 from mcc_stats.estimators.margins import log_product, observed_shares
 from mcc_stats.estimators.protocol import Estimate
 from mcc_stats.estimators.search import maximise
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 # Beyond this a count of 1 is lost in rounding when added to the prior.
 _MAX_PRIOR = 1e15

@@ -18,7 +18,7 @@ from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.estimators.resampling import bootstrap_counts
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 BUILT_IN: dict[str, Any] = {
     "mle": MLE,

@@ -17,7 +17,7 @@ from mcc_stats.estimators.dirichlet import empirical_bayes_mass
 from mcc_stats.estimators.margins import observed_shares
 from mcc_stats.estimators.nuts import check_convergence, quiet_libraries, sample
 from mcc_stats.estimators.protocol import Estimate, Probabilities
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 # The point estimate averages conditional means over at most this many NUTS samples.
 _SAMPLES_IN_MEAN = 1_000

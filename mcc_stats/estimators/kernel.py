@@ -18,7 +18,7 @@ from mcc_stats.estimators.margins import LevelSums
 from mcc_stats.estimators.protocol import Estimate, Probabilities
 from mcc_stats.estimators.search import maximise
 from mcc_stats.estimators.smoothing import GridSmoother, PairSmoother, make_smoother
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, kw_only=True)

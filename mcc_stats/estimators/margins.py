@@ -6,7 +6,7 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.onehot import level_offsets, one_hot
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 # The sparse product wants draws along the last axis; this many transpose within the cache.
 _DRAWS_AT_ONCE = 16

@@ -8,7 +8,7 @@ import numpy as np
 from mcc_stats.estimators.margins import LevelSums, observed_shares
 from mcc_stats.estimators.protocol import Estimate, Probabilities
 from mcc_stats.estimators.resampling import bootstrap_counts
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False)

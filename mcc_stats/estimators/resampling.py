@@ -4,7 +4,7 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.errors import DataError
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 
 def bootstrap_counts(table: Table, size: int, rng: "np.random.Generator") -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.onehot import level_offsets, one_hot
 from mcc_stats._utils.progress import progress
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 _VALUES_AT_ONCE = 2**21
 _MAX_GRID_CELLS = 2**22

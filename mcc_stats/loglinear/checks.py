@@ -8,7 +8,7 @@ import scipy
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats.loglinear.pairs import Pairs
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 RARE_PEOPLE = 5
 MUCH_MISSING = 0.2

@@ -8,7 +8,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.errors import DataError
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 # Residuals list the empty cells too while the full table has at most this many.
 LISTED_CELLS = 4_096

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Ints
 from mcc_stats.loglinear.pairs import name_pairs, pair_statistics
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False)

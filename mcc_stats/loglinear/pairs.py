@@ -10,7 +10,7 @@ import scipy
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.onehot import level_offsets, one_hot
 from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 BLOCK_ENTRIES = 4_000_000
 DENSE_LEVELS = 12

@@ -6,7 +6,7 @@ import scipy
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats._utils.progress import progress
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 MOST_ROWS = 20_000
 MOST_ANSWERS = 2_000_000

@@ -12,7 +12,7 @@ from mcc_stats._utils.display import Displayed
 from mcc_stats.loglinear.deviance import adjusted_residuals
 from mcc_stats.loglinear.models import fit_loglinear, fits_in_glm
 from mcc_stats.loglinear.pairs import pair_table
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

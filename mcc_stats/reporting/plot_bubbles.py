@@ -26,7 +26,7 @@ from mcc_stats.reporting.canvas import (
 )
 from mcc_stats.reporting.cluster_sections import telling_variables
 from mcc_stats.reporting.palette import GREY, INK, N_COLOURS, cluster_colour
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.result import Stability
 
 if TYPE_CHECKING:

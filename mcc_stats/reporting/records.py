@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mcc_stats.analysis import Analysis
     from mcc_stats.clustering.result import Clustering
     from mcc_stats.loglinear.result import Clusterability
-    from mcc_stats.tables.table import Table
+    from mcc_stats.table.table import Table
     from mcc_stats.uncertainty.result import Stability
 
 MOST_LISTED = 20

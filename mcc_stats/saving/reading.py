@@ -12,7 +12,7 @@ from mcc_stats.refinement.path import MergePath
 from mcc_stats.saving.estimators import estimator_from_state
 from mcc_stats.saving.tables import table_from_state
 from mcc_stats.saving.values import State, checked_array, diagnostics_from_state
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.result import Stability
 
 

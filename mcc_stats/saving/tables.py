@@ -15,10 +15,9 @@ from mcc_stats.saving.values import (
     index_from_state,
     index_to_state,
 )
-from mcc_stats.tables.coding import Coding
-from mcc_stats.tables.encoding import Rules
-from mcc_stats.tables.options import Options, Reading
-from mcc_stats.tables.table import Table
+from mcc_stats.table.codebook import Codebook, Coding
+from mcc_stats.table.options import Options, Reading
+from mcc_stats.table.table import Table
 
 
 def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
@@ -27,7 +26,7 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
     rows = table.__getstate__()["_rows"]
     if rows is not None:
         arrays["row_cells"] = rows.to_numpy()
-    rules = table._coding_rules
+    rules = table.codebook
     options = rules.options
     state = {
         "variables": [*map(encode_value, table.variables)],
@@ -73,7 +72,7 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         diagnostics=diagnostics_from_state(state["diagnostics"]),
         description=state["description"],
         _rows=rows,
-        _rules=Rules(tuple(map(_coding_from_state, state["codings"])), options),
+        _codebook=Codebook(tuple(map(_coding_from_state, state["codings"])), options),
     )
 
 

@@ -11,17 +11,23 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats.table.numbers import parse_counts
+from mcc_stats.table.options import Options, Reading, as_list, check_flag, missing_spellings
+from mcc_stats.table.table import Table
+from mcc_stats.table.values import read_column
 from mcc_stats.tables import screening
 from mcc_stats.tables.counting import count_frame
-from mcc_stats.tables.counts import parse_counts
-from mcc_stats.tables.crosstabs import ends_in_total, looks_like_crosstab, unfold_crosstab
+from mcc_stats.tables.crosstabs import (
+    ends_in_total,
+    looks_like_crosstab,
+    unfold_array,
+    unfold_crosstab,
+)
+from mcc_stats.tables.encoding import fetch_cells
 from mcc_stats.tables.engines import Source, open_source
 from mcc_stats.tables.files import read_file
 from mcc_stats.tables.frames import as_frame, is_file
 from mcc_stats.tables.headers import count_extra_frame_rows, extra_rows_note
-from mcc_stats.tables.options import Options, Reading, as_list, check_flag, missing_spellings
-from mcc_stats.tables.table import Table
-from mcc_stats.tables.values import read_column
 from mcc_stats.tables.variables import is_left_out, resolve_names
 
 # The rows fetched from an engine to find the columns that would make every row distinct.
@@ -148,6 +154,15 @@ def tabulate(
     return table
 
 
+def tabulate_counts(
+    counts: Any, variables: Sequence[Hashable] | None, levels: Sequence[Sequence[Hashable]] | None
+) -> Table:
+    """Make the table of an array of counts, as `Table.from_counts` describes."""
+    cells = unfold_array(counts, variables, levels)
+    *names, count = cells.columns
+    return tabulate(cells, columns=names, counts=count, merge_levels=False)
+
+
 def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
     reading = {name: value for name, value in asdict(options.reading).items() if value is not None}
     source = None if crosstab else open_source(data, **reading)
@@ -226,4 +241,4 @@ def _from_source(source: Source, options: Options) -> Table:
         cells, repeats = source.count([*kept, options.counts])
         weights = parse_counts(cells[options.counts], options.thousands) * repeats
     table = count_frame(cells, kept, weights, options, notes, grouped=True)
-    return replace(table, _rows=None, _fetch_rows=partial(source.frame, table.source_columns))
+    return replace(table, _rows=None, _fetch_cells=partial(fetch_cells, source))

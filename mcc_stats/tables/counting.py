@@ -11,13 +11,13 @@ from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
+from mcc_stats.table.cells import find_cells, number_cells
+from mcc_stats.table.codebook import MISSING, Codebook, Coding
+from mcc_stats.table.options import Options
+from mcc_stats.table.table import Table
+from mcc_stats.table.values import Column, read_column, unused_label
 from mcc_stats.tables import screening
-from mcc_stats.tables.cells import find_cells, number_cells
-from mcc_stats.tables.coding import MISSING, Coding
-from mcc_stats.tables.encoding import Rules, refuse_missing
-from mcc_stats.tables.options import Options
-from mcc_stats.tables.table import Table
-from mcc_stats.tables.values import Column, read_column, unused_label
+from mcc_stats.tables.encoding import refuse_missing
 from mcc_stats.tables.variables import check_variables, learn_variables
 
 
@@ -85,7 +85,7 @@ def count_frame(
         missing_codes=tuple(missing_codes),
         diagnostics=tuple(notes),
         _rows=pd.Series(rows, index=frame.index, name="cell"),
-        _rules=Rules(tuple(codings), lasting),
+        _codebook=Codebook(tuple(codings), lasting),
     )
 
 

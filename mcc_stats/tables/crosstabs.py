@@ -9,9 +9,9 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
-from mcc_stats.tables.counts import parse_counts
+from mcc_stats.table.numbers import parse_counts
+from mcc_stats.table.values import TOTALS, clean, unused_label
 from mcc_stats.tables.screening import FEW_CODES, FEW_LEVELS, names_an_identifier
-from mcc_stats.tables.values import TOTALS, clean, unused_label
 
 
 def looks_like_crosstab(data: Any) -> bool:

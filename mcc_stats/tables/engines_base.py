@@ -12,8 +12,8 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.progress import progress
-from mcc_stats.tables.counts import parse_counts
-from mcc_stats.tables.options import find_columns
+from mcc_stats.table.numbers import parse_counts
+from mcc_stats.table.options import find_columns
 
 Assign = Callable[[Any], pd.DataFrame]
 

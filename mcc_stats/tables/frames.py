@@ -2,18 +2,13 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.errors import DataError
-from mcc_stats.tables.engines import open_source
 from mcc_stats.tables.engines_base import arrow_to_pandas
-from mcc_stats.tables.files import read_file
-from mcc_stats.tables.headers import count_extra_frame_rows
-from mcc_stats.tables.options import Reading, find_columns
 
 
 def is_file(data: Any) -> bool:
@@ -69,25 +64,3 @@ def _from_rows(rows: list[Any]) -> pd.DataFrame:
                     "the rows equally long, with None for a missing value."
                 )
     return pd.DataFrame(rows, dtype=object)
-
-
-def as_new_rows(data: Any, names: list[Any], reading: Reading) -> tuple[pd.DataFrame, int]:
-    """Convert rows to be coded, and count the header rows at their top.
-
-    One record will do, and so will an array with its columns in the order of `names`.
-    """
-    given = {name: value for name, value in asdict(reading).items() if value is not None}
-    if (source := open_source(data, **given)) is not None:
-        return source.frame(find_columns(names, source.columns)), 0
-    if is_file(data):
-        return read_file(data, **given).frame, 0
-    if isinstance(data, pd.Series):
-        return data.to_frame().T, 0
-    if isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values())):
-        data = [data]
-    frame = as_frame(data)
-    unnamed = not isinstance(data, pd.DataFrame) and isinstance(frame.columns, pd.RangeIndex)
-    if unnamed and frame.shape[1] == len(names) and set(names) != set(frame.columns):
-        frame = frame.set_axis(names, axis="columns")
-    # The stated number of header rows is a fact about the fitted file, not about this frame.
-    return frame, count_extra_frame_rows(frame, 1 if reading.header_rows == 1 else None)

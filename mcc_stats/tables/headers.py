@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats.tables.values import TOTALS, plain_number, quote_some
+from mcc_stats.table.values import TOTALS, plain_number, quote_some
 
 Row = Sequence[Any]
 MOST_TITLE_ROWS = 30

@@ -10,9 +10,9 @@ import numpy as np
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_VARIABLES
-from mcc_stats.tables.coding import NOT_TEXT, Coding, split_choices
-from mcc_stats.tables.counts import find_thousands, read_number
-from mcc_stats.tables.values import (
+from mcc_stats.table.codebook import NOT_TEXT, Coding, split_choices
+from mcc_stats.table.numbers import find_thousands, read_number
+from mcc_stats.table.values import (
     Column,
     fold,
     is_case_code,

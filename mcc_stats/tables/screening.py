@@ -9,9 +9,9 @@ from typing import Any
 from mcc_stats._utils.arrays import Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.limits import MAX_LEVELS
-from mcc_stats.tables.cells import number_cells
-from mcc_stats.tables.counts import read_number
-from mcc_stats.tables.values import Column
+from mcc_stats.table.cells import number_cells
+from mcc_stats.table.numbers import read_number
+from mcc_stats.table.values import Column
 
 # Whole numbers are categories up to this many, or up to the second if they count from 0 or 1.
 FEW_LEVELS = 25

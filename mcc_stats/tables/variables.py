@@ -7,10 +7,10 @@ from dataclasses import replace
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_LEVELS, MAX_VARIABLES
+from mcc_stats.table.codebook import Coding
+from mcc_stats.table.options import Options, find_columns
+from mcc_stats.table.values import Column, quote_some
 from mcc_stats.tables import levels, screening
-from mcc_stats.tables.coding import Coding
-from mcc_stats.tables.options import Options, find_columns
-from mcc_stats.tables.values import Column, quote_some
 
 
 def resolve_names(

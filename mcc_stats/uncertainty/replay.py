@@ -9,7 +9,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.progress import progress
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.tables.table import Table
+from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.draws import PartitionSampler
 
 

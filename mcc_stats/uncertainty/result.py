@@ -15,7 +15,7 @@ from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats._utils.limits import MAX_COASSIGNMENT_CELLS
 from mcc_stats.clustering.partition import largest_first
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.tables.cells import find_cells
+from mcc_stats.table.cells import find_cells
 from mcc_stats.uncertainty import frequencies, overlap, replay
 from mcc_stats.uncertainty.doubts import SURE_CELL, find_doubts
 from mcc_stats.uncertainty.variation import Consensus, find_consensus

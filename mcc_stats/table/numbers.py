@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.errors import DataError
-from mcc_stats.tables.values import read_column
+from mcc_stats.table.values import read_column
 
 _SPACING = " \xa0\u202f\u2009'\u2019"
 _WRITTEN = {

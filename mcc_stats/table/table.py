@@ -1,7 +1,6 @@
 """The sparse table of counts on which every later stage works."""
 
 import math
-import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -13,15 +12,9 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
-from mcc_stats._utils.errors import DataError, MCCWarning
-from mcc_stats.tables.cells import find_cells
-from mcc_stats.tables.coding import Coding
-from mcc_stats.tables.counts import parse_counts
-from mcc_stats.tables.crosstabs import ends_in_total, unfold_array
-from mcc_stats.tables.encoding import Encoded, Rules, encode_frame, refuse_missing
-from mcc_stats.tables.frames import as_new_rows
-from mcc_stats.tables.options import Options
-from mcc_stats.tables.values import quote_some
+from mcc_stats._utils.errors import DataError
+from mcc_stats.table.codebook import Codebook, Coding, Encoded
+from mcc_stats.table.options import Options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,8 +50,8 @@ class Table(Displayed):
     diagnostics: tuple[Diagnostic, ...] = ()
     description: str = ""
     _rows: pd.Series | None = None
-    _rules: Rules | None = None
-    _fetch_rows: Callable[[], pd.DataFrame] | None = None
+    _codebook: Codebook | None = None
+    _fetch_cells: Callable[["Table"], pd.Series] | None = None
 
     @classmethod
     def from_counts(
@@ -85,11 +78,9 @@ class Table(Displayed):
         >>> table.shape, table.n_cells, table.total
         ((2, 2), 2, 100.0)
         """
-        from mcc_stats.tables.build import tabulate
+        from mcc_stats.tabulation.build import tabulate_counts
 
-        cells = unfold_array(counts, variables, levels)
-        *names, count = cells.columns
-        return tabulate(cells, columns=names, counts=count, merge_levels=False)
+        return tabulate_counts(counts, variables, levels)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -140,19 +131,17 @@ class Table(Displayed):
         """
         if self._rows is not None:
             return self._rows
-        if self._fetch_rows is None:
+        if self._fetch_cells is None:
             raise DataError(
                 "This table holds counts but not the rows they came from; "
                 "pass the data to predict or label instead."
             )
-        rows, _ = encode_frame(self._fetch_rows(), self._coding_rules, self.missing_codes)
-        cells = find_cells(rows.codes, self.codes, self.shape)
-        return pd.Series(cells, index=rows.index, name="cell")
+        return self._fetch_cells(self)
 
     @property
     def source_columns(self) -> list[Hashable]:
         """The columns of the data from which the variables are made."""
-        return list(dict.fromkeys(coding.column for coding in self._coding_rules.codings))
+        return list(dict.fromkeys(coding.column for coding in self.codebook.codings))
 
     def encode(self, new_data: Any) -> Encoded:
         """Code rows by the cleaning, binning and pooling that made this table.
@@ -173,37 +162,9 @@ class Table(Displayed):
         MCCWarning
             Once, if there are levels that the table lacks.
         """
-        rules = self._coding_rules
-        options = rules.options
-        frame, extra = as_new_rows(new_data, self.source_columns, options.reading)
-        rows, columns = encode_frame(frame, rules, self.missing_codes)
-        empty = np.zeros(len(frame), bool)
-        if options.counts is not None and options.counts in frame.columns:
-            weights = parse_counts(frame[options.counts].iloc[extra:], options.thousands)
-            empty[extra:] = weights == 0
-            empty[empty] = find_cells(rows.codes[empty], self.codes, self.shape) < 0
-            empty[-1:] |= ends_in_total(frame, weights) is not None
-        empty[:extra] = True
-        dropped = rows.dropped | empty
-        unseen = []
-        for coding, codes in zip(rules.codings, rows.codes.T, strict=True):
-            column = columns[coding.column]
-            odd = column.rows[(codes < 0) & ~(empty if options.missing == "error" else dropped)]
-            values = [column.values[at] for at in np.unique(odd)]
-            if options.missing == "error" and None in values:
-                refuse_missing(column.name, sum(column.values[at] is None for at in odd))
-            if values:
-                shown = ["(missing)" if value is None else value for value in values]
-                unseen.append(f"{quote_some(shown, 3)} in {coding.name!r}")
-        if unseen:
-            more = f"; and in {len(unseen) - 5:,} more variables" if len(unseen) > 5 else ""
-            warnings.warn(
-                f"Levels not seen when the table was made are ignored: {'; '.join(unseen[:5])}"
-                f"{more}. Check their spelling, or fit again on data that has them.",
-                MCCWarning,
-                stacklevel=3,
-            )
-        return rows._replace(dropped=dropped)
+        from mcc_stats.tabulation.new_rows import encode_rows
+
+        return encode_rows(self, new_data)
 
     def with_counts(self, counts: Any) -> "Table":
         """Return a table with the same levels and a new count for each observed cell.
@@ -219,17 +180,18 @@ class Table(Displayed):
             )
         kept = counts > 0
         return replace(
-            self, codes=self.codes[kept], counts=counts[kept], _rows=None, _fetch_rows=None
+            self, codes=self.codes[kept], counts=counts[kept], _rows=None, _fetch_cells=None
         )
 
     @cached_property
-    def _coding_rules(self) -> Rules:
-        if self._rules is not None:
-            return self._rules
+    def codebook(self) -> Codebook:
+        """The rules that made the variables. Its contents are private and may change."""
+        if self._codebook is not None:
+            return self._codebook
         named = zip(self.variables, self.levels, strict=True)
-        return Rules(tuple(Coding.of_levels(name, levels) for name, levels in named), Options())
+        return Codebook(tuple(Coding.of_levels(name, levels) for name, levels in named), Options())
 
     def __getstate__(self) -> dict[str, Any]:
         # An engine's connection cannot leave its process; rows already fetched from it can.
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {**state, "_rows": vars(self).get("row_cells", self._rows), "_fetch_rows": None}
+        return {**state, "_rows": vars(self).get("row_cells", self._rows), "_fetch_cells": None}

@@ -1,16 +1,18 @@
-"""The rule that takes a column's values to a variable's levels, for old and new data alike."""
+"""The rules that take columns' values to variables' levels, for old and new data alike."""
 
 from bisect import bisect_left
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from mcc_stats._utils.arrays import Ints
-from mcc_stats.tables.counts import read_number
-from mcc_stats.tables.values import fold, is_case_code, normalise, plain_number
+from mcc_stats._utils.arrays import Bools, Ints
+from mcc_stats.table.numbers import read_number
+from mcc_stats.table.options import Options
+from mcc_stats.table.values import fold, is_case_code, normalise, plain_number
 
 UNSEEN, MISSING = -1, -2
 # Marks the spelling of 2 where "2" is another level. No cleaned text starts with a space.
@@ -126,6 +128,32 @@ class Coding:
             if (number := plain_number(str(level))) is not None:
                 codes.setdefault(number, []).append(code)
         return codes
+
+
+@dataclass(frozen=True)
+class Codebook:
+    """The coding of each variable, and the options that still apply to new data."""
+
+    codings: tuple[Coding, ...]
+    options: Options
+
+
+class Encoded(NamedTuple):
+    """Rows as level numbers.
+
+    Attributes
+    ----------
+    codes : ndarray of int32, shape (n_rows, n_variables)
+        The level numbers, with -1 for a level that the table does not have.
+    dropped : ndarray of bool, shape (n_rows,)
+        The rows that `tabulate` would have put in no cell.
+    index : Index
+        The labels of the rows.
+    """
+
+    codes: Ints
+    dropped: Bools
+    index: pd.Index
 
 
 def split_choices(text: str, separator: str) -> set[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.limits import MAX_LEVELS
-from mcc_stats.tables.values import clean, fold, plain_number, quote_some
+from mcc_stats.table.values import clean, fold, plain_number, quote_some
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
 
