@@ -52,8 +52,8 @@ def attach(
     `assign` also sees the column `counts` if there is one, as a row may stand for nobody.
     """
     # These modules ask this one for sources.
-    from mcc_stats.tables.files import read_file
-    from mcc_stats.tables.frames import as_frame, is_file
+    from mcc_stats.readers.files import read_file
+    from mcc_stats.readers.frames import as_frame, is_file
 
     source = open_source(data, **reading)
     if source is not None:

@@ -12,6 +12,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.progress import progress
+from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import find_columns
 
@@ -144,14 +145,3 @@ def append_columns(table: Any, values: pd.DataFrame) -> Any:
     for name in values:
         table = table.append_column(name, pa.array(values[name]))
     return table
-
-
-def arrow_to_pandas(table: Any) -> pd.DataFrame:
-    """Convert an Arrow table. Integers beside a null stay integers, where pandas makes floats."""
-    import pyarrow as pa
-
-    nullable = {pa.bool_(): pd.BooleanDtype()}
-    for bits in (8, 16, 32, 64):
-        for name in (f"Int{bits}", f"UInt{bits}"):
-            nullable[pa.type_for_alias(name.lower())] = pd.api.types.pandas_dtype(name)
-    return table.to_pandas(types_mapper=nullable.get, ignore_metadata=True)

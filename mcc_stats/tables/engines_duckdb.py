@@ -12,10 +12,10 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.tables.engines_base import (
     Source,
     append_columns,
-    arrow_to_pandas,
     key_names,
     split_weights,
     unused_names,

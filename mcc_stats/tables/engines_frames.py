@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
+from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.tables.engines_base import (
     Source,
     append_columns,
-    arrow_to_pandas,
     key_names,
     number_distinct_rows,
     split_weights,

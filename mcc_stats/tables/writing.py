@@ -17,7 +17,7 @@ import pandas as pd
 from mcc_stats._utils.atomic import atomic_path
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.progress import progress
-from mcc_stats.tables.engines_base import arrow_to_pandas
+from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.tables.engines_duckdb import plain_errors, quote
 from mcc_stats.tables.engines_files import list_files
 

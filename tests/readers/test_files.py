@@ -15,8 +15,8 @@ import pyreadstat
 import pytest
 
 import mcc_stats as ms
-from mcc_stats.tables import decoding
-from mcc_stats.tables.files import read_file
+from mcc_stats.readers import bytes_to_text
+from mcc_stats.readers.files import read_file
 
 NAMES = ["country", "drink", "code"]
 CELLS = {
@@ -330,6 +330,6 @@ def test_missing_file(tmp_path):
 
 
 def test_size_limit_applies_after_unpacking(monkeypatch):
-    monkeypatch.setattr(decoding, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(bytes_to_text, "MAX_FILE_BYTES", 1000)
     with pytest.raises(ms.DataError, match="Parquet"):
         ms.tabulate(io.BytesIO(gzip.compress(CLEAN.encode() * 10)))

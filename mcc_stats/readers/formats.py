@@ -16,10 +16,10 @@ import pandas as pd
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CODES, MAX_FILE_BYTES
+from mcc_stats.readers.arrow import arrow_to_pandas
+from mcc_stats.readers.bytes_to_text import refuse_size
+from mcc_stats.readers.layout import Findings, Grid
 from mcc_stats.table.values import clean, fold, level_order, quote_some
-from mcc_stats.tables.decoding import refuse_size
-from mcc_stats.tables.engines_base import arrow_to_pandas
-from mcc_stats.tables.layout import Findings, Grid
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.errors import DataError
-from mcc_stats.tables.engines_base import arrow_to_pandas
+from mcc_stats.readers.arrow import arrow_to_pandas
 
 
 def is_file(data: Any) -> bool:

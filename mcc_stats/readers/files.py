@@ -10,11 +10,11 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats.readers import formats
+from mcc_stats.readers.bytes_to_text import decode, load_bytes
+from mcc_stats.readers.delimited import split_text
+from mcc_stats.readers.layout import Findings, find_table
 from mcc_stats.table.options import Reading
-from mcc_stats.tables import formats
-from mcc_stats.tables.decoding import decode, load_bytes
-from mcc_stats.tables.delimited import split_text
-from mcc_stats.tables.layout import Findings, find_table
 
 _MAGIC = {
     "excel": rb"PK\x03\x04|\xd0\xcf\x11\xe0",

@@ -12,10 +12,10 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats.readers import headers
+from mcc_stats.readers.headers import Body, filled, texts
 from mcc_stats.table.options import Reading
 from mcc_stats.table.values import clean, quote_some, unused_label
-from mcc_stats.tables import headers
-from mcc_stats.tables.headers import Body, filled, texts
 
 SAMPLE_ROWS = 2_000
 _FOOTNOTE = re.compile(r"(?i)(sources?|notes?)\s*:|#\s|```$|\(\d+ rows?( affected)?\)")

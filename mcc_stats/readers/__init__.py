@@ -1,0 +1,1 @@
+"""Bytes or Python objects to a frame."""
