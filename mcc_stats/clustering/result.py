@@ -220,7 +220,7 @@ class Clustering(Displayed):
 
     def label(self, data: Any) -> Any:
         """Return `data` with a cluster column added, joined inside the engine that holds it."""
-        from mcc_stats.tables.engines import attach
+        from mcc_stats.backends.opening import attach
 
         def assign(rows: pd.DataFrame) -> pd.DataFrame:
             return self.predict(rows).to_frame()

@@ -11,6 +11,7 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats.backends.opening import Source, open_source
 from mcc_stats.readers.files import read_file
 from mcc_stats.readers.frames import as_frame, is_file
 from mcc_stats.readers.headers import count_extra_frame_rows, extra_rows_note
@@ -27,7 +28,6 @@ from mcc_stats.tables.crosstabs import (
     unfold_crosstab,
 )
 from mcc_stats.tables.encoding import fetch_cells
-from mcc_stats.tables.engines import Source, open_source
 from mcc_stats.tables.variables import is_left_out, resolve_names
 
 # The rows fetched from an engine to find the columns that would make every row distinct.

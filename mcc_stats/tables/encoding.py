@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats.backends.opening import Source, open_source
 from mcc_stats.readers.files import read_file
 from mcc_stats.readers.frames import as_frame, is_file
 from mcc_stats.readers.headers import count_extra_frame_rows
@@ -19,7 +20,6 @@ from mcc_stats.table.options import Reading, find_columns
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import Column, quote_some, read_column
 from mcc_stats.tables.crosstabs import ends_in_total
-from mcc_stats.tables.engines import Source, open_source
 from mcc_stats.tables.variables import refuse_duplicates
 
 

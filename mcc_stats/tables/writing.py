@@ -17,9 +17,9 @@ import pandas as pd
 from mcc_stats._utils.atomic import atomic_path
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.progress import progress
+from mcc_stats.backends.duckdb import plain_errors, quote
+from mcc_stats.backends.files import list_files
 from mcc_stats.readers.arrow import arrow_to_pandas
-from mcc_stats.tables.engines_duckdb import plain_errors, quote
-from mcc_stats.tables.engines_files import list_files
 
 EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_CHARACTERS, EXCEL_DIGITS = 1_048_576, 16_384, 32_767, 15
 

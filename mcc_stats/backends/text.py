@@ -16,11 +16,11 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors, quote
+from mcc_stats.backends.source import Source, unused_names
 from mcc_stats.readers.delimited import split_text
 from mcc_stats.readers.files import FileContents, read_file
 from mcc_stats.table.options import Reading
-from mcc_stats.tables.engines_base import Source, unused_names
-from mcc_stats.tables.engines_duckdb import DuckDBSource, connect, plain_errors, quote
 
 SAMPLE_BYTES = 300_000
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".psv", ".data", ".dat")

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from mcc_stats._utils.errors import DataError
+from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors
+from mcc_stats.backends.source import Source
+from mcc_stats.backends.text import check_same_columns, is_text, open_text, open_texts
 from mcc_stats.readers.arrow import arrow_to_pandas
-from mcc_stats.tables.engines_base import Source
-from mcc_stats.tables.engines_duckdb import DuckDBSource, connect, plain_errors
-from mcc_stats.tables.engines_text import check_same_columns, is_text, open_text, open_texts
 
 # Below this a text file is read into memory, where more faults can be repaired.
 BIG_TEXT_BYTES = 100_000_000

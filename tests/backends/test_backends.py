@@ -11,9 +11,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import mcc_stats as ms
-from mcc_stats.tables import build, engines_base, engines_files, engines_text
-from mcc_stats.tables.engines import open_source
-from mcc_stats.tables.engines_duckdb import connect
+from mcc_stats.backends import files, source, text
+from mcc_stats.backends.duckdb import connect
+from mcc_stats.backends.opening import open_source
+from mcc_stats.tables import build
 
 AWKWARD = 'it\'s "a.b" `c`; --'
 VARIABLES = [AWKWARD, "^count$", "weight", "key0"]
@@ -152,7 +153,7 @@ def test_counts_written_as_text_are_read(hold):
 
 
 def test_too_many_distinct_rows_are_refused(hold, monkeypatch):
-    monkeypatch.setattr(engines_base, "MAX_CELLS", 50)
+    monkeypatch.setattr(source, "MAX_CELLS", 50)
     with pytest.raises(ms.DataError, match="more than 50 different rows"):
         open_source(hold(survey())).count(["id", "n"])
 
@@ -196,8 +197,8 @@ def test_a_big_text_file_reads_as_a_small_one(name, tmp_path, monkeypatch):
     path.write_bytes(TEXT_FORMS[name])
     assert open_source(path) is None
     expected = ms.tabulate(path, columns=["a", "b"])
-    monkeypatch.setattr(engines_files, "BIG_TEXT_BYTES", 0)
-    monkeypatch.setattr(engines_text, "SAMPLE_BYTES", 500)
+    monkeypatch.setattr(files, "BIG_TEXT_BYTES", 0)
+    monkeypatch.setattr(text, "SAMPLE_BYTES", 500)
     assert open_source(path) is not None
     found = ms.tabulate(path, columns=["a", "b"])
     assert_same_table(found, expected)
@@ -229,7 +230,7 @@ def test_files_that_do_not_belong_together_are_refused(tmp_path):
 def test_duckdb_is_set_to_fetch_nothing():
     query = "SELECT value FROM duckdb_settings() WHERE name LIKE 'auto%_known_extensions'"
     assert connect().sql(query).fetchall() == [("false",), ("false",)]
-    assert engines_files.list_files("unknown://nowhere/*.parquet") == []
+    assert files.list_files("unknown://nowhere/*.parquet") == []
 
 
 def test_a_folder_may_mix_encodings(tmp_path):
@@ -241,8 +242,8 @@ def test_a_folder_may_mix_encodings(tmp_path):
 
 
 def test_a_ragged_row_deep_in_a_big_file_is_an_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(engines_files, "BIG_TEXT_BYTES", 0)
-    monkeypatch.setattr(engines_text, "SAMPLE_BYTES", 500)
+    monkeypatch.setattr(files, "BIG_TEXT_BYTES", 0)
+    monkeypatch.setattr(text, "SAMPLE_BYTES", 500)
     (tmp_path / "big.csv").write_text("first,second\n" + "x,u\ny,v\n" * 5000 + "x,u,extra\n")
     with pytest.raises(ms.DataError, match=r"10,?002"):
         ms.tabulate(tmp_path / "big.csv")
@@ -251,6 +252,6 @@ def test_a_ragged_row_deep_in_a_big_file_is_an_error(tmp_path, monkeypatch):
 def test_a_gzipped_file_is_big_by_its_likely_unpacked_size(tmp_path, monkeypatch):
     packed = gzip.compress(b"first,second\n" + b"x,u\ny,v\n" * 5000)
     (tmp_path / "big.csv.gz").write_bytes(packed)
-    monkeypatch.setattr(engines_files, "BIG_TEXT_BYTES", 2 * len(packed))
+    monkeypatch.setattr(files, "BIG_TEXT_BYTES", 2 * len(packed))
     table = ms.tabulate(tmp_path / "big.csv.gz")
     assert ("DuckDB" in table.description, table.counts.tolist()) == (True, [5000, 5000])

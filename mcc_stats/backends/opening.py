@@ -4,10 +4,12 @@ import os
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from mcc_stats.tables.engines_base import Assign, Source, append_columns, unused_names
-from mcc_stats.tables.engines_duckdb import DuckDBSource
-from mcc_stats.tables.engines_files import open_files
-from mcc_stats.tables.engines_frames import DaskSource, PolarsSource, SparkSource
+from mcc_stats.backends.dask import DaskSource
+from mcc_stats.backends.duckdb import DuckDBSource
+from mcc_stats.backends.files import open_files
+from mcc_stats.backends.polars import PolarsSource
+from mcc_stats.backends.source import Assign, Source, append_columns, unused_names
+from mcc_stats.backends.spark import SparkSource
 
 __all__ = ["Source", "attach", "open_source"]
 

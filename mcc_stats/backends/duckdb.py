@@ -12,14 +12,14 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
-from mcc_stats.readers.arrow import arrow_to_pandas
-from mcc_stats.tables.engines_base import (
+from mcc_stats.backends.source import (
     Source,
     append_columns,
     key_names,
     split_weights,
     unused_names,
 )
+from mcc_stats.readers.arrow import arrow_to_pandas
 
 # Past this DuckDB spills to disk; its own default is most of the machine's memory.
 MEMORY_LIMIT = "1500MB"

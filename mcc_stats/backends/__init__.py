@@ -1,0 +1,1 @@
+"""Rows that stay in DuckDB, Polars, Dask or Spark."""
