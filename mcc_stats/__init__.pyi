@@ -19,7 +19,7 @@ from .loglinear.models import LogLinearFit, compare_models, fit_loglinear
 from .loglinear.result import Clusterability
 from .saving import load
 from .table.table import Table
-from .tables.build import tabulate
+from .tabulation.build import tabulate
 from .uncertainty.result import Stability
 from .uncertainty.run import stability
 from .uncertainty.sensitivity_table import sensitivity

@@ -22,7 +22,7 @@ from mcc_stats.refinement.choice import Scores, choose, elbow_ratios, finest
 from mcc_stats.refinement.mixture import one_blas_thread
 from mcc_stats.refinement.path import LANDMARKS, SEARCH_CELLS, MergePath, find_path
 from mcc_stats.table.table import Table
-from mcc_stats.tables.build import tabulate
+from mcc_stats.tabulation.build import tabulate
 
 
 def cluster(

@@ -15,7 +15,7 @@ from mcc_stats.loglinear.pairs import Pairs, pair_statistics
 from mcc_stats.loglinear.permutation import Statistics, joint_pvalue, people_of, resample
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.table.table import Table
-from mcc_stats.tables.build import tabulate
+from mcc_stats.tabulation.build import tabulate
 
 MOST_RESAMPLES = 1_000_000
 # By default a table of more answers than this gets 199 shuffles instead of 999.

@@ -16,7 +16,7 @@ from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.loglinear import deviance as closed_form
 from mcc_stats.loglinear.formulas import margins_of
 from mcc_stats.table.table import Table
-from mcc_stats.tables.build import tabulate
+from mcc_stats.tabulation.build import tabulate
 
 MAX_DESIGN_ENTRIES = 10_000_000
 

@@ -17,7 +17,7 @@ from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimator
-from mcc_stats.tables.build import tabulate
+from mcc_stats.tabulation.build import tabulate
 from mcc_stats.uncertainty.overlap import canonical
 
 PRIOR_SHARES = (0.001, 0.01, 0.1, 1.0)

@@ -14,7 +14,7 @@ import mcc_stats as ms
 from mcc_stats.backends import files, source, text
 from mcc_stats.backends.duckdb import connect
 from mcc_stats.backends.opening import open_source
-from mcc_stats.tables import build
+from mcc_stats.tabulation import build
 
 AWKWARD = 'it\'s "a.b" `c`; --'
 VARIABLES = [AWKWARD, "^count$", "weight", "key0"]

@@ -10,7 +10,7 @@ from mcc_stats._utils.limits import MAX_LEVELS, MAX_VARIABLES
 from mcc_stats.table.codebook import Coding
 from mcc_stats.table.options import Options, find_columns
 from mcc_stats.table.values import Column, quote_some
-from mcc_stats.tables import levels, screening
+from mcc_stats.tabulation import levels, screening
 
 
 def resolve_names(

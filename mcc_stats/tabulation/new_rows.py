@@ -19,8 +19,8 @@ from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import Reading, find_columns
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import Column, quote_some, read_column
-from mcc_stats.tables.crosstabs import ends_in_total
-from mcc_stats.tables.variables import refuse_duplicates
+from mcc_stats.tabulation.crosstabs import ends_in_total
+from mcc_stats.tabulation.variables import refuse_duplicates
 
 
 def encode_rows(table: Table, new_data: Any) -> Encoded:

@@ -16,9 +16,9 @@ from mcc_stats.table.codebook import MISSING, Codebook, Coding
 from mcc_stats.table.options import Options
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import Column, read_column, unused_label
-from mcc_stats.tables import screening
-from mcc_stats.tables.encoding import refuse_missing
-from mcc_stats.tables.variables import check_variables, learn_variables
+from mcc_stats.tabulation import screening
+from mcc_stats.tabulation.new_rows import refuse_missing
+from mcc_stats.tabulation.variables import check_variables, learn_variables
 
 
 def count_frame(

@@ -19,16 +19,16 @@ from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import Options, Reading, as_list, check_flag, missing_spellings
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import read_column
-from mcc_stats.tables import screening
-from mcc_stats.tables.counting import count_frame
-from mcc_stats.tables.crosstabs import (
+from mcc_stats.tabulation import screening
+from mcc_stats.tabulation.crosstabs import (
     ends_in_total,
     looks_like_crosstab,
     unfold_array,
     unfold_crosstab,
 )
-from mcc_stats.tables.encoding import fetch_cells
-from mcc_stats.tables.variables import is_left_out, resolve_names
+from mcc_stats.tabulation.new_rows import fetch_cells
+from mcc_stats.tabulation.rows_to_cells import count_frame
+from mcc_stats.tabulation.variables import is_left_out, resolve_names
 
 # The rows fetched from an engine to find the columns that would make every row distinct.
 PREVIEW_ROWS = 5_000
