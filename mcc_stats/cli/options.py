@@ -4,8 +4,8 @@ from argparse import Namespace
 from dataclasses import fields
 from typing import Any
 
-from mcc_stats._cli_wording import flag_name
 from mcc_stats._utils.errors import DataError
+from mcc_stats.cli.wording import flag_name
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.table.options import Reading

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from mcc_stats._cli_parser import build_parser
-from mcc_stats._cli_streams import tell
-from mcc_stats._cli_wording import as_flags
 from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats.cli.parser import build_parser
+from mcc_stats.cli.streams import tell
+from mcc_stats.cli.wording import as_flags
 
 __all__ = ["main"]
 
@@ -41,7 +41,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     except SystemExit as finished:
         return int(finished.code or 0)
     try:
-        from mcc_stats._cli_commands import COMMANDS
+        from mcc_stats.cli.commands import COMMANDS
 
         with warnings.catch_warnings():
             warnings.simplefilter("default", MCCWarning)

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import mcc_stats as ms
-from mcc_stats.tables import writing
-from mcc_stats.tables.writing import check_destination, write_table
+from mcc_stats.cli import writing
+from mcc_stats.cli.writing import check_destination, write_table
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "=1\n2"]
 HARMLESS = ["-5", "-0.25", "-1,5", "-1e3", "01", "a=b", 'say "hi", twice', "a\nb", "a\rb", "né"]

@@ -14,12 +14,11 @@ import pandas as pd
 import pytest
 
 import mcc_stats as ms
-from mcc_stats import _cli_commands
-from mcc_stats._cli_options import library_options
-from mcc_stats._cli_parser import build_parser
-from mcc_stats.cli import main
+from mcc_stats.cli import commands, main
+from mcc_stats.cli.options import library_options
+from mcc_stats.cli.parser import build_parser
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 TITANIC = [str(ROOT / "data/titanic.csv"), "--columns", "Class,Sex,Survived", "--counts", "Freq"]
 QUICK = ["--draws", "20"]
 
@@ -170,7 +169,7 @@ def test_a_fault_is_one_line_too_and_stray_printing_stays_off_stdout(run, monkey
         print("chatter")
         raise KeyError("oops")
 
-    monkeypatch.setattr(_cli_commands, "clusterability", broken)
+    monkeypatch.setattr(commands, "clusterability", broken)
     status, output, messages = run("test", *TITANIC, "--json")
     assert (status, output) == (1, "")
     assert "--traceback" in messages[-1]

@@ -13,18 +13,18 @@ from typing import Any
 
 import pandas as pd
 
-from mcc_stats._cli_options import library_options, reading_options
-from mcc_stats._cli_streams import show, show_json, tell
-from mcc_stats._cli_wording import as_flags
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.backends.opening import attach, open_source
+from mcc_stats.cli.options import library_options, reading_options
+from mcc_stats.cli.streams import show, show_json, tell
+from mcc_stats.cli.wording import as_flags
+from mcc_stats.cli.writing import check_destination, table_format, write_table
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.readers.bytes_to_text import load_bytes
 from mcc_stats.readers.files import read_file
 from mcc_stats.reporting.records import to_record
 from mcc_stats.saving import load
-from mcc_stats.tables.writing import check_destination, table_format, write_table
 
 _CAUTIONS = {
     "no_evidence": "These clusters are not findings: there is no evidence of association, and "

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any, NoReturn
 
-from mcc_stats._cli_streams import tell
 from mcc_stats._version import __version__
+from mcc_stats.cli.streams import tell
 
 _EXAMPLES = """examples:
   mcc-stats report survey.csv -o report.html
