@@ -20,7 +20,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import mcc_stats as ms
 from mcc_stats.forest import ascent, edmonds
-from mcc_stats.refinement import path
+from mcc_stats.latent import path
 
 
 def seconds(work, *arguments, repeats=5):

@@ -7,7 +7,7 @@ from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import mcc_stats as ms
-from mcc_stats.refinement import mixture, path
+from mcc_stats.latent import mixture, path
 from mcc_stats.uncertainty import draws
 
 planted = ms.datasets.latent_classes

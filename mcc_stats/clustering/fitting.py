@@ -9,6 +9,7 @@ from mcc_stats._utils.arrays import Floats, Seed, as_generator
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.progress import progress
+from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.partition import largest_first, plain_arrays
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route, pick_route
@@ -17,10 +18,9 @@ from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.forest import edmonds
 from mcc_stats.forest.ascent import Neighbours, basins_of
 from mcc_stats.forest.density import cell_density, log_independent
-from mcc_stats.refinement.basins import BANDWIDTH, smoothed_density, thin
-from mcc_stats.refinement.choice import Scores, choose, elbow_ratios, finest
-from mcc_stats.refinement.mixture import one_blas_thread
-from mcc_stats.refinement.path import LANDMARKS, SEARCH_CELLS, MergePath, find_path
+from mcc_stats.latent.basins import BANDWIDTH, smoothed_density, thin
+from mcc_stats.latent.choice import Scores, choose, elbow_ratios, finest
+from mcc_stats.latent.path import LANDMARKS, SEARCH_CELLS, MergePath, find_path
 from mcc_stats.table.table import Table
 from mcc_stats.tabulation.build import tabulate
 

@@ -5,7 +5,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.estimators.margins import observed_shares
 from mcc_stats.forest.ascent import shared_levels
-from mcc_stats.refinement.mixture import Mixture
+from mcc_stats.latent.mixture import Mixture
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
 

@@ -19,8 +19,8 @@ from mcc_stats.estimators.protocol import Estimate, Estimator
 from mcc_stats.forest.ascent import Neighbours, basins_of, modes_of, nearest_denser
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage, prominences, saddle_linkage
-from mcc_stats.refinement.mixture import Mixture
-from mcc_stats.refinement.path import LANDMARKS, MergePath, search_sample
+from mcc_stats.latent.mixture import Mixture
+from mcc_stats.latent.path import LANDMARKS, MergePath, search_sample
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
 

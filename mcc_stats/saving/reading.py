@@ -6,9 +6,9 @@ import pandas as pd
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
+from mcc_stats.latent.mixture import Mixture
+from mcc_stats.latent.path import MergePath
 from mcc_stats.loglinear.result import Clusterability
-from mcc_stats.refinement.mixture import Mixture
-from mcc_stats.refinement.path import MergePath
 from mcc_stats.saving.estimators import estimator_from_state
 from mcc_stats.saving.tables import table_from_state
 from mcc_stats.saving.values import State, checked_array, diagnostics_from_state

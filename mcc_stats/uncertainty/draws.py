@@ -9,6 +9,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.onehot import one_hot
+from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.fitting import densities
 from mcc_stats.clustering.partition import plain_arrays
 from mcc_stats.clustering.result import Clustering
@@ -17,9 +18,9 @@ from mcc_stats.estimators.protocol import Estimate, Probabilities
 from mcc_stats.forest.ascent import Neighbours, basins_of, modes_of
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage, saddle_linkage
-from mcc_stats.refinement.basins import smoothed_density, thin
-from mcc_stats.refinement.mixture import indicator_of, one_blas_thread
-from mcc_stats.refinement.path import LANDMARKS, SEARCH_CELLS, Redraw, find_path, search_sample
+from mcc_stats.latent.basins import smoothed_density, thin
+from mcc_stats.latent.mixture import indicator_of
+from mcc_stats.latent.path import LANDMARKS, SEARCH_CELLS, Redraw, find_path, search_sample
 
 # Draws by cells in one block: small enough to stay in the processor's cache.
 BLOCK_ENTRIES = 65_536

@@ -7,9 +7,9 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.progress import progress
-from mcc_stats.refinement.basins import Oversegmentation, thin
-from mcc_stats.refinement.choice import choose, finest, merge_gains, score
-from mcc_stats.refinement.mixture import BLOCK_ENTRIES, Mixture, Sample, hard_memberships
+from mcc_stats.latent.basins import Oversegmentation, thin
+from mcc_stats.latent.choice import choose, finest, merge_gains, score
+from mcc_stats.latent.mixture import BLOCK_ENTRIES, Mixture, Sample, hard_memberships
 
 LANDMARKS = 1_500
 SEARCH_CELLS = 20_000

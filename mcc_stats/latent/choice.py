@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats.refinement.mixture import Sample
+from mcc_stats.latent.mixture import Sample
 
 PRIOR = 0.5  # Jeffreys' Dirichlet prior, on shares of clusters and of levels
 # Multiples of that prior's mass, for variables that differ between clusters sharply to faintly.

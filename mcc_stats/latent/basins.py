@@ -5,7 +5,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats.forest.ascent import basins_of, nearest_denser
 from mcc_stats.forest.density import cell_density, rank_keys
-from mcc_stats.refinement.mixture import BLOCK_ENTRIES, indicator_of
+from mcc_stats.latent.mixture import BLOCK_ENTRIES, indicator_of
 
 # The bandwidth that finds modes is far wider than the one that predicts best.
 BANDWIDTH = 0.8

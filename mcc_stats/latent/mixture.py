@@ -1,14 +1,13 @@
 """Soft reassignment of cells under independence within clusters: the latent-class step."""
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.onehot import level_offsets, one_hot
+from mcc_stats._utils.threads import one_blas_thread
 
 # People added to each cluster's answers to each variable, spread as the whole sample answers.
 # They keep small clusters from fitting their own noise. Saved tallies are read with this value.
@@ -20,18 +19,6 @@ DENSE_LEVELS = 12
 # Single precision is twice as fast, but its error in a log-likelihood grows with the people.
 SINGLE_PRECISION_PEOPLE = 50_000
 BLOCK_ENTRIES = 4_000_000
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Fix the order of floating-point sums, so that threads cannot change a result."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def indicator_of(codes: Ints, shape: Ints, dtype: Any = np.float32) -> Any:

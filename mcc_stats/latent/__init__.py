@@ -1,0 +1,1 @@
+"""Classes and gradients, on plain arrays."""
