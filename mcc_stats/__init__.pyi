@@ -20,10 +20,10 @@ from .loglinear.result import Clusterability
 from .saving import load
 from .table.table import Table
 from .tabulation.build import tabulate
+from .uncertainty.consensus import Consensus
 from .uncertainty.result import Stability
 from .uncertainty.run import stability
 from .uncertainty.sensitivity_table import sensitivity
-from .uncertainty.variation import Consensus
 
 __all__ = [
     "MCC",

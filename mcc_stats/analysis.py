@@ -18,7 +18,7 @@ from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.tabulation.build import tabulate
-from mcc_stats.uncertainty.doubts import STABLE_JACCARD
+from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
 from mcc_stats.uncertainty.result import Stability
 from mcc_stats.uncertainty.run import stability
 

@@ -1,5 +1,6 @@
 """The one record in which every stage reports something that needs attention."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -33,3 +34,9 @@ class Diagnostic:
 
     def __str__(self) -> str:
         return f"{self.finding} {self.meaning} {self.advice}"
+
+
+def listed(items: Sequence[str], most: int = 4) -> str:
+    """Name the first few items, and count the rest."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest

@@ -13,8 +13,8 @@ from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.partition import largest_first, plain_arrays
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route, pick_route
-from mcc_stats.estimators.driver import estimator_name, fit_estimator, resolve_estimator
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
+from mcc_stats.estimators.registry import estimator_name, fit_estimator, resolve_estimator
 from mcc_stats.forest import edmonds
 from mcc_stats.forest.ascent import Neighbours, basins_of
 from mcc_stats.forest.density import cell_density, log_independent

@@ -131,7 +131,7 @@ class Clustering(Displayed):
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """What to know about the data, the estimate and the clusters."""
-        from mcc_stats.loglinear.checks import check_clusters
+        from mcc_stats.clustering.diagnostics import check_clusters
 
         found = check_clusters(self.table, self.cell_labels)
         return (*self.table.diagnostics, *self._fit_diagnostics, *found)

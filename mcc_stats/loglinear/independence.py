@@ -10,7 +10,7 @@ from mcc_stats._utils.arrays import Floats, Seed, as_generator
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.progress import progress
 from mcc_stats.loglinear import deviance as closed_form
-from mcc_stats.loglinear.checks import check_association, check_table
+from mcc_stats.loglinear.diagnostics import check_association, check_table
 from mcc_stats.loglinear.pairs import Pairs, pair_statistics
 from mcc_stats.loglinear.permutation import Statistics, joint_pvalue, people_of, resample
 from mcc_stats.loglinear.result import Clusterability

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from mcc_stats.estimators.driver import BUILT_IN, estimator_name, is_built_in
 from mcc_stats.estimators.protocol import Estimator
+from mcc_stats.estimators.registry import BUILT_IN, estimator_name, is_built_in
 from mcc_stats.saving.values import State
 
 # The saved options of each built-in estimator. They are its public arguments, so they never change.

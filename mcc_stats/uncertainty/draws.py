@@ -13,8 +13,8 @@ from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.fitting import densities
 from mcc_stats.clustering.partition import plain_arrays
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.estimators.driver import fit_estimator
 from mcc_stats.estimators.protocol import Estimate, Probabilities
+from mcc_stats.estimators.registry import fit_estimator
 from mcc_stats.forest.ascent import Neighbours, basins_of, modes_of
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage, saddle_linkage

@@ -17,8 +17,8 @@ from mcc_stats.clustering.partition import largest_first
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.table.cells import find_cells
 from mcc_stats.uncertainty import frequencies, overlap, replay
-from mcc_stats.uncertainty.doubts import SURE_CELL, find_doubts
-from mcc_stats.uncertainty.variation import Consensus, find_consensus
+from mcc_stats.uncertainty.consensus import Consensus, find_consensus
+from mcc_stats.uncertainty.diagnostics import SURE_CELL, find_doubts
 
 INTERVAL_LEVEL = 0.9
 LISTED_PARTITIONS = 20

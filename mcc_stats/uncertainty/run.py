@@ -9,7 +9,7 @@ from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats._utils.limits import MAX_DRAW_LABELS, MAX_DRAWS
 from mcc_stats._utils.progress import progress
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.uncertainty.doubts import SMALL_ERROR
+from mcc_stats.uncertainty.diagnostics import SMALL_ERROR
 from mcc_stats.uncertainty.draws import PartitionSampler
 from mcc_stats.uncertainty.frequencies import largest_error
 from mcc_stats.uncertainty.overlap import cluster_counts, jaccards

@@ -12,11 +12,11 @@ from mcc_stats._utils.progress import progress
 from mcc_stats.clustering.fitting import cluster
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.dirichlet import Dirichlet
-from mcc_stats.estimators.driver import resolve_estimator
 from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimator
+from mcc_stats.estimators.registry import resolve_estimator
 from mcc_stats.tabulation.build import tabulate
 from mcc_stats.uncertainty.overlap import canonical
 

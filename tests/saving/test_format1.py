@@ -11,7 +11,7 @@ import pytest
 
 import mcc_stats as ms
 
-TITANIC = Path(__file__).parent / "data" / "format1-titanic.mcc"
+TITANIC = Path(__file__).parents[1] / "data" / "format1-titanic.mcc"
 SURVEY = TITANIC.with_name("format1-survey.mcc")
 
 

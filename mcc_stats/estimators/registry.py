@@ -11,13 +11,13 @@ import numpy as np
 from mcc_stats._utils.arrays import Seed, as_generator
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, check_choice
-from mcc_stats.estimators.checks import checked
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.estimators.resampling import bootstrap_counts
+from mcc_stats.estimators.validation import checked
 from mcc_stats.table.table import Table
 
 BUILT_IN: dict[str, Any] = {

@@ -13,7 +13,7 @@ from statsmodels.stats.multitest import multipletests
 import mcc_stats as ms
 from mcc_stats.loglinear import permutation
 
-CASES = (Path(__file__).parent / "data" / "r_mcc_cases.jsonl").read_text().splitlines()
+CASES = (Path(__file__).parents[1] / "data" / "r_mcc_cases.jsonl").read_text().splitlines()
 BERKELEY = ms.datasets.ucb_admissions()
 
 

@@ -7,8 +7,8 @@ from statsmodels.nonparametric.kernel_density import KDEMultivariate
 
 import mcc_stats as ms
 from mcc_stats.estimators import kernel, smoothing
-from mcc_stats.estimators.driver import fit_estimator
 from mcc_stats.estimators.kernel import Kernel
+from mcc_stats.estimators.registry import fit_estimator
 
 
 @pytest.fixture(params=[smoothing.GridSmoother, smoothing.PairSmoother])

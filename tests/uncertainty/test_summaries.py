@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import entropy
 
-from mcc_stats.uncertainty import frequencies, overlap, replay, variation
+from mcc_stats.uncertainty import consensus, frequencies, overlap, replay
 
 
 def random_case(seed, cells=12, draws=15, most=4):
@@ -136,8 +136,8 @@ def test_distances_and_move_costs_equal_entropies_of_people(seed):
     labels, fitted, counts = random_case(seed, cells=6, draws=5, most=3)
     weights = np.random.default_rng(seed).dirichlet(np.ones(5))
     away = [naive_vi(row, fitted, counts) for row in labels]
-    assert variation.distances(labels, fitted, counts) == pytest.approx(away, abs=1e-12)
-    costs = variation.move_costs(labels, weights, fitted, counts)
+    assert consensus.distances(labels, fitted, counts) == pytest.approx(away, abs=1e-12)
+    costs = consensus.move_costs(labels, weights, fitted, counts)
     for cell, target in np.ndindex(costs.shape):
         moved = np.where(np.arange(6) == cell, target, fitted)
         loss = weights @ [naive_vi(row, moved, counts) for row in labels]
@@ -148,8 +148,8 @@ def test_distances_and_move_costs_equal_entropies_of_people(seed):
 def test_consensus_equals_a_search_of_all_partitions(seed):
     labels, fitted, counts = random_case(seed, cells=6, draws=40, most=3)
     draws, repeats = frequencies.distinct_partitions(labels)
-    found = variation.find_consensus(labels[draws], repeats, fitted, counts, pd.RangeIndex(6))
-    least = min(variation.distances(labels, row, counts).mean() for row in all_partitions(6))
+    found = consensus.find_consensus(labels[draws], repeats, fitted, counts, pd.RangeIndex(6))
+    least = min(consensus.distances(labels, row, counts).mean() for row in all_partitions(6))
     assert found.expected_vi == pytest.approx(least)
 
     away = np.array([naive_vi(row, found.labels, counts) for row in labels])
@@ -165,7 +165,7 @@ def test_consensus_equals_a_search_of_all_partitions(seed):
 def test_consensus_can_be_a_partition_that_was_never_drawn():
     truth = np.repeat([0, 1], 6)
     labels = truth ^ np.eye(12, dtype=int)
-    found = variation.find_consensus(
+    found = consensus.find_consensus(
         labels, np.ones(12, int), labels[0], np.ones(12), pd.RangeIndex(12)
     )
     assert found.labels.tolist() == truth.tolist()

@@ -10,11 +10,11 @@ import pytest
 
 import mcc_stats as ms
 from mcc_stats.estimators.dirichlet import Dirichlet
-from mcc_stats.estimators.driver import estimator_name, fit_estimator, resolve_estimator
 from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimate, Probabilities
+from mcc_stats.estimators.registry import estimator_name, fit_estimator, resolve_estimator
 from mcc_stats.saving.estimators import estimator_from_state, estimator_to_state
 
 

@@ -10,8 +10,8 @@ from scipy import stats
 import mcc_stats as ms
 from mcc_stats.estimators import conjugate, nuts
 from mcc_stats.estimators.dirichlet import Dirichlet
-from mcc_stats.estimators.driver import fit_estimator
 from mcc_stats.estimators.hierarchical import Hierarchical
+from mcc_stats.estimators.registry import fit_estimator
 
 
 def full_counts(table):

@@ -20,7 +20,7 @@ from mcc_stats.saving import load
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")
 
-FIXTURES = Path(__file__).parent / "data"
+FIXTURES = Path(__file__).parents[1] / "data"
 TITANIC = ms.datasets.titanic()
 SURVEY = ms.datasets.latent_classes(200, 8, classes=3, signal=0.7)[0]
 

@@ -13,7 +13,7 @@ from scipy.cluster import hierarchy
 import mcc_stats as ms
 from mcc_stats.forest import ascent
 
-CASES = (Path(__file__).parent / "data" / "r_mcc_cases.jsonl").read_text().splitlines()
+CASES = (Path(__file__).parents[1] / "data" / "r_mcc_cases.jsonl").read_text().splitlines()
 
 
 def same_partition(first, second):
