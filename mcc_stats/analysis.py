@@ -62,7 +62,7 @@ class Analysis(Displayed):
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the report as one self-contained page, and write it to `path` if given."""
         from mcc_stats._utils.atomic import atomic_path
-        from mcc_stats.reporting.page import render_html
+        from mcc_stats.reporting.html.page import render_html
 
         page = render_html(self)
         if path is not None:

@@ -12,10 +12,10 @@ Examples
 True
 """
 
-from mcc_stats.reporting.plot_bubbles import bubble_table
-from mcc_stats.reporting.plot_clusters import cell_forest, cluster_profiles, cluster_tree
-from mcc_stats.reporting.plot_draws import cluster_count, coassignment_matrix
-from mcc_stats.reporting.plot_evidence import cell_residuals, null_distribution, pair_association
+from mcc_stats.reporting.figures.bubbles import bubble_table
+from mcc_stats.reporting.figures.clusters import cell_forest, cluster_profiles, cluster_tree
+from mcc_stats.reporting.figures.draws import cluster_count, coassignment_matrix
+from mcc_stats.reporting.figures.evidence import cell_residuals, null_distribution, pair_association
 
 __all__ = [
     "bubble_table",

@@ -10,6 +10,6 @@ class Displayed:
         return summarise(self)
 
     def _repr_html_(self) -> str:
-        from mcc_stats.reporting.notebook import summarise_html
+        from mcc_stats.reporting.html.notebook import summarise_html
 
         return summarise_html(self)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.blocks import Block, Card, Grid, Section
-from mcc_stats.reporting.palette import cluster_colour
+from mcc_stats.reporting.figures.palette import cluster_colour
 from mcc_stats.reporting.wording import counted, people, percent
 from mcc_stats.uncertainty.diagnostics import DISSOLVED_JACCARD, STABLE_JACCARD, SURE_CELL
 

@@ -17,7 +17,7 @@ from mcc_stats.reporting.cluster_sections import (
     route_section,
     stability_section,
 )
-from mcc_stats.reporting.palette import GREY
+from mcc_stats.reporting.figures.palette import GREY
 from mcc_stats.reporting.wording import counted, people
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from mcc_stats._utils.errors import check_choice
 from mcc_stats.analysis import Analysis
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.canvas import FONT, Canvas, clusterability_of, left_out
-from mcc_stats.reporting.palette import GREY, INK, PALE
+from mcc_stats.reporting.figures.canvas import FONT, Canvas, clusterability_of, left_out
+from mcc_stats.reporting.figures.palette import GREY, INK, PALE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

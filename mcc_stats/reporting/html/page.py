@@ -12,10 +12,10 @@ from mcc_stats import plots
 from mcc_stats.analysis import Analysis
 from mcc_stats.reporting import outline, wording
 from mcc_stats.reporting.blocks import Grid, Section
-from mcc_stats.reporting.canvas import OWN_AXES
 from mcc_stats.reporting.cluster_sections import route_section, stability_section
-from mcc_stats.reporting.plot_evidence import MOST_NAMED_VARIABLES
-from mcc_stats.reporting.templates import render
+from mcc_stats.reporting.figures.canvas import OWN_AXES
+from mcc_stats.reporting.figures.evidence import MOST_NAMED_VARIABLES
+from mcc_stats.reporting.html.templates import render
 
 # In inches: the page's full width, and a half of it or a phone's.
 WIDE, NARROW = 7.6, 3.8

@@ -12,7 +12,8 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.canvas import (
+from mcc_stats.reporting.cluster_sections import telling_variables
+from mcc_stats.reporting.figures.canvas import (
     FONT,
     FRAME,
     LETTER,
@@ -24,8 +25,7 @@ from mcc_stats.reporting.canvas import (
     left_out,
     stability_of,
 )
-from mcc_stats.reporting.cluster_sections import telling_variables
-from mcc_stats.reporting.palette import GREY, INK, N_COLOURS, cluster_colour
+from mcc_stats.reporting.figures.palette import GREY, INK, N_COLOURS, cluster_colour
 from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.result import Stability
 

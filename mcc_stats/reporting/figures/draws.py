@@ -8,8 +8,8 @@ import numpy as np
 
 from mcc_stats.analysis import Analysis
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.canvas import FONT, Canvas, caution, left_out, stability_of
-from mcc_stats.reporting.palette import INK, PALE, cluster_colour
+from mcc_stats.reporting.figures.canvas import FONT, Canvas, caution, left_out, stability_of
+from mcc_stats.reporting.figures.palette import INK, PALE, cluster_colour
 from mcc_stats.uncertainty.frequencies import coassignments
 from mcc_stats.uncertainty.result import Stability
 

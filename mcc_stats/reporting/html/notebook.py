@@ -1,7 +1,7 @@
 """Summaries as HTML, for a notebook."""
 
+from mcc_stats.reporting.html.templates import render
 from mcc_stats.reporting.outline import outline
-from mcc_stats.reporting.templates import render
 
 
 def summarise_html(result: object) -> str:

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import mcc_stats as ms
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.palette import cluster_colour
+from mcc_stats.reporting.figures.palette import cluster_colour
 from mcc_stats.reporting.records import to_record
 
 AWKWARD = {"1st": "<b>x</b>", "2nd": "$a_^$", "3rd": "\x1b[2J", "Crew": "乗組員"}

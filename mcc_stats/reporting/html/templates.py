@@ -19,7 +19,7 @@ def _environment() -> "jinja2.Environment":
     import jinja2
 
     return jinja2.Environment(
-        loader=jinja2.PackageLoader("mcc_stats.reporting", "."),
+        loader=jinja2.PackageLoader("mcc_stats.reporting.html", "."),
         autoescape=True,
         finalize=_as_text,
         undefined=jinja2.StrictUndefined,

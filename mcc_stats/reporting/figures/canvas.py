@@ -11,7 +11,7 @@ from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.palette import GREY, N_COLOURS, PALE, cluster_colour
+from mcc_stats.reporting.figures.palette import GREY, N_COLOURS, PALE, cluster_colour
 from mcc_stats.uncertainty.result import Stability
 
 if TYPE_CHECKING:

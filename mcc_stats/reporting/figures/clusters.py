@@ -11,9 +11,9 @@ from mcc_stats._utils.arrays import Ints
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.canvas import FONT, Canvas, caution, clustering_of, left_out
 from mcc_stats.reporting.cluster_sections import telling_variables
-from mcc_stats.reporting.palette import GREY, INK, cluster_colour
+from mcc_stats.reporting.figures.canvas import FONT, Canvas, caution, clustering_of, left_out
+from mcc_stats.reporting.figures.palette import GREY, INK, cluster_colour
 from mcc_stats.uncertainty.result import Stability
 
 if TYPE_CHECKING:
