@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -20,7 +21,8 @@ def as_generator(rng: Seed) -> "np.random.Generator":
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise DataError(
-            f"rng={rng!r} is not a seed; give a whole number from 0 up or a numpy Generator."
+            option("rng", rng)
+            + " is not a seed; give a whole number from 0 up or a numpy Generator."
         ) from None
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+from mcc_stats._utils.phrases import Phrase, options_in
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,18 @@ class Diagnostic:
     severity: Literal["note", "warning"] = "note"
     variables: tuple[str, ...] = ()
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that the advice names, each with the value that it advises, or None."""
+        return options_in(self.advice)
+
+    @property
+    def message(self) -> str:
+        """The finding, its meaning and the advice, as one text."""
+        return Phrase(self.finding, " ", self.meaning, " ", self.advice)
+
     def __str__(self) -> str:
-        return f"{self.finding} {self.meaning} {self.advice}"
+        return str(self.message)
 
 
 def listed(items: Sequence[str], most: int = 4) -> str:

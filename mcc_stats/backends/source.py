@@ -11,6 +11,7 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
+from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
 from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.table.numbers import parse_counts
@@ -101,7 +102,9 @@ class Source(ABC):
         if len(weights) > limit:
             raise DataError(
                 f"The data has more than {limit:,} different rows, which is the limit; "
-                "choose fewer columns with columns, leave out identifiers and measurements, "
+                "choose fewer columns with "
+                + option("columns")
+                + ", leave out identifiers and measurements, "
                 "or take a sample."
             )
         return keys, weights

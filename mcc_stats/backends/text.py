@@ -19,7 +19,7 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors, quote
 from mcc_stats.backends.source import Source, unused_names
 from mcc_stats.readers.delimited import split_text
-from mcc_stats.readers.files import FileContents, read_file
+from mcc_stats.readers.files import read_file
 from mcc_stats.table.options import Reading
 
 SAMPLE_BYTES = 300_000
@@ -96,7 +96,7 @@ def _scan(connection: Any, file: Path, reading: dict[str, Any]) -> _Part | None:
         except DataError:
             continue
         if names == list(top.frame.columns) and _as_texts(found) == _as_texts(top.frame):
-            return _Part(relation, _how_read(top), top.diagnostics)
+            return _Part(relation, top.how_read, top.diagnostics)
     return None
 
 
@@ -144,13 +144,9 @@ def _load(connection: Any, file: Path, reading: dict[str, Any]) -> _Part:
     """Read into memory one of several files that needs repairs or another encoding."""
     contents = read_file(file, **reading)
     relation = connection.from_df(contents.frame.astype("string"))
-    return _Part(relation, _how_read(contents), contents.diagnostics)
+    return _Part(relation, contents.how_read, contents.diagnostics)
 
 
 def _as_texts(frame: pd.DataFrame) -> list[list[str]]:
     rows = frame.to_numpy(object, na_value="").tolist()
     return [[str(value).strip() for value in row] for row in rows]
-
-
-def _how_read(contents: FileContents) -> str:
-    return contents.description.rpartition(";")[0]

@@ -59,7 +59,7 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 def _explain(error: Exception) -> str:
     if isinstance(error, DataError | OSError):
-        return as_flags(str(error))
+        return as_flags(error)
     if isinstance(error, MemoryError):
         return "Memory ran out; use fewer --columns or fewer --draws."
     return (
@@ -77,7 +77,7 @@ class _WarningPrinter:
     def __call__(self, message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in self.seen:
             self.seen.add(str(message))
-            tell(f"warning: {as_flags(str(message))}")
+            tell(f"warning: {as_flags(message)}")
 
 
 def _abandon_output() -> None:

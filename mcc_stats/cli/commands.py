@@ -83,7 +83,7 @@ def run_predict(flags: Namespace) -> None:
     labelled = _label(analysis, rows)
     tell(f"read {contents.description}")
     for note in contents.diagnostics:
-        tell(f"{note.severity}: {as_flags(str(note))}")
+        tell(f"{note.severity}: {as_flags(note.message)}")
     if flags.output is not None:
         _write(labelled, flags.output)
     _caution(analysis)
@@ -129,7 +129,7 @@ def _compute(function: Callable[..., Any], data: Any, flags: Namespace) -> Any:
     for note in result.diagnostics:
         # A misread table voids all that follows, so its warnings also go ahead of a summary.
         if note.severity == "warning" and (not summarised or note in test.table.diagnostics):
-            tell(f"warning: {as_flags(str(note))}")
+            tell(f"warning: {as_flags(note.message)}")
     return result
 
 

@@ -1,33 +1,59 @@
-"""Respell the library's messages, which name keyword arguments, for users of the command."""
+"""Spell the options that the library's messages name as the command's flags."""
 
-import re
+from collections.abc import Mapping
+from typing import Any
 
-_RENAMED = {"rng": "seed", "n_clusters": "clusters"}
-_OPTION = re.compile(
-    r"(?<![\w'(-])(columns|counts|missing|na_values|merge_levels|bins|pool_below|multiselect"
-    r"|thousands|crosstab|format|sheet|encoding|delimiter|header|skip_rows|header_rows|method"
-    r"|resamples|rng|n_clusters|draws|estimator|bandwidth|min_overlap|ascent|engine|refine|merge)"
-    r"=(True\b|False\b|(?=[\d'\"-]))"
-)
-# Some messages already give the flag in brackets, which would then be said twice.
-_ECHO = re.compile(r"((--[a-z-]+)\b[^()]*?) \(\2\b[^()]*\)")
+from mcc_stats._utils.phrases import Option, respell
+
+# By the estimator that owns an option, if any, and its name.
+_RENAMED = {
+    ("", "rng"): "seed",
+    ("", "n_clusters"): "clusters",
+    ("dirichlet", "alpha"): "prior_alpha",
+    ("dirichlet", "mass"): "prior_mass",
+    ("kernel", "bandwidth"): "bandwidth",
+}
 
 
-def flag_name(option: str) -> str:
+def flag_name(option: str, owner: str = "") -> str:
     """Return the flag for a keyword argument."""
-    return "--" + _RENAMED.get(option, option).replace("_", "-")
+    return "--" + _RENAMED.get((owner, option), option).replace("_", "-")
 
 
-def as_flags(message: str) -> str:
-    """Respell the options in a message as flags.
+def as_flags(message: str | BaseException) -> str:
+    """Return a message, or that of an error or a warning, with flags for its options.
 
-    >>> as_flags("Give header=False, or skip_rows=0 with missing='drop' (--missing drop).")
-    "Give --no-header, or --skip-rows 0 with --missing 'drop'."
+    >>> from mcc_stats._utils.phrases import option
+    >>> as_flags("Give " + option("header", False) + " or " + option("exclude", ["a b", "c"]))
+    "Give --no-header or --exclude 'a b,c'"
     """
+    if isinstance(message, BaseException):
+        single = len(message.args) == 1 and isinstance(message.args[0], str)
+        message = message.args[0] if single else str(message)
+    return respell(message, _as_flag)
 
-    def respell(found: re.Match[str]) -> str:
-        option, value = found.groups()
-        flag = flag_name(f"no_{option}" if value == "False" else option)
-        return flag if value else f"{flag} "
 
-    return _ECHO.sub(r"\1", _OPTION.sub(respell, message))
+def _as_flag(option: Option) -> str:
+    import shlex
+
+    name, value, owner, text = option
+    if owner and (owner, name) not in _RENAMED:
+        return text
+    if value is ... or isinstance(value, bool):
+        return flag_name(f"no_{name}" if value is False else name, owner)
+    typed = _as_typed(value)
+    # argparse would take a list that starts with a minus for another flag.
+    gap = "=" if typed.startswith("-") and not isinstance(value, int | float) else " "
+    return f"{flag_name(name, owner)}{gap}{shlex.quote(typed)}"
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, Mapping):
+        value = [f"{name}={item}" for name, item in value.items()]
+    if not isinstance(value, list | tuple):
+        return str(value)
+    quoted = ('"{}"'.format(str(item).replace('"', '""')) for item in value)
+    return ",".join(
+        safe if {",", '"'} & set(str(item)) else str(item)
+        for item, safe in zip(value, quoted, strict=True)
+    )

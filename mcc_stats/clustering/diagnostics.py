@@ -7,6 +7,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic, listed
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.table import Table
 
 # Over-segmented: more clusters than this, or most of three or more clusters holding a single cell.
@@ -28,7 +29,7 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
             "over_segmentation",
             f"There are {len(cells):,} clusters for {table.n_cells:,} observed cells.",
             "So many clusters can be a sign that there are no real ones.",
-            "Read the test, and try a coarser cut of the tree (--clusters).",
+            "Read the test, and try a coarser cut of the tree (" + option("n_clusters") + ").",
             "warning",
         )
     if len(cells) == 1 or max(table.missing_codes) < 0:
@@ -48,7 +49,9 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
             f"Who skipped which questions accounts for {sum(skipping.values()) / total:.0%} of "
             f"what separates the clusters, led by {listed(names)}.",
             "The clusters may reflect the questionnaire's routing more than the answers.",
-            "Compare with missing='drop' (--missing drop), or use the questions put to everyone.",
+            "Compare with "
+            + option("missing", "drop", text="missing='drop' (--missing drop)")
+            + ", or use the questions put to everyone.",
             "warning",
             names,
         )

@@ -8,6 +8,7 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats, Seed, as_generator
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.onehot import one_hot
+from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.partition import largest_first, plain_arrays
@@ -88,7 +89,12 @@ def cluster(
 
     if name == "wide":
         if engine != "array":
-            raise DataError("engine='edmonds' runs the published method; set min_overlap as well.")
+            raise DataError(
+                option("engine", "edmonds")
+                + " runs the published method; set "
+                + option("min_overlap")
+                + " as well."
+            )
         estimate = None if chosen is None else fit_estimator(chosen, table, generator)
         return _fit_wide(table, chosen, estimate, reason, bool(refine), bool(merge))
     chosen = resolve_estimator(default) if chosen is None else chosen
@@ -115,8 +121,8 @@ def _fit_published(
             parents = Neighbours(table.codes, overlap).ascend(density[None], route.ascent)[0]
         elif table.n_cells > edmonds.MAX_CELLS:
             raise DataError(
-                f"engine='edmonds' takes at most {edmonds.MAX_CELLS:,} cells, not "
-                f"{table.n_cells:,}; engine='array' gives the same answer."
+                option("engine", "edmonds") + f" takes at most {edmonds.MAX_CELLS:,} cells, not "
+                f"{table.n_cells:,}; " + option("engine", "array") + " gives the same answer."
             )
         else:
             graph = edmonds.candidate_graph(table.codes, density, overlap, route.ascent)

@@ -11,6 +11,7 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError, check_integer
+from mcc_stats._utils.phrases import option
 from mcc_stats.clustering import partition
 from mcc_stats.clustering.profiles import level_profiles, variable_importance
 from mcc_stats.clustering.route import Route
@@ -179,8 +180,8 @@ class Clustering(Displayed):
         wanted, held = check_integer("n_clusters", n_clusters, 1), self.tree.available
         if wanted not in held:
             listed = f"1 to {held[-1]}" if len(held) == held[-1] else ", ".join(map(str, held))
-            hint = "" if self._path else " A larger min_overlap (--min-overlap) may give more."
-            raise DataError(f"The tree cannot give {wanted} clusters; it holds {listed}.{hint}")
+            hint = "" if self._path else " A larger " + option("min_overlap") + " may give more."
+            raise DataError(f"The tree cannot give {wanted} clusters; it holds {listed}." + hint)
         return replace(self._with_clusters(wanted), _cut_to=wanted)
 
     def _with_clusters(self, count: int) -> "Clustering":

@@ -10,6 +10,7 @@ import scipy
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats.estimators.conjugate import Support
 from mcc_stats.estimators.margins import log_product, observed_shares
 from mcc_stats.estimators.protocol import Estimate
@@ -57,7 +58,8 @@ class Dirichlet:
             is_number = isinstance(value, Real) and not isinstance(value, bool)
             if not (is_number and 0 < value <= _MAX_PRIOR):
                 raise DataError(
-                    f"{name}={value!r} cannot be used; give a number above 0 (at most "
+                    option(name, value, owner="dirichlet")
+                    + f" cannot be used; give a number above 0 (at most "
                     f"{_MAX_PRIOR:g}), or leave it out to have the prior chosen from the data."
                 )
             object.__setattr__(self, name, float(value))

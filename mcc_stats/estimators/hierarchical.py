@@ -12,6 +12,7 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats._utils.onehot import level_offsets
+from mcc_stats._utils.phrases import option
 from mcc_stats.estimators.conjugate import Support
 from mcc_stats.estimators.dirichlet import empirical_bayes_mass
 from mcc_stats.estimators.margins import observed_shares
@@ -57,11 +58,14 @@ class Hierarchical:
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 10), ("tune", 0), ("chains", 2)):
-            object.__setattr__(self, name, check_integer(name, getattr(self, name), least))
+            object.__setattr__(
+                self, name, check_integer(name, getattr(self, name), least, owner="hierarchical")
+            )
         rate: Any = self.target_accept
         if not (isinstance(rate, Real) and 0 < float(rate) < 1):
             raise DataError(
-                f"target_accept={rate!r} cannot be used; give a number between 0 and 1."
+                option("target_accept", rate, owner="hierarchical")
+                + " cannot be used; give a number between 0 and 1."
             )
         object.__setattr__(self, "target_accept", float(rate))
 

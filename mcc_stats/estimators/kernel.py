@@ -13,6 +13,7 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
 from mcc_stats.estimators.margins import LevelSums
 from mcc_stats.estimators.protocol import Estimate, Probabilities
@@ -117,7 +118,8 @@ def _check_bandwidth(value: object) -> float:
     if isinstance(value, Real) and not isinstance(value, bool) and not (value < 0) and value <= 1:
         return float(value)
     raise DataError(
-        f"bandwidth={value!r} cannot be used; give a number from 0 (no smoothing) to 1 (flat), "
+        option("bandwidth", value, owner="kernel")
+        + " cannot be used; give a number from 0 (no smoothing) to 1 (flat), "
         "one such number for each variable, or leave it out to have it chosen from the data."
     )
 

@@ -11,6 +11,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Seed, as_generator
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, check_choice
+from mcc_stats._utils.phrases import option
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.kernel import Kernel
@@ -37,7 +38,7 @@ def resolve_estimator(estimator: "str | Estimator") -> Estimator:
         raise DataError(f"estimator is a class; give an instance, {estimator.__name__}().")
     if not callable(getattr(estimator, "fit", None)):
         raise DataError(
-            f"estimator={estimator!r} cannot be used; give one of "
+            option("estimator", estimator) + f" cannot be used; give one of "
             f"{', '.join(map(repr, BUILT_IN))}, or an object with a method fit(table, rng)."
         )
     return estimator

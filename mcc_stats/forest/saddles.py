@@ -5,6 +5,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats.forest.ascent import BLOCK_ENTRIES, Neighbours
 from mcc_stats.forest.density import cell_of, rank_keys
 
@@ -19,7 +20,7 @@ def saddle_linkage(neighbours: Neighbours, density: Floats, basins: Ints) -> Flo
     if count > MAX_LEAVES:
         raise DataError(
             f"A tree of {count:,} clusters is past the limit of {MAX_LEAVES:,}; "
-            "lower min_overlap or leave it at 'auto'."
+            "lower " + option("min_overlap") + " or leave it at 'auto'."
         )
     keys, saddles = rank_keys(density), np.zeros((count, count))
     for block in blocks(count, BLOCK_ENTRIES // len(basins)):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcc_stats._utils.diagnostic import Diagnostic, listed
+from mcc_stats._utils.phrases import option
 from mcc_stats.loglinear.pairs import Pairs
 from mcc_stats.table.table import Table
 
@@ -24,7 +25,7 @@ def check_table(table: Table, objection: str, method: str) -> Iterator[Diagnosti
             f"{objection}.",
             "The chi-square p-value is unreliable here"
             + (", and it is the one reported." if misused else ", so shuffles were used instead."),
-            "Use method='permutation'." if misused else "Nothing needs doing.",
+            "Use " + option("method", "permutation") + "." if misused else "Nothing needs doing.",
             "warning" if misused else "note",
         )
     names = [str(name) for name in table.variables]
@@ -35,7 +36,9 @@ def check_table(table: Table, objection: str, method: str) -> Iterator[Diagnosti
             f"Fewer than {RARE_PEOPLE} people have {sum(rare):,} of the levels, in "
             f"{listed(holders)}.",
             "Their shares are little more than noise.",
-            f"Pool them with pool_below={RARE_PEOPLE} (--pool-below), and check for typing errors.",
+            "Pool them with "
+            + option("pool_below", RARE_PEOPLE, text=f"pool_below={RARE_PEOPLE} (--pool-below)")
+            + ", and check for typing errors.",
             variables=holders,
         )
     missing = {
@@ -49,7 +52,9 @@ def check_table(table: Table, objection: str, method: str) -> Iterator[Diagnosti
             "much_missing",
             f"Much is missing in {listed(shares)}.",
             "Missing counts as a level, so it can shape the test and the clusters.",
-            "Compare with missing='drop' (--missing drop), or leave those columns out.",
+            "Compare with "
+            + option("missing", "drop", text="missing='drop' (--missing drop)")
+            + ", or leave those columns out.",
             "warning",
             tuple(missing),
         )

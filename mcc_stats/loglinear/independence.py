@@ -8,6 +8,7 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Seed, as_generator
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
+from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
 from mcc_stats.loglinear import deviance as closed_form
 from mcc_stats.loglinear.diagnostics import check_association, check_table
@@ -68,7 +69,7 @@ def clusterability(
     """
     check_choice("method", method, ("auto", "chi2", "permutation"))
     if not isinstance(alpha, Real) or not 0 < alpha < 1:
-        raise DataError(f"alpha={alpha!r} cannot be used; give a number between 0 and 1.")
+        raise DataError(option("alpha", alpha) + " cannot be used; give a number between 0 and 1.")
     if resamples is not None:
         resamples = check_integer("resamples", resamples, 1, MOST_RESAMPLES)
     generator, table = as_generator(rng), tabulate(data, **table_options)
@@ -135,7 +136,8 @@ def _by_permutation(
         resamples = max(999 if answers.size <= CHEAP_ANSWERS else 199, math.ceil(10 / alpha) - 1)
     if not 1 / alpha <= resamples + 1 <= MOST_RESAMPLES + 1:
         raise DataError(
-            f"alpha={alpha:g} cannot be reached: it takes from {math.ceil(1 / alpha):,} resamples, "
+            option("alpha", alpha)
+            + f" cannot be reached: it takes from {math.ceil(1 / alpha):,} resamples, "
             f"and the limit is {MOST_RESAMPLES:,}. Raise resamples or alpha."
         )
     statistics = Statistics(answers)

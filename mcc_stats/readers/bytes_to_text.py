@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_FILE_BYTES
+from mcc_stats._utils.phrases import option
 
 _PACKINGS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -101,13 +102,15 @@ def decode(data: bytes, encoding: str | None, name: str) -> tuple[str, str, list
                 "guessed_encoding",
                 f"The file is not UTF-8, and was read as {encoding}.",
                 "If that guess is wrong, accented letters in the levels look odd.",
-                "Give encoding to name the right one.",
+                "Give " + option("encoding") + " to name the right one.",
             )
         )
     try:
         text = data.decode(encoding)
     except (LookupError, TypeError):
-        raise DataError(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'.") from None
+        raise DataError(
+            option("encoding", encoding) + " is not known; try 'utf-8' or 'cp1252'."
+        ) from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise DataError(
@@ -165,7 +168,9 @@ def _guess_code_page(data: bytes, name: str) -> str:
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best() or from_bytes(sample).best()
     if best is None:
         raise DataError(
-            f"The encoding of {name} could not be told; give encoding (such as 'cp1252'), or "
+            f"The encoding of {name} could not be told; give "
+            + option("encoding")
+            + " (such as 'cp1252'), or "
             "save the file as UTF-8."
         )
     return best.encoding

@@ -30,8 +30,13 @@ class FileContents:
     """A file's rows and columns as typed, one line on how it was read, and what was noticed."""
 
     frame: pd.DataFrame
-    description: str
+    how_read: str
     diagnostics: tuple[Diagnostic, ...]
+
+    @property
+    def description(self) -> str:
+        """How the file was read, and its size."""
+        return f"{self.how_read}; {len(self.frame):,} rows, {self.frame.shape[1]:,} columns"
 
 
 def read_file(source: Any, **options: Any) -> FileContents:
@@ -66,8 +71,7 @@ def read_file(source: Any, **options: Any) -> FileContents:
         raise DataError(f"{name} has no rows; give a file with at least one row of values.")
     if packing:
         found.add(packing)
-    size = f"{len(frame):,} rows, {frame.shape[1]:,} columns"
-    return FileContents(frame, f"{', '.join(found.phrases)}; {size}", tuple(found.notes))
+    return FileContents(frame, ", ".join(found.phrases), tuple(found.notes))
 
 
 def _suffixes(source: Any) -> list[str]:

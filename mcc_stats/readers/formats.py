@@ -16,6 +16,7 @@ import pandas as pd
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CODES, MAX_FILE_BYTES
+from mcc_stats._utils.phrases import option
 from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.readers.bytes_to_text import refuse_size
 from mcc_stats.readers.layout import Findings, Grid
@@ -70,7 +71,7 @@ def read_sheet(data: bytes, sheet: str | int | None, name: str, found: Findings)
         "several_sheets",
         f"The workbook has the sheets {quote_some(titles, 10)}.",
         f"Only {page.name!r} was read.",
-        "Give sheet to choose another.",
+        "Give " + option("sheet") + " to choose another.",
     )
     found.add(f"sheet {page.name!r}", note if sheet is None and len(titles) > 1 else None)
     # Excel stores every number as a float, and shows 2.0 as 2.

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.values import TOTALS, plain_number, quote_some
 
 Row = Sequence[Any]
@@ -200,5 +201,5 @@ def extra_rows_note(rows: Sequence[Row]) -> Diagnostic:
         f"{len(rows)} row{'s' * (len(rows) > 1)} below the header "
         f"({quote_some(filled(rows[0]), 2)}) held question text, units or import ids.",
         "Such rows are not counted as people.",
-        "Give header_rows=1 if they are people.",
+        "Give " + option("header_rows", 1) + " if they are people.",
     )

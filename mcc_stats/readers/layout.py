@@ -12,6 +12,7 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats.readers import headers
 from mcc_stats.readers.headers import Body, filled, texts
 from mcc_stats.table.options import Reading
@@ -77,7 +78,9 @@ def find_table(grid: Grid, reading: Reading, name: str, found: Findings) -> pd.D
     names, grid = _take_header(grid, reading, body, found)
     if not grid.rows:
         raise DataError(
-            f"{name} has a header but no rows; add rows, or give header=False if it is data."
+            f"{name} has a header but no rows; add rows, or give "
+            + option("header", False)
+            + " if it is data."
         )
     return _make_frame(names, grid, name, found)
 
@@ -102,7 +105,7 @@ def _skipped(grid: Grid, where: str) -> Diagnostic:
         "skipped_lines",
         f"Text {where} the table, from line {grid.lines[0]:,}, was skipped: {shown}.",
         "It is not counted as people.",
-        "Give skip_rows=0 if it is part of the table."
+        "Give " + option("skip_rows", 0) + " if it is part of the table."
         if where == "above"
         else "If it is part of the table, fill in its other columns.",
     )
@@ -136,7 +139,7 @@ def _take_header(
             "no_header",
             f"Line {line:,} ({quote_some(filled(first), 3)}) looks like the rows below it.",
             "It was counted as a person, and the columns were named column1, column2 and so on.",
-            "Give header=True if it holds the names of the columns.",
+            "Give " + option("header", True) + " if it holds the names of the columns.",
         )
         found.add("no header", note if reading.header is None else None)
         return None, grid
@@ -145,7 +148,7 @@ def _take_header(
         "doubtful_header",
         f"Line {line:,} ({quote_some(filled(first), 3)}) could be names or a person's answers.",
         "It was taken as the names of the columns.",
-        "Give header=True or header=False to settle it.",
+        "Give " + option("header", True) + " or " + option("header", False) + " to settle it.",
         "warning",
     )
     found.add(f"header on line {line:,}", note if doubtful else None)
@@ -155,7 +158,7 @@ def _take_header(
             f"The header appears again in {_rows(len(copies))}, first on line "
             f"{grid.lines[copies[0]]:,}.",
             "Those rows are not counted as people.",
-            "Give header=False if the first line and its copies are people.",
+            "Give " + option("header", False) + " if the first line and its copies are people.",
         )
         found.add(f"{_rows(len(copies), 'repeated header ')} skipped", note)
         grid = grid.take(sorted(set(range(len(grid.rows))) - set(copies)))
@@ -239,7 +242,11 @@ def _even_out(
             raise DataError(
                 f"Line {line:,} of {file} has {len(row)} fields where the table has {width} "
                 f"(the extra: {quote_some(filled(row[width:]), 2)}); put quotes around a value "
-                "that holds the delimiter, or give delimiter or skip_rows."
+                "that holds the delimiter, or give "
+                + option("delimiter")
+                + " or "
+                + option("skip_rows")
+                + "."
             )
     if short:
         note = Diagnostic(
@@ -265,7 +272,7 @@ def name_columns(names: list[str], found: Findings) -> list[str]:
             "duplicate_columns",
             f"Duplicate column names were renamed to {quote_some(renamed)}.",
             "Each column is a variable of its own.",
-            "If one is a copy of another, leave it out with columns.",
+            "If one is a copy of another, leave it out with " + option("columns") + ".",
             variables=tuple(renamed),
         )
         found.add("duplicate names numbered", note)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.values import read_column
 
 _SPACING = " \xa0\u202f\u2009'\u2019"
@@ -53,7 +54,11 @@ def find_thousands(values: Iterable[Any], name: Hashable) -> str:
     if doubtful and not settled:
         raise DataError(
             f"Column {name!r} has {doubtful[0]!r}, where the point may mark decimals or thousands; "
-            "give thousands='.' if it marks thousands, or thousands=',' if it marks decimals."
+            "give "
+            + option("thousands", ".")
+            + " if it marks thousands, or "
+            + option("thousands", ",")
+            + " if it marks decimals."
         )
     return next(iter(settled), ",")
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.limits import MAX_LEVELS
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.values import clean, fold, plain_number, quote_some
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
@@ -33,14 +34,21 @@ class Reading:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_integer(name, getattr(self, name), least))
         if self.header is False and self.header_rows is not None:
-            raise DataError("header=False and header_rows contradict each other; give one of them.")
+            raise DataError(
+                option("header", False)
+                + " and "
+                + option("header_rows")
+                + " contradict each other; give one of them."
+            )
         if self.delimiter in ("tab", r"\t"):
             object.__setattr__(self, "delimiter", "\t")
         mark = self.delimiter
         if mark is not None and not (
             isinstance(mark, str) and len(mark) == 1 and mark not in '"\r\n'
         ):
-            raise DataError(f"delimiter={mark!r} cannot be used; give one character, or 'tab'.")
+            raise DataError(
+                option("delimiter", mark) + " cannot be used; give one character, or 'tab'."
+            )
 
 
 @dataclass(frozen=True)
@@ -78,7 +86,7 @@ class Options:
 def check_flag(name: str, value: object) -> None:
     """Refuse an option that is not True or False."""
     if not isinstance(value, bool):
-        raise DataError(f"{name}={value!r} cannot be used; give True or False.")
+        raise DataError(option(name, value) + " cannot be used; give True or False.")
 
 
 def as_list(value: Any) -> list[Any]:

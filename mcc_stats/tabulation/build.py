@@ -11,6 +11,7 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats._utils.phrases import option
 from mcc_stats.backends.opening import Source, open_source
 from mcc_stats.readers.files import read_file
 from mcc_stats.readers.frames import as_frame, is_file
@@ -150,7 +151,7 @@ def tabulate(
     table = _tabulate(data, options, crosstab)
     for note in table.diagnostics:
         if note.severity == "warning":
-            warnings.warn(str(note), MCCWarning, stacklevel=2)
+            warnings.warn(MCCWarning(note.message), stacklevel=2)
     return table
 
 
@@ -190,7 +191,11 @@ def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
 
 def _from_crosstab(grid: Any, options: Options, notes: Sequence[Diagnostic]) -> Table:
     if options.counts is not None:
-        raise DataError("A crosstab holds its own counts; give either counts or crosstab=True.")
+        raise DataError(
+            "A crosstab holds its own counts; give either counts or "
+            + option("crosstab", True)
+            + "."
+        )
     cells, note = unfold_crosstab(grid, options.thousands)
     *names, count = cells.columns
     options = replace(options, columns=options.columns or names, counts=count)

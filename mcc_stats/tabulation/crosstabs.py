@@ -9,6 +9,7 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.values import TOTALS, clean, unused_label
 from mcc_stats.tabulation.screening import FEW_CODES, FEW_LEVELS, names_an_identifier
@@ -30,7 +31,11 @@ def looks_like_crosstab(data: Any) -> bool:
     if ratings or (len(data) > FEW_CODES and len(numbers) <= FEW_LEVELS):
         raise DataError(
             "The frame has named axes like a crosstab, but many rows of few values like coded "
-            "answers; give crosstab=True if its numbers are counts, or crosstab=False if not."
+            "answers; give "
+            + option("crosstab", True)
+            + " if its numbers are counts, or "
+            + option("crosstab", False)
+            + " if not."
         )
     return True
 
@@ -62,7 +67,7 @@ def unfold_crosstab(
         f"The data was read as a crosstab of {' by '.join(map(str, cells.columns))}"
         f"{', without its totals' if totals else ''}.",
         "Its numbers were taken as counts of people.",
-        "Give crosstab=False if each row is one person.",
+        "Give " + option("crosstab", False) + " if each row is one person.",
     )
     return _with_counts(cells, counts), note
 

@@ -10,6 +10,7 @@ import numpy as np
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_VARIABLES
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.codebook import NOT_TEXT, Coding, split_choices
 from mcc_stats.table.numbers import find_thousands, read_number
 from mcc_stats.table.values import (
@@ -86,7 +87,7 @@ def pool_levels(coding: Coding, column: Column, below: int) -> tuple[Coding, lis
         f"In {coding.name!r}, levels with fewer than {below:,} people were pooled as {label!r}: "
         f"{quote_some(rare)}.",
         "They count as one level, which new values also join.",
-        "Lower pool_below to keep more of them.",
+        "Lower " + option("pool_below") + " to keep more of them.",
         variables=(str(coding.name),),
     )
     spellings = {text: pooled if code < 0 else code for text, code in kept.spellings.items()}
@@ -102,7 +103,9 @@ def bin_numbers(
     read = [(read_number(value, thousands), value, count) for value, count in column.present()]
     numbered = sorted((number, count) for number, _, count in read if number is not None)
     if not numbered:
-        raise DataError(f"Column {column.name!r} has no numbers to bin; take it out of bins.")
+        raise DataError(
+            f"Column {column.name!r} has no numbers to bin; take it out of " + option("bins") + "."
+        )
     numbers, people = np.array(numbered).T
     shares = np.cumsum(people) / people.sum()
     cuts = numbers[np.searchsorted(shares, np.arange(1, bins) / bins - 1e-12)]
@@ -125,7 +128,7 @@ def bin_numbers(
         f"{quote_some(words)} could not be read as numbers and stay levels of their own."
         if words
         else "Differences within a bin are ignored.",
-        "If they stand for no answer, list them in na_values."
+        "If they stand for no answer, list them in " + option("na_values") + "."
         if words
         else "Try another number of bins to see whether the clusters hold.",
         variables=(str(column.name),),
@@ -157,7 +160,7 @@ def split_multiselect(
     if len(choices.levels) > MAX_VARIABLES:
         raise DataError(
             f"Column {column.name!r} holds {len(choices.levels):,} different choices, and the "
-            f"limit is {MAX_VARIABLES:,} variables; take it out of multiselect."
+            f"limit is {MAX_VARIABLES:,} variables; take it out of " + option("multiselect") + "."
         )
     codings = [
         Coding.of_levels(
@@ -192,7 +195,7 @@ def notice_multiselect(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic
                 "multiselect_column",
                 f"{name!r} looks like a multi-select question ({quote_some(lists, 2)}).",
                 "Read as it stands, every combination and order of choices is a separate level.",
-                f"Give multiselect=[{name!r}] for one yes/no variable per choice.",
+                "Give " + option("multiselect", [name]) + " for one yes/no variable per choice.",
                 "warning",
                 (str(name),),
             )
@@ -227,7 +230,7 @@ def _merged(name: Hashable, groups: list[list[Any]]) -> Diagnostic:
         f"In {name!r}, levels that differ only in letter case, Unicode form or type were merged: "
         f"{shown}{more}.",
         "Each counts as one level.",
-        "Give merge_levels=False to keep them apart.",
+        "Give " + option("merge_levels", False) + " to keep them apart.",
         variables=(str(name),),
     )
 
@@ -237,7 +240,9 @@ def _case_kept(name: Hashable, texts: list[str]) -> Diagnostic:
         "case_sensitive_levels",
         f"In {name!r}, {quote_some(texts)} differ only in letter case and were kept apart.",
         "They look like codes in which case carries meaning, such as genotypes.",
-        "If they are the same answer, correct them in the data; if not, merge_levels=False "
+        "If they are the same answer, correct them in the data; if not, "
+        + option("merge_levels", False)
+        + " "
         "confirms it.",
         "warning",
         (str(name),),

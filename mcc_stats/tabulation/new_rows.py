@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats._utils.phrases import option
 from mcc_stats.backends.opening import Source, open_source
 from mcc_stats.readers.files import read_file
 from mcc_stats.readers.frames import as_frame, is_file
@@ -93,7 +94,10 @@ def refuse_missing(name: Hashable, people: float) -> NoReturn:
     """Raise the error that ``missing="error"`` asks for."""
     raise DataError(
         f"Column {name!r} has missing values ({people:,.0f} in all); fill them in, or use "
-        "missing='level' to make them a level or missing='drop' to leave their rows out."
+        + option("missing", "level")
+        + " to make them a level or "
+        + option("missing", "drop")
+        + " to leave their rows out."
     )
 
 

@@ -11,6 +11,7 @@ from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.cells import find_cells, number_cells
 from mcc_stats.table.codebook import MISSING, Codebook, Coding
 from mcc_stats.table.options import Options
@@ -126,8 +127,10 @@ def _incomplete(
         worst = max(gaps, key=gaps.__getitem__)
         if incomplete[kept].all():
             raise DataError(
-                f"Every row has a missing value (most in {worst!r}), so missing='drop' leaves no "
-                "rows; use missing='level' or leave that column out."
+                f"Every row has a missing value (most in {worst!r}), so "
+                + option("missing", "drop")
+                + " leaves no "
+                "rows; use " + option("missing", "level") + " or leave that column out."
             )
         people = np.ones(len(kept)) if weights is None else weights
         notes.append(
@@ -136,7 +139,7 @@ def _incomplete(
                 f"{people[incomplete].sum():,.0f} of {people.sum():,.0f} people were dropped for "
                 f"a missing value, most in {worst!r}.",
                 "The results describe only those who answered everything.",
-                "Use missing='level' to keep everybody.",
+                "Use " + option("missing", "level") + " to keep everybody.",
                 variables=tuple(map(str, gaps)),
             )
         )
@@ -160,5 +163,7 @@ def check_size(n_cells: int, n_variables: int) -> None:
     if n_cells > most:
         raise DataError(
             f"The data has {n_cells:,} different rows, and the limit for {n_variables:,} variables "
-            f"is {most:,}; choose fewer columns, pool rare levels with pool_below or take a sample."
+            f"is {most:,}; choose fewer columns, pool rare levels with "
+            + option("pool_below")
+            + " or take a sample."
         )

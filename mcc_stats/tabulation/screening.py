@@ -9,6 +9,7 @@ from typing import Any
 from mcc_stats._utils.arrays import Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.limits import MAX_LEVELS
+from mcc_stats._utils.phrases import option
 from mcc_stats.table.cells import number_cells
 from mcc_stats.table.numbers import read_number
 from mcc_stats.table.values import Column
@@ -28,14 +29,26 @@ _COUNT_NAME = re.compile(
     r"(?i)(.*[\W_])?(freq|frequency|counts?|weights?)|n|wt|total|cases|people|number|anzahl"
 )
 _KINDS = {
-    "identifier_column": ("an identifier", "Name it in columns to use it anyway."),
+    "identifier_column": (
+        "an identifier",
+        "Name it in " + option("columns") + " to use it anyway.",
+    ),
     "free_text_column": ("free text", "Code the answers into a few categories to use it."),
     "continuous_column": (
         "a continuous number",
-        "Give bins=4 to cut it into quartiles, or name it in columns if its values are codes.",
+        "Give "
+        + option("bins", 4)
+        + " to cut it into quartiles, or name it in "
+        + option("columns")
+        + " if its values are codes.",
     ),
-    "many_levels_column": ("too varied to be a category", "Give pool_below to pool rare levels."),
+    "many_levels_column": (
+        "too varied to be a category",
+        "Give " + option("pool_below") + " to pool rare levels.",
+    ),
 }
+# The codes of the diagnostics that can leave a column out.
+REASONS = (*_KINDS, "constant_column")
 
 
 def names_an_identifier(name: Hashable) -> bool:
@@ -128,9 +141,11 @@ def not_a_category(code: str, column: Column, *, left_out: bool, sampled: bool) 
     kind, advice = _KINDS[code]
     rows = f"{'the first ' if sampled else ''}{column.people.sum():,.0f}"
     if not left_out and code == "identifier_column":
-        advice = "Take it out of columns."
+        advice = "Take it out of " + option("columns") + "."
     elif not left_out and code == "continuous_column":
-        advice = "Unless its values are codes, give bins=4 to cut it into quartiles."
+        advice = (
+            "Unless its values are codes, give " + option("bins", 4) + " to cut it into quartiles."
+        )
     return Diagnostic(
         code,
         f"{column.name!r} looks like {kind}: {len(column.present()):,} different values "
@@ -147,7 +162,9 @@ def constant(name: Hashable, levels: Sequence[Any], *, left_out: bool) -> Diagno
         "constant_column",
         f"{name!r} is constant: always {levels[0]!r}." if levels else f"{name!r} is empty.",
         "It was left out." if left_out else "It was kept, but cannot tell anybody apart.",
-        "Check the data if it should vary." if left_out else "Leave it out with columns.",
+        "Check the data if it should vary."
+        if left_out
+        else "Leave it out with " + option("columns") + ".",
         variables=(str(name),),
     )
 
@@ -178,7 +195,7 @@ def notice_counts(columns: Sequence[Column], grouped: bool) -> list[Diagnostic]:
                 "possible_counts",
                 f"{column.name!r} looks like a column of counts.",
                 "Every row was counted as one person, so if it is, the results are wrong.",
-                f"Give counts={column.name!r}.",
+                "Give " + option("counts", column.name) + ".",
                 "warning",
                 (str(column.name),),
             )

@@ -7,6 +7,7 @@ from dataclasses import replace
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_LEVELS, MAX_VARIABLES
+from mcc_stats._utils.phrases import Phrase, option
 from mcc_stats.table.codebook import Coding
 from mcc_stats.table.options import Options, find_columns
 from mcc_stats.table.values import Column, quote_some
@@ -53,7 +54,7 @@ def check_width(n_variables: int) -> None:
     if n_variables > MAX_VARIABLES:
         raise DataError(
             f"The data has {n_variables:,} variables, and the limit is {MAX_VARIABLES:,}; "
-            "choose fewer with columns."
+            "choose fewer with " + option("columns") + "."
         )
 
 
@@ -100,7 +101,11 @@ def learn_variables(column: Column, options: Options) -> tuple[list[Coding], lis
     if len(coding.levels) > MAX_LEVELS:
         raise DataError(
             f"Column {name!r} has {len(coding.levels):,} levels, and the limit is {MAX_LEVELS:,}; "
-            "leave it out, bin it with bins, or pool its rare levels with pool_below."
+            "leave it out, bin it with "
+            + option("bins")
+            + ", or pool its rare levels with "
+            + option("pool_below")
+            + "."
         )
     if options.columns is None and len(coding.levels) < 2:
         varies = coding.levels and options.missing != "drop" and column.has_missing()
@@ -117,9 +122,12 @@ def check_variables(codings: Sequence[Coding], notes: Sequence[Diagnostic]) -> N
     if len(names) >= 2:
         return
     found = f"only one ({quote_some(names)})" if names else "none"
-    causes = [note for note in notes if note.meaning == "It was left out."]
+    used = {str(coding.column) for coding in codings}
+    causes = [n for n in notes if n.code in screening.REASONS and used.isdisjoint(n.variables)]
     causes += [note for note in notes if note.code == "possible_counts"]
-    advice = " ".join(map(str, causes[:2] + causes[2:][-1:])) or (
-        "Give more columns; if a file was not split into its columns, give delimiter."
+    advice = Phrase(*(" " + note.message for note in causes[:2] + causes[2:][-1:])) or (
+        " Give more columns; if a file was not split into its columns, give "
+        + option("delimiter")
+        + "."
     )
-    raise DataError(f"At least two variables are needed, and the data has {found}. {advice}")
+    raise DataError(f"At least two variables are needed, and the data has {found}." + advice)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.phrases import option
 
 # Conventions. The usual reading of fpc::clusterboot's mean Jaccard: stable from the first,
 # dissolved at or below the second.
@@ -50,6 +51,6 @@ def find_doubts(
             "few_draws",
             f"With {draws:,} draw{'s' * (draws > 1)} the Monte Carlo error reaches {mc_error:.2f}.",
             "Another seed may give noticeably different probabilities.",
-            "Raise draws (--draws) to 1,000.",
+            "Raise " + option("draws", text="draws (--draws)") + " to 1,000.",
             "warning",
         )

@@ -7,6 +7,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Bools, Floats, Ints, Seed, as_seed
 from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats._utils.limits import MAX_DRAW_LABELS, MAX_DRAWS
+from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.uncertainty.diagnostics import SMALL_ERROR
@@ -97,7 +98,7 @@ def _plan(fit: Clustering, draws: int | str) -> tuple[int, range]:
     if most > room:
         raise DataError(
             f"{most:,} draws of {cells:,} cells are too many to keep; ask for at most {room:,}, "
-            'or for draws="auto".'
+            "or for " + option("draws", "auto") + "."
         )
     return most, range(0)
 

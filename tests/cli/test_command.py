@@ -142,6 +142,9 @@ def test_clusters_of_noise_are_not_findings(run):
         ("test people.csv --seed -1", "--seed"),
         ("report people.csv --draws 0", "--draws 0"),
         ("report people.csv --clusters 99", "99"),
+        ("report people.csv --prior-alpha -1", "--prior-alpha -1.0 cannot"),
+        ("report people.csv --alpha -1", "--alpha -1.0 cannot"),
+        ("test people.csv --columns Class,header=True", "'header=True'"),
         ("report people.csv --estimator mle --bandwidth 0.2", "--bandwidth"),
         ("report people.csv -o people.csv", ".html"),
         ("report people.csv --save people.csv", "input"),
@@ -219,6 +222,10 @@ def test_ctrl_c_stops_it_cleanly(tmp_path):
     assert process.returncode == 130
 
 
-def test_a_forgotten_counts_column_is_pointed_out_ahead_of_the_summary(run):
-    _, _, errors = run("test", TITANIC[0])
-    assert any("'Freq' looks like a column of counts" in line for line in errors)
+def test_a_forgotten_counts_column_is_pointed_out_ahead_of_the_summary(monkeypatch):
+    screen = io.StringIO()
+    for stream in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, stream, screen)
+    assert main(["test", TITANIC[0]]) == 0
+    shown = screen.getvalue()
+    assert shown.index("Give --counts Freq.") < shown.index("The test of independence")

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
 
 def _as_text(value: object) -> object:
-    # Markup, a subclass of str, is the output of our own macros.
-    return printable(value) if type(value) is str else value
+    # Markup is the output of our own macros.
+    return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
 @cache
