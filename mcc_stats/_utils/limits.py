@@ -9,5 +9,5 @@ MAX_DRAWS = 100_000
 # Draws times observed cells: the labels that `stability` keeps.
 MAX_DRAW_LABELS = 1_000_000_000
 MAX_COASSIGNMENT_CELLS = 10_000
-# A file read whole, after unpacking. Bigger data is counted by an engine.
+# A file read whole, after unpacking. Bigger data is counted by a backend.
 MAX_FILE_BYTES = 200_000_000

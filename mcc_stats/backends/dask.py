@@ -8,13 +8,13 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.backends.source import (
-    Source,
+    Backend,
     number_distinct_rows,
     unused_names,
 )
 
 
-class DaskSource(Source):
+class DaskSource(Backend):
     """A Dask data frame. Each partition is counted where it lies."""
 
     description = "a Dask data frame"

@@ -13,7 +13,7 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats.backends.source import (
-    Source,
+    Backend,
     append_columns,
     key_names,
     split_weights,
@@ -68,7 +68,7 @@ def plain_errors(subject: str) -> Iterator[None]:
         raise
 
 
-class DuckDBSource(Source):
+class DuckDBSource(Backend):
     """A DuckDB relation: the user's own, or one over files.
 
     `subject` names it in errors. `categories` gives the Categorical types that Parquet files

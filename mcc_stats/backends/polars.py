@@ -7,7 +7,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.backends.source import (
-    Source,
+    Backend,
     key_names,
     split_weights,
     unused_names,
@@ -15,7 +15,7 @@ from mcc_stats.backends.source import (
 from mcc_stats.readers.arrow import arrow_to_pandas
 
 
-class PolarsSource(Source):
+class PolarsSource(Backend):
     """A Polars lazy frame. Columns are taken by position, as Polars reads patterns in names."""
 
     description = "a Polars lazy frame"

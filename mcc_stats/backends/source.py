@@ -1,4 +1,4 @@
-"""What every engine that holds data must offer, and the steps that they share."""
+"""What every source of rows offers, and the steps that the backends share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -21,33 +21,57 @@ Assign = Callable[[Any], pd.DataFrame]
 
 
 class Source(ABC):
-    """Rows that stay in an engine, which counts them and joins results back to them.
+    """Rows, wherever they lie.
 
     Attributes
     ----------
     columns : list
         The names of all columns.
     description : str
-        What the data is and which engine counts it.
+        How a file was read, and which backend counts the rows; empty for a frame in memory.
     diagnostics : tuple of Diagnostic
         What was noticed while opening it.
+    header_rows : int
+        The leading rows that another reader took for people, though they belong to the header.
     """
 
     columns: list[Any]
     description: str
     diagnostics: tuple[Diagnostic, ...] = ()
+    header_rows: int = 0
 
     @abstractmethod
-    def head(self, n: int) -> pd.DataFrame:
-        """Return the first `n` rows."""
+    def preview(self, n: int) -> tuple[pd.DataFrame, bool]:
+        """Return at least the first `n` rows, and whether those are all the rows."""
 
     @abstractmethod
     def frame(self, columns: Sequence[Hashable]) -> pd.DataFrame:
         """Return every row of some columns, in order."""
 
     @abstractmethod
+    def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
+        """Return the data with the columns that `assign` computes from `columns` at the end.
+
+        A frame comes back as the same kind of frame, a lazy one still lazy. A file comes back as
+        a DuckDB relation if DuckDB counts it, and otherwise as a pandas frame. No column is
+        overwritten.
+        """
+
+
+class Backend(Source):
+    """Rows that stay in another library, which counts them and joins results back to them."""
+
+    @abstractmethod
+    def head(self, n: int) -> pd.DataFrame:
+        """Return the first `n` rows."""
+
+    def preview(self, n: int) -> tuple[pd.DataFrame, bool]:
+        rows = self.head(n)
+        return rows, len(rows) < n
+
+    @abstractmethod
     def _group(self, columns: list[Any], counts: Any, limit: int) -> tuple[Any, Floats]:
-        """Return at most `limit` distinct rows in the engine's own types, and their weights.
+        """Return at most `limit` distinct rows in the backend's own types, and their weights.
 
         A weight is the number of rows or the sum of `counts`. It is NaN if one of the counts is
         missing or negative, which a sum would hide.
@@ -58,7 +82,7 @@ class Source(ABC):
         """Add to every row the `values` of its row in `keys`, with null matching null."""
 
     def _to_pandas(self, rows: Any) -> pd.DataFrame:
-        """Convert rows that the engine returned."""
+        """Convert rows that the backend returned."""
         return arrow_to_pandas(rows)
 
     def count(
@@ -80,7 +104,6 @@ class Source(ABC):
         return self._to_pandas(keys), weights
 
     def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
-        """Return the engine's lazy frame, with the columns `assign` gives each distinct row."""
         names = find_columns(columns, self.columns)
         keys, _ = self._distinct(names, None)
         values = assign(self._to_pandas(keys)).reset_index(drop=True)
@@ -110,6 +133,11 @@ class Source(ABC):
         return keys, weights
 
 
+def class_names(data: Any) -> list[tuple[str, str]]:
+    """Return the package and the name of each class that `data` belongs to."""
+    return [(kind.__module__.partition(".")[0], kind.__name__) for kind in type(data).__mro__]
+
+
 def unused_names(wanted: Iterable[Hashable], taken: Iterable[Hashable]) -> list[str]:
     """Suffix the names that are taken, ignoring letter case as SQL engines and Excel do."""
     used = {str(name).casefold() for name in taken}
@@ -125,7 +153,7 @@ def unused_names(wanted: Iterable[Hashable], taken: Iterable[Hashable]) -> list[
 
 
 def key_names(columns: Sequence[Hashable]) -> list[str]:
-    """Name the grouping columns plainly, so that users' names need no parsing by an engine."""
+    """Name the grouping columns plainly, so that users' names need no parsing by a backend."""
     return [f"key{position}" for position in range(len(columns))]
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.backends.source import (
-    Source,
+    Backend,
     append_columns,
     key_names,
     split_weights,
@@ -17,7 +17,7 @@ from mcc_stats.backends.source import (
 from mcc_stats.readers.arrow import arrow_to_pandas
 
 
-class SparkSource(Source):
+class SparkSource(Backend):
     """A Spark data frame. Columns are renamed by position, as Spark reads dots in names."""
 
     description = "a Spark data frame"

@@ -15,16 +15,18 @@ import pandas as pd
 
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
-from mcc_stats.backends.opening import attach, open_source
+from mcc_stats.backends.opening import open_new_rows, open_rows
+from mcc_stats.backends.source import Backend
 from mcc_stats.cli.options import library_options, reading_options
 from mcc_stats.cli.streams import show, show_json, tell
 from mcc_stats.cli.wording import as_flags
 from mcc_stats.cli.writing import check_destination, table_format, write_table
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.readers.bytes_to_text import load_bytes
-from mcc_stats.readers.files import read_file
 from mcc_stats.reporting.records import to_record
 from mcc_stats.saving import load
+from mcc_stats.table.options import Reading
+from mcc_stats.tabulation.new_rows import label_rows
 
 _CAUTIONS = {
     "no_evidence": "These clusters are not findings: there is no evidence of association, and "
@@ -64,8 +66,7 @@ def run_cluster(flags: Namespace) -> None:
     if flags.output is not None:
         if isinstance(data, io.BytesIO):
             data.seek(0)
-        rows, _ = _open(data, flags)
-        _write(_label(analysis, rows), flags.output)
+        _write(_label(analysis, data), flags.output)
     _caution(analysis)
     if flags.json:
         show_json({**_verdict(analysis), **to_record(analysis.clustering)})
@@ -79,10 +80,11 @@ def run_predict(flags: Namespace) -> None:
         flags.output = "-"
     _check_outputs(flags)
     analysis = load(flags.saved)
-    rows, contents = _open(flags.file, flags)
+    table, asked = analysis.clustering.table, Reading(**reading_options(flags))
+    rows = open_new_rows(flags.file, table.source_columns, table.codebook.options.reading, asked)
     labelled = _label(analysis, rows)
-    tell(f"read {contents.description}")
-    for note in contents.diagnostics:
+    tell(f"read {rows.description}")
+    for note in rows.diagnostics:
         tell(f"{note.severity}: {as_flags(note.message)}")
     if flags.output is not None:
         _write(labelled, flags.output)
@@ -148,23 +150,13 @@ def _readable_twice(path: str) -> Any:
     return path
 
 
-def _open(data: Any, flags: Namespace) -> tuple[Any, Any]:
-    """Return the rows to label, and what says how they were read."""
-    source = open_source(data, **reading_options(flags))
-    if source is not None:
-        return source, source
-    contents = read_file(data, **reading_options(flags))
-    return contents.frame, contents
-
-
 def _label(analysis: Analysis, rows: Any) -> Any:
-    def assign(raw: pd.DataFrame) -> pd.DataFrame:
+    def assign(raw: Any) -> pd.DataFrame:
         clusters = analysis.clustering.predict(raw).to_numpy()
         confidence = analysis.stability.confidence_of(raw).to_numpy()
         return pd.DataFrame({"cluster": clusters, "confidence": confidence})
 
-    table = analysis.clustering.table
-    return attach(rows, table.source_columns, assign, counts=table.codebook.options.counts)
+    return label_rows(analysis.clustering.table, rows, assign)
 
 
 def _write(labelled: Any, path: str) -> None:
@@ -191,8 +183,8 @@ def _verdict(analysis: Analysis) -> dict[str, str]:
 
 def _tally(labelled: Any, n_clusters: int) -> dict[str, Any]:
     """Count the labelled rows by cluster, inside DuckDB if that is where they are."""
-    name, source = labelled.columns[-2], open_source(labelled)
-    if source is None:
+    name, source = labelled.columns[-2], open_rows(labelled, Reading())
+    if not isinstance(source, Backend):
         found = labelled[name].value_counts()
     else:
         clusters, rows = source.count([name])

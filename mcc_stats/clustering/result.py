@@ -1,6 +1,6 @@
 """The result of `cluster`."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.path import LANDMARKS, MergePath, search_sample
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
+from mcc_stats.tabulation.new_rows import label_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -220,15 +221,8 @@ class Clustering(Displayed):
         return pd.Series(labels, encoded.index, name="cluster")
 
     def label(self, data: Any) -> Any:
-        """Return `data` with a cluster column added, joined inside the engine that holds it."""
-        from mcc_stats.backends.opening import attach
-
-        def assign(rows: pd.DataFrame) -> pd.DataFrame:
-            return self.predict(rows).to_frame()
-
-        options = self.table.codebook.options
-        reading = asdict(options.reading)
-        return attach(data, self.table.source_columns, assign, counts=options.counts, **reading)
+        """Return `data` with a cluster column added, joined inside the backend that holds it."""
+        return label_rows(self.table, data, lambda rows: self.predict(rows).to_frame())
 
     def to_networkx(self) -> Any:
         """Return the forest as a DiGraph in which each cell, a tuple of levels, points uphill.

@@ -21,7 +21,7 @@ from mcc_stats.table.table import Table
 
 
 def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
-    """Split a table into JSON and numeric arrays. Rows still in an engine are not fetched."""
+    """Split a table into JSON and numeric arrays. Rows still in a backend are not fetched."""
     arrays: Arrays = {"codes": table.codes, "counts": table.counts}
     rows = table.__getstate__()["_rows"]
     if rows is not None:

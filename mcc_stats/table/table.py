@@ -38,7 +38,7 @@ class Table(Displayed):
     diagnostics : tuple of Diagnostic
         What was noticed, repaired or left out while reading.
     description : str
-        For a file or an engine, one line on how it was read; otherwise empty.
+        For a file or a backend, one line on how it was read; otherwise empty.
     """
 
     variables: tuple[Hashable, ...]
@@ -127,7 +127,7 @@ class Table(Displayed):
     def row_cells(self) -> pd.Series:
         """Each input row's cell number, on the input's index; -1 for a dropped row.
 
-        Rows that an engine counted are fetched from it on first use.
+        Rows that a backend counted are fetched from it on first use.
         """
         if self._rows is not None:
             return self._rows
@@ -192,6 +192,6 @@ class Table(Displayed):
         return Codebook(tuple(Coding.of_levels(name, levels) for name, levels in named), Options())
 
     def __getstate__(self) -> dict[str, Any]:
-        # An engine's connection cannot leave its process; rows already fetched from it can.
+        # A backend's connection cannot leave its process; rows already fetched from it can.
         state = {field.name: getattr(self, field.name) for field in fields(self)}
         return {**state, "_rows": vars(self).get("row_cells", self._rows), "_fetch_cells": None}

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -12,10 +12,9 @@ import pandas as pd
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.phrases import option
-from mcc_stats.backends.opening import Source, open_source
-from mcc_stats.readers.files import read_file
+from mcc_stats.backends.opening import open_rows
+from mcc_stats.backends.source import Backend, Source
 from mcc_stats.readers.frames import as_frame, is_file
-from mcc_stats.readers.headers import count_extra_frame_rows, extra_rows_note
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import Options, Reading, as_list, check_flag, missing_spellings
 from mcc_stats.table.table import Table
@@ -31,7 +30,7 @@ from mcc_stats.tabulation.new_rows import fetch_cells
 from mcc_stats.tabulation.rows_to_cells import count_frame
 from mcc_stats.tabulation.variables import is_left_out, resolve_names
 
-# The rows fetched from an engine to find the columns that would make every row distinct.
+# The rows fetched from a backend to find the columns that would make every row distinct.
 PREVIEW_ROWS = 5_000
 
 
@@ -165,28 +164,24 @@ def tabulate_counts(
 
 
 def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
-    reading = {name: value for name, value in asdict(options.reading).items() if value is not None}
-    source = None if crosstab else open_source(data, **reading)
-    if source is not None:
-        return replace(_from_source(source, options), description=source.description)
-    if is_file(data):
-        contents = read_file(data, **({"header": True} if crosstab else {}) | reading)
-        frame, notes = contents.frame, contents.diagnostics
+    if not is_file(data):
+        if crosstab is None and options.counts is None:
+            named = options.columns is not None and hasattr(data, "columns")
+            rows = named and any(name in list(data.columns) for name in options.columns or ())
+            crosstab = not rows and looks_like_crosstab(data)
         if crosstab:
-            table = _from_crosstab(frame.set_index(frame.columns[0]), options, notes)
-        else:
-            table = _from_rows(frame, options, notes)
-        return replace(table, description=contents.description)
-    if crosstab is None and options.counts is None:
-        named = options.columns is not None and hasattr(data, "columns")
-        rows = named and any(name in list(data.columns) for name in options.columns or ())
-        crosstab = not rows and looks_like_crosstab(data)
+            grid = data if isinstance(data, pd.Series) else as_frame(data)
+            return _from_crosstab(grid, options, ())
+    reading = options.reading
+    if crosstab and reading.header is None:
+        reading = replace(reading, header=True)
+    source = open_rows(data, reading)
     if crosstab:
-        return _from_crosstab(data if isinstance(data, pd.Series) else as_frame(data), options, ())
-    frame = as_frame(data)
-    extra = count_extra_frame_rows(frame, options.reading.header_rows)
-    notes = (extra_rows_note(frame.iloc[:extra].to_numpy().tolist()),) if extra else ()
-    return _from_rows(frame, options, notes, first=extra)
+        grid = source.frame(source.columns)
+        table = _from_crosstab(grid.set_index(grid.columns[0]), options, source.diagnostics)
+    else:
+        table = _from_source(source, options)
+    return replace(table, description=source.description)
 
 
 def _from_crosstab(grid: Any, options: Options, notes: Sequence[Diagnostic]) -> Table:
@@ -223,10 +218,10 @@ def _from_rows(
 
 
 def _from_source(source: Source, options: Options) -> Table:
-    """Have an engine count the distinct rows, and clean those as any frame is cleaned."""
-    preview = source.head(PREVIEW_ROWS)
-    if len(preview) < PREVIEW_ROWS:
-        return _from_rows(preview, options, source.diagnostics)
+    """Count the rows. A backend finds the distinct ones, which are cleaned as any frame is."""
+    preview, is_whole = source.preview(PREVIEW_ROWS)
+    if is_whole or not isinstance(source, Backend):
+        return _from_rows(preview, options, source.diagnostics, source.header_rows)
     options, names = resolve_names(options, source.columns)
     notes, kept = list(source.diagnostics), []
     for name in names:

@@ -1,8 +1,7 @@
 """Code new rows by the rules that made a table."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Hashable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,14 +9,12 @@ import pandas as pd
 
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.phrases import option
-from mcc_stats.backends.opening import Source, open_source
-from mcc_stats.readers.files import read_file
-from mcc_stats.readers.frames import as_frame, is_file
-from mcc_stats.readers.headers import count_extra_frame_rows
+from mcc_stats.backends.opening import open_new_rows
+from mcc_stats.backends.source import Assign, Source
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.codebook import MISSING, UNSEEN, Codebook, Encoded
 from mcc_stats.table.numbers import parse_counts
-from mcc_stats.table.options import Reading, find_columns
+from mcc_stats.table.options import find_columns
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import Column, quote_some, read_column
 from mcc_stats.tabulation.crosstabs import ends_in_total
@@ -28,7 +25,8 @@ def encode_rows(table: Table, new_data: Any) -> Encoded:
     """Code new rows, as `Table.encode` describes."""
     rules = table.codebook
     options = rules.options
-    frame, extra = as_new_rows(new_data, table.source_columns, options.reading)
+    source = open_new_rows(new_data, table.source_columns, options.reading)
+    frame, extra = source.frame(_columns_to_read(table, source)), source.header_rows
     rows, columns = encode_frame(frame, rules, table.missing_codes)
     empty = np.zeros(len(frame), bool)
     if options.counts is not None and options.counts in frame.columns:
@@ -101,23 +99,13 @@ def refuse_missing(name: Hashable, people: float) -> NoReturn:
     )
 
 
-def as_new_rows(data: Any, names: list[Any], reading: Reading) -> tuple[pd.DataFrame, int]:
-    """Convert rows to be coded, and count the header rows at their top.
+def label_rows(table: Table, data: Any, assign: Assign) -> Any:
+    """Return `data` with the columns that `assign` computes added, as `Source.attach` does."""
+    source = open_new_rows(data, table.source_columns, table.codebook.options.reading)
+    return source.attach(_columns_to_read(table, source), assign)
 
-    One record will do, and so will an array with its columns in the order of `names`.
-    """
-    given = {name: value for name, value in asdict(reading).items() if value is not None}
-    if (source := open_source(data, **given)) is not None:
-        return source.frame(find_columns(names, source.columns)), 0
-    if is_file(data):
-        return read_file(data, **given).frame, 0
-    if isinstance(data, pd.Series):
-        return data.to_frame().T, 0
-    if isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values())):
-        data = [data]
-    frame = as_frame(data)
-    unnamed = not isinstance(data, pd.DataFrame) and isinstance(frame.columns, pd.RangeIndex)
-    if unnamed and frame.shape[1] == len(names) and set(names) != set(frame.columns):
-        frame = frame.set_axis(names, axis="columns")
-    # The stated number of header rows is a fact about the fitted file, not about this frame.
-    return frame, count_extra_frame_rows(frame, 1 if reading.header_rows == 1 else None)
+
+def _columns_to_read(table: Table, source: Source) -> list[Hashable]:
+    """Add the counts, if they are there, as a row may stand for nobody."""
+    counts = {table.codebook.options.counts} & {*source.columns}
+    return [*find_columns(table.source_columns, source.columns), *counts]

@@ -33,7 +33,7 @@ def count_frame(
 ) -> Table:
     """Make the table of the columns `names`, with `weights` people in each row.
 
-    `grouped` says that an engine has already gathered equal rows.
+    `grouped` says that a backend has already gathered equal rows.
     """
     if weights is not None and not weights.any():
         raise DataError(f"All counts in {options.counts!r} are 0; give at least one above 0.")

@@ -1,4 +1,4 @@
-"""Every engine gives the table and the labels that pandas gives."""
+"""Every backend gives the table and the labels that pandas gives."""
 
 import gzip
 
@@ -13,7 +13,8 @@ import pytest
 import mcc_stats as ms
 from mcc_stats.backends import files, source, text
 from mcc_stats.backends.duckdb import connect
-from mcc_stats.backends.opening import open_source
+from mcc_stats.backends.opening import open_rows
+from mcc_stats.table.options import Reading
 from mcc_stats.tabulation import build
 
 AWKWARD = 'it\'s "a.b" `c`; --'
@@ -22,8 +23,8 @@ EXTENDED = [pytest.param(name, marks=pytest.mark.extended) for name in ("dask", 
 
 
 @pytest.fixture(autouse=True)
-def counted_by_the_engine(monkeypatch):
-    """Data that fits in the preview would never reach the engine's counting."""
+def counted_by_the_backend(monkeypatch):
+    """Data that fits in the preview would never reach the backend's counting."""
     monkeypatch.setattr(build, "PREVIEW_ROWS", 3)
 
 
@@ -87,7 +88,7 @@ def spark(tmp_path_factory):
 
 @pytest.fixture(params=["parquet", "folder", "glob", "duckdb", "polars", *EXTENDED])
 def hold(request, tmp_path):
-    """Put an Arrow table into one of the engines."""
+    """Put an Arrow table into one of the backends."""
 
     def put(table):
         match request.param:
@@ -114,7 +115,7 @@ def hold(request, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")
 @pytest.mark.parametrize("options", [{}, {"missing": "drop"}, {"counts": "n"}], ids=str)
-def test_engines_agree_with_pandas(hold, options):
+def test_backends_agree_with_pandas(hold, options):
     table = survey()
     data = hold(table)
     expected = ms.cluster(as_pandas(table), columns=VARIABLES, **options)
@@ -133,7 +134,7 @@ def test_engines_agree_with_pandas(hold, options):
 
 
 @pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")
-def test_engines_leave_out_the_same_columns(hold, monkeypatch):
+def test_backends_leave_out_the_same_columns(hold, monkeypatch):
     monkeypatch.setattr(build, "PREVIEW_ROWS", 250)
     found = ms.tabulate(hold(survey()))
     assert "id" not in found.variables
@@ -155,7 +156,7 @@ def test_counts_written_as_text_are_read(hold):
 def test_too_many_distinct_rows_are_refused(hold, monkeypatch):
     monkeypatch.setattr(source, "MAX_CELLS", 50)
     with pytest.raises(ms.DataError, match="more than 50 different rows"):
-        open_source(hold(survey())).count(["id", "n"])
+        open_rows(hold(survey()), Reading()).count(["id", "n"])
 
 
 @pytest.mark.parametrize("convert", [pd.DataFrame, pl.DataFrame, pa.table])
@@ -195,11 +196,11 @@ TEXT_FORMS = {
 def test_a_big_text_file_reads_as_a_small_one(name, tmp_path, monkeypatch):
     path = tmp_path / name
     path.write_bytes(TEXT_FORMS[name])
-    assert open_source(path) is None
+    assert not isinstance(open_rows(path, Reading()), source.Backend)
     expected = ms.tabulate(path, columns=["a", "b"])
     monkeypatch.setattr(files, "BIG_TEXT_BYTES", 0)
     monkeypatch.setattr(text, "SAMPLE_BYTES", 500)
-    assert open_source(path) is not None
+    assert isinstance(open_rows(path, Reading()), source.Backend)
     found = ms.tabulate(path, columns=["a", "b"])
     assert_same_table(found, expected)
     assert found.row_cells.tolist() == expected.row_cells.tolist()

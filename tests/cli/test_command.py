@@ -118,6 +118,17 @@ def test_predict_warns_once_of_an_unseen_level(run):
     assert sum("Stowaway" in line for line in messages) == 1
 
 
+@pytest.mark.parametrize("mark", ["#", ","])
+def test_predict_reads_a_file_as_the_fit_did_or_else_as_it_comes(run, people, mark):
+    people.to_csv("old.txt", sep="#", index=False)
+    people.to_csv("new.txt", sep=mark, index=False)
+    run("report", "old.txt", "--delimiter", "#", *QUICK, "--save", "fit.mcc")
+    assert strict(run("predict", "fit.mcc", "new.txt", "--json")[1])["rows_by_cluster"] == [
+        1246,
+        955,
+    ]
+
+
 def test_clusters_of_noise_are_not_findings(run):
     Path("flat.csv").write_text("first,second\n" + "x,u\nx,v\ny,u\ny,v\n" * 20)
     for arguments in (

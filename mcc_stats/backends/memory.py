@@ -1,0 +1,44 @@
+"""Rows that are held in memory: a frame of any library, or a file that was read whole."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats.backends.source import Assign, Source, append_columns, class_names, unused_names
+
+
+class MemorySource(Source):
+    """The pandas frame `rows`. `original` is the frame as it was given, which labels are added to."""
+
+    def __init__(
+        self,
+        rows: pd.DataFrame,
+        original: Any,
+        description: str = "",
+        diagnostics: tuple[Diagnostic, ...] = (),
+        header_rows: int = 0,
+    ) -> None:
+        self.rows, self.original, self.columns = rows, original, list(rows.columns)
+        self.description, self.diagnostics, self.header_rows = description, diagnostics, header_rows
+
+    def preview(self, n: int) -> tuple[pd.DataFrame, bool]:
+        return self.rows, True
+
+    def frame(self, columns: Sequence[Hashable]) -> pd.DataFrame:
+        return self.rows.loc[:, [name in columns for name in self.columns]]
+
+    def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
+        values, kinds = assign(self), class_names(self.original)
+        if ("polars", "DataFrame") in kinds:
+            import polars as pl
+
+            values.columns = unused_names(values.columns, self.original.columns)
+            return self.original.hstack(pl.from_pandas(values))
+        if ("pyarrow", "Table") in kinds:
+            values.columns = unused_names(values.columns, self.original.column_names)
+            return append_columns(self.original, values)
+        frame = self.original if isinstance(self.original, pd.DataFrame) else self.rows
+        values.columns = unused_names(values.columns, frame.columns)
+        return frame.assign(**{name: values[name].array for name in values})
