@@ -20,7 +20,7 @@ from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.tabulation.build import tabulate
 from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
 from mcc_stats.uncertainty.result import Stability
-from mcc_stats.uncertainty.run import stability
+from mcc_stats.uncertainty.run import count_draws, stability
 
 # A convention: a split needs two stable clusters, and K above 1 in this share of the draws.
 SPLIT_PROBABILITY = 0.9
@@ -42,7 +42,8 @@ class Analysis(Displayed):
     diagnostics : tuple of Diagnostic
         Those of every stage, warnings first.
     settings : dict
-        The options, the seed and the versions that reproduce the result.
+        The options, the seed and the versions that reproduce the result. An option that the
+        route does not use is None.
     """
 
     verdict: str
@@ -138,6 +139,7 @@ def analyze(
         draws = check_integer("draws", draws, 1, MAX_DRAWS)
     seed = as_seed(rng)
     table = tabulate(data, **table_options)
+    count_draws(draws, table.n_cells)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
     test = clusterability(table, method=method, alpha=alpha, rng=seed)
     fit = cluster(table, estimator=estimator, min_overlap=min_overlap, rng=seed, **steps)
@@ -148,8 +150,8 @@ def analyze(
     settings = {
         "estimator": estimator if isinstance(estimator, str) else _describe(estimator),
         "min_overlap": "auto" if min_overlap == "auto" else fit.route.min_overlap,
-        **steps,
-        "n_clusters": fit._cut_to,
+        **{name: value if name in fit.model.options else None for name, value in steps.items()},
+        "n_clusters": fit.model.cut_to,
         "method": method,
         "alpha": float(alpha),
         "draws": draws,

@@ -29,11 +29,19 @@ def test_an_exactly_independent_table():
 
 
 def test_association_with_one_cluster():
-    counts = np.full((3, 3, 3), 100)
-    counts[0, 0, 0] = 900
-    analysis = ms.analyze(counted(counts), counts="n", n_clusters=1)
-    assert analysis.test.associated
+    # Every cell shares a level with the peak or with a cell that leads to it.
+    counts = np.array([[[300, 60], [60, 40]], [[60, 40], [40, 2]]])
+    analysis = ms.analyze(counted(counts), counts="n")
+    assert (analysis.test.associated, analysis.clustering.n_clusters) == (True, 1)
     assert analysis.verdict == "associated_only"
+
+
+def test_settings_hold_no_option_that_the_route_ignored():
+    wide = ms.analyze(ms.datasets.latent_classes(200, 6)[0], draws=5).settings
+    published = ms.analyze(ms.datasets.titanic(), draws=5).settings
+    names = ("ascent", "engine", "refine", "merge")
+    assert [wide[name] for name in names] == [None, None, True, True]
+    assert [published[name] for name in names] == ["steepest", "array", None, None]
 
 
 def test_a_forced_split_of_faint_classes_is_not_clusterable():

@@ -32,6 +32,11 @@ def as_seed(rng: Seed) -> int:
     return int(rng) if isinstance(rng, Integral) else int(generator.integers(2**32))
 
 
+def whole_if_possible(counts: Floats) -> Any:
+    """Return counts as integers, unless some are fractions."""
+    return counts.astype(np.int64) if (counts % 1 == 0).all() else counts
+
+
 def blocks(total: int, size: int) -> list[slice]:
     """Cut `range(total)` into consecutive slices of at most `size`."""
     size = max(1, size)

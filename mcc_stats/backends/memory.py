@@ -10,7 +10,7 @@ from mcc_stats.backends.source import Assign, Source, append_columns, class_name
 
 
 class MemorySource(Source):
-    """The pandas frame `rows`. `original` is the frame as it was given, which labels are added to."""
+    """The pandas frame `rows`. Labels are added to `original`, the frame as it was given."""
 
     def __init__(
         self,

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.arrays import Floats, Ints, whole_if_possible
+from mcc_stats._utils.errors import DataError
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +45,19 @@ class ClusterTree:
                 "n_clusters": np.arange(len(distance), 0, -1),
             }
         )
+
+
+def leaves_of(table: Table, basins: Ints, labels: Ints) -> pd.DataFrame:
+    """Return each basin's people, and the cluster that holds most of them."""
+    by_basin = (
+        pd.Series(whole_if_possible(table.counts)).groupby([basins, labels]).sum().groupby(level=0)
+    )
+    leaves = pd.DataFrame({"size": by_basin.sum(), "cluster": by_basin.idxmax().str[1]})
+    return leaves.rename_axis("leaf")
+
+
+def check_available(wanted: int, held: tuple[int, ...], hint: str = "") -> None:
+    """Refuse a number of clusters that a tree does not hold."""
+    if wanted not in held:
+        listed = f"1 to {held[-1]}" if len(held) == held[-1] else ", ".join(map(str, held))
+        raise DataError(f"The tree cannot give {wanted} clusters; it holds {listed}." + hint)

@@ -184,7 +184,11 @@ def route_section(fit: Clustering, most_scores: int = MOST_SCORES) -> Section:
             f"Route: {route.name}, with the {route.estimator} estimator. "
             + wording.sentence(route.reason),
             *route.notes,
-            *([f"The tree was then cut at K = {fit._cut_to}, as asked."] if fit._cut_to else []),
+            *(
+                [f"The tree was then cut at K = {fit.model.cut_to}, as asked."]
+                if fit.model.cut_to
+                else []
+            ),
             *_scores(fit, most_scores),
         ],
     )

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats.analysis import Analysis
+from mcc_stats.clustering.published import PublishedModel
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
-from mcc_stats.latent.mixture import Mixture
-from mcc_stats.latent.path import MergePath
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.saving.estimators import estimator_from_state
 from mcc_stats.saving.tables import table_from_state
 from mcc_stats.saving.values import State, checked_array, diagnostics_from_state
+from mcc_stats.saving.wide import wide_from_state
 from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.result import Stability
 
@@ -56,20 +56,22 @@ def _test(state: State, table: Table) -> Clusterability:
 
 def _clustering(state: State, table: Table) -> Clustering:
     cells, route = table.n_cells, _route(state["route"])
-    labels = checked_array(state["labels"], "labels", cells, below=cells)
-    wide = route.name == "wide"
-    return Clustering(
-        table=table,
-        route=route,
-        estimator=None if state["estimator"] is None else estimator_from_state(state["estimator"]),
-        cell_labels=labels,
-        _density=checked_array(state["density"], "density", cells),
-        _forest=None if wide else checked_array(state["forest"], "forest", cells, below=cells),
-        _path=_path(state["path"], table) if wide else None,
-        _mixture=_mixture(state["mixture"], int(labels.max()) + 1, table) if route.refine else None,
-        _cut_to=state["cut_to"],
-        _fit_diagnostics=diagnostics_from_state(state["diagnostics"]),
+    estimator = state["estimator"]
+    shared: State = {
+        "table": table,
+        "labels": checked_array(state["labels"], "labels", cells, below=cells),
+        "density": checked_array(state["density"], "density", cells),
+        "estimator": None if estimator is None else estimator_from_state(estimator),
+        "diagnostics": diagnostics_from_state(state["diagnostics"]),
+        "cut_to": state["cut_to"],
+    }
+    if route.name == "wide":
+        return Clustering(wide_from_state(state, route, **shared), route)
+    parents = checked_array(state["forest"], "forest", cells, below=cells)
+    model = PublishedModel(
+        parents=parents, min_overlap=route.min_overlap or 1, ascent=route.ascent, **shared
     )
+    return Clustering(model, route)
 
 
 def _route(state: State) -> Route:
@@ -84,27 +86,6 @@ def _route(state: State) -> Route:
         merge=state["merge"],
         scores=scores if scores.empty else scores.set_index("n_clusters"),
         notes=tuple(state["notes"]),
-    )
-
-
-def _path(state: State, table: Table) -> MergePath:
-    sizes, joins = state["sizes"], len(state["merges"])
-    return MergePath(
-        sizes=sizes,
-        tallies=tuple(
-            checked_array(tally, "tallies", size, sum(table.shape))
-            for size, tally in zip(sizes, state["tallies"], strict=True)
-        ),
-        scores=checked_array(state["scores"], "scores", len(sizes), 4),
-        merges=checked_array(state["merges"], "merges", joins, 2, below=2 * joins),
-        basins=checked_array(state["basins"], "basins", table.n_cells, below=joins + 1),
-    )
-
-
-def _mixture(state: State, n_clusters: int, table: Table) -> Mixture:
-    return Mixture(
-        log_shares=checked_array(state["log_shares"], "log_shares", n_clusters),
-        log_lifts=checked_array(state["log_lifts"], "log_lifts", n_clusters, sum(table.shape)),
     )
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
-from mcc_stats.latent.mixture import Mixture
-from mcc_stats.latent.path import MergePath
+from mcc_stats.clustering.wide import WideModel
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.saving.estimators import estimator_to_state
 from mcc_stats.saving.tables import table_to_state
 from mcc_stats.saving.values import State, diagnostics_to_state
+from mcc_stats.saving.wide import wide_to_state
 from mcc_stats.uncertainty.result import Stability
 
 
@@ -54,16 +54,15 @@ def _test(test: Clusterability) -> State:
 
 
 def _clustering(fit: Clustering) -> State:
+    model = fit.model
     return {
-        "labels": fit.cell_labels,
-        "density": fit._density,
-        "cut_to": fit._cut_to,
+        "labels": model.labels,
+        "density": model.density,
+        "cut_to": model.cut_to,
         "route": _route(fit.route),
-        "estimator": None if fit.estimator is None else estimator_to_state(fit.estimator),
-        "forest": fit._forest,
-        "path": None if fit._path is None else _path(fit._path),
-        "mixture": None if fit._mixture is None else _mixture(fit._mixture),
-        "diagnostics": diagnostics_to_state(fit._fit_diagnostics),
+        "estimator": None if model.estimator is None else estimator_to_state(model.estimator),
+        **(wide_to_state(model) if isinstance(model, WideModel) else {"forest": model.forest()}),
+        "diagnostics": diagnostics_to_state(model.diagnostics),
     }
 
 
@@ -80,20 +79,6 @@ def _route(route: Route) -> State:
         "notes": route.notes,
         "scores": None if scores.empty else {name: np.array(scores[name]) for name in scores},
     }
-
-
-def _path(path: MergePath) -> State:
-    return {
-        "sizes": path.sizes,
-        "tallies": path.tallies,
-        "scores": path.scores,
-        "merges": path.merges,
-        "basins": path.basins,
-    }
-
-
-def _mixture(mixture: Mixture) -> State:
-    return {"log_shares": mixture.log_shares, "log_lifts": mixture.log_lifts}
 
 
 def _stability(spread: Stability) -> State:

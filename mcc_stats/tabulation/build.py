@@ -166,8 +166,8 @@ def tabulate_counts(
 def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
     if not is_file(data):
         if crosstab is None and options.counts is None:
-            named = options.columns is not None and hasattr(data, "columns")
-            rows = named and any(name in list(data.columns) for name in options.columns or ())
+            held = list(data.columns) if isinstance(data, pd.DataFrame) else []
+            rows = any(name in held for name in options.columns or ())
             crosstab = not rows and looks_like_crosstab(data)
         if crosstab:
             grid = data if isinstance(data, pd.Series) else as_frame(data)

@@ -13,7 +13,7 @@ import scipy
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.progress import progress
-from mcc_stats.clustering.partition import largest_first
+from mcc_stats.clustering.model import largest_first
 from mcc_stats.uncertainty.frequencies import same_partition
 from mcc_stats.uncertainty.overlap import cluster_counts, overlaps
 

@@ -13,7 +13,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats._utils.limits import MAX_COASSIGNMENT_CELLS
-from mcc_stats.clustering.partition import largest_first
+from mcc_stats.clustering.model import largest_first
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.table.cells import find_cells
 from mcc_stats.uncertainty import frequencies, overlap, replay

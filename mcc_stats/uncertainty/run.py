@@ -19,8 +19,6 @@ from mcc_stats.uncertainty.result import Stability
 DEFAULT_DRAWS = 1000
 FEWEST_AUTO_DRAWS = 200
 CHECK_EVERY = 100
-# On the published route, draws of so few cells cost too little to be worth stopping early.
-CHEAP_CELLS = 256
 
 
 def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 0) -> Stability:
@@ -59,9 +57,11 @@ def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 
             f"stability needs a Clustering, not {type(fit).__name__}; pass it cluster(data), or "
             "the clustering of an analysis."
         )
-    most, checks = _plan(fit, draws)
+    most = count_draws(draws, fit.table.n_cells)
     seed = as_seed(rng)
     sampler = PartitionSampler(fit, seed)
+    stops_early = draws == "auto" and not sampler.is_cheap
+    checks = range(FEWEST_AUTO_DRAWS if stops_early else most, most, CHECK_EVERY)
 
     labels: Ints = np.empty((most, fit.table.n_cells), np.uint8)
     mode_counts = np.zeros(fit.table.n_cells, np.int32)
@@ -86,21 +86,18 @@ def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 
     return Stability(fit, sampler.kind, sampler.caveat, seed, labels, mode_counts)
 
 
-def _plan(fit: Clustering, draws: int | str) -> tuple[int, range]:
-    """Return the most draws to take, and the numbers of draws at which to consider stopping."""
-    cells = fit.table.n_cells
+def count_draws(draws: int | str, cells: int) -> int:
+    """Return the most draws to take, refusing more than can be kept."""
     room = MAX_DRAW_LABELS // cells
     if isinstance(draws, str) and draws == "auto":
-        most = min(DEFAULT_DRAWS, room)
-        is_cheap = fit.route.name == "published" and cells <= CHEAP_CELLS
-        return most, range(most if is_cheap else FEWEST_AUTO_DRAWS, most, CHECK_EVERY)
+        return min(DEFAULT_DRAWS, room)
     most = check_integer("draws", draws, 1, MAX_DRAWS)
     if most > room:
         raise DataError(
             f"{most:,} draws of {cells:,} cells are too many to keep; ask for at most {room:,}, "
             "or for " + option("draws", "auto") + "."
         )
-    return most, range(0)
+    return most
 
 
 def _pieces(sampler: PartitionSampler, draws: int) -> Iterator[tuple[Ints, Bools]]:

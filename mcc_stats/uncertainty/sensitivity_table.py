@@ -120,7 +120,7 @@ def _describe(fit: Clustering) -> dict[str, Any]:
         "chosen": bool(name) and getattr(fit.estimator, name, None) is None,
         "n_clusters": fit.n_clusters,
         "sizes": tuple(fit.sizes.tolist()),
-        "diagnostics": tuple(entry.code for entry in fit._fit_diagnostics),
+        "diagnostics": tuple(entry.code for entry in fit.model.diagnostics),
     }
 
 

@@ -7,6 +7,7 @@ from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import mcc_stats as ms
+from mcc_stats.clustering import wide
 from mcc_stats.latent import mixture, path
 from mcc_stats.uncertainty import draws
 
@@ -53,10 +54,13 @@ def test_row_order_does_not_matter(survey):
 
 def test_a_subsampled_search_says_so_and_finds_the_classes(monkeypatch, survey):
     data, truth, _ = survey
-    monkeypatch.setattr(path, "SEARCH_CELLS", 300)
-    monkeypatch.setattr(path, "LANDMARKS", 100)
-    assert adjusted_rand_score(truth, ms.cluster(data).labels) > 0.9
-    assert "subsample" in ms.cluster(planted(2000, 14)[0]).route.notes[0]
+    for module in (path, wide):
+        monkeypatch.setattr(module, "SEARCH_CELLS", 300)
+        monkeypatch.setattr(module, "LANDMARKS", 100)
+    fit = ms.cluster(data)
+    assert adjusted_rand_score(truth, fit.labels) > 0.9
+    forest, search = fit.route.notes
+    assert ("at most 100 of" in forest, "at most 300 of" in search) == (True, True)
 
 
 def test_every_cut_of_the_tree(survey):
@@ -120,9 +124,9 @@ def test_profiles_and_importance_match_a_direct_count(survey):
     assert fit.importance["q1"] == pytest.approx(mutual_info_score(fit.labels, data.q1) / entropy)
 
 
-@pytest.mark.parametrize("wide", [False, True])
-def test_draws_do_not_depend_on_the_block_size(monkeypatch, survey, wide):
-    fit = survey[2] if wide else ms.cluster(ms.datasets.titanic())
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_draws_do_not_depend_on_the_block_size(monkeypatch, survey, is_wide):
+    fit = survey[2] if is_wide else ms.cluster(ms.datasets.titanic())
 
     def labels():
         return np.vstack([block.labels for block in draws.PartitionSampler(fit, 5).blocks(30)])

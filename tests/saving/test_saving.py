@@ -216,3 +216,26 @@ def test_unusable_paths(tmp_path):
             load(path)
     with pytest.raises(ms.DataError, match="Cannot write"):
         analysed("published").save(tmp_path / "absent" / "titanic.mcc")
+
+
+def test_a_lone_level_spelt_like_the_array_marker_loads(tmp_path):
+    data = TITANIC.assign(odd="$array")
+    ms.analyze(data, columns=list(data), draws=5).save(tmp_path / "odd.mcc")
+    assert load(tmp_path / "odd.mcc").clustering.table.levels[-1] == ("$array",)
+
+
+def test_unknown_keys_are_ignored(tmp_path):
+    original = ms.analyze(TITANIC, estimator="kernel", draws=5)
+    original.save(tmp_path / "old.mcc")
+    with (
+        zipfile.ZipFile(tmp_path / "old.mcc") as old,
+        zipfile.ZipFile(tmp_path / "new.mcc", "w") as new,
+    ):
+        document = json.loads(old.read("analysis.json"))
+        table = document["table"]["description"]
+        estimator = document["clustering"]["estimator"]["options"]
+        for part in (document, table["codings"][0], table["options"]["reading"], estimator):
+            part["later"] = 1
+        for name in old.namelist():
+            new.writestr(name, json.dumps(document) if name == "analysis.json" else old.read(name))
+    assert load(tmp_path / "new.mcc").to_json() == original.to_json()

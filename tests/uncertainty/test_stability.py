@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import mcc_stats as ms
+from mcc_stats.clustering import published
 from mcc_stats.uncertainty import draws as sampling
 from mcc_stats.uncertainty import result, run
 from mcc_stats.uncertainty.run import stability
@@ -88,7 +89,7 @@ def test_the_seed_alone_settles_the_result(titanic, monkeypatch):
 
 def test_auto_stops_at_the_first_check_with_a_small_error(titanic, monkeypatch):
     assert stability(titanic.clustering, draws="auto").n_draws == 1000
-    monkeypatch.setattr(run, "CHEAP_CELLS", 0)
+    monkeypatch.setattr(published, "CHEAP_CELLS", 0)
     monkeypatch.setattr(run, "SMALL_ERROR", 0.014)
     monkeypatch.setattr(sampling, "MOST_BLOCK_DRAWS", 37)
     spread = stability(titanic.clustering, draws="auto")

@@ -1,0 +1,145 @@
+"""What the fitted model of either route offers: memberships, a tree, cuts and draws."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats.clustering.tree import ClusterTree
+from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
+from mcc_stats.estimators.registry import fit_estimator
+from mcc_stats.forest.ascent import modes_of, shared_levels
+from mcc_stats.forest.density import cell_density, log_independent
+from mcc_stats.table.cells import find_cells
+from mcc_stats.table.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class DrawBlock:
+    """Consecutive draws, each array (draws, cells). Cluster numbers mean nothing across draws."""
+
+    labels: Ints
+    is_mode: Bools
+    density: Floats | None
+
+
+class Draws(ABC):
+    """Draws of a model's partition.
+
+    Attributes
+    ----------
+    kind : str
+        What they are, such as ``"posterior"``.
+    caveats : tuple of str
+        What they hold fixed, and so cannot doubt.
+    is_cheap : bool
+        Whether they cost too little to be worth stopping early.
+    """
+
+    kind: str
+    caveats: tuple[str, ...] = ()
+    is_cheap: bool = False
+
+    @abstractmethod
+    def blocks(
+        self, sizes: list[int], rng: "np.random.Generator", keep_density: bool
+    ) -> Iterator[DrawBlock]:
+        """Yield a block of each size. How the draws are cut into blocks must not change them."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """A table's cells, with their densities and clusters.
+
+    Attributes
+    ----------
+    table : Table
+    labels, density : ndarray, shape (n_cells,)
+        Each cell's cluster, numbered largest first, and its density.
+    estimator, estimate
+        The estimator behind the densities, and its fit. A saved file keeps no fit.
+    diagnostics : tuple of Diagnostic
+        Those of the fit.
+    cut_to : int or None
+        The number of clusters that the user asked for.
+    """
+
+    # The options of `cluster` that this route uses, beside the estimator.
+    options: ClassVar[tuple[str, ...]]
+
+    table: Table
+    labels: Ints
+    density: Floats
+    estimator: Estimator | None
+    estimate: Estimate | None = None
+    diagnostics: tuple[Diagnostic, ...] = ()
+    cut_to: int | None = None
+
+    @abstractmethod
+    def memberships(self, codes: Ints) -> Floats:
+        """Return each coded row's probability of each cluster, (rows, K)."""
+
+    @abstractmethod
+    def forest(self) -> Ints:
+        """Return the cell to which each cell points; a mode points to itself."""
+
+    @abstractmethod
+    def tree(self) -> ClusterTree:
+        """Return the order in which basins join."""
+
+    @abstractmethod
+    def cut(self, n_clusters: int) -> Self:
+        """Return the model with `n_clusters`, or refuse a number that its tree does not hold."""
+
+    @abstractmethod
+    def draws(self) -> Draws:
+        """Return the draws of the partition."""
+
+    def refitted_estimate(self) -> Estimate:
+        """Return the estimate, fitting it again if the model was loaded."""
+        if self.estimate is not None:
+            return self.estimate
+        if self.estimator is None:
+            raise DataError(
+                "New draws need your own estimator, which a saved file cannot hold; "
+                "call cluster(result.table, estimator=...) again."
+            )
+        return fit_estimator(self.estimator, self.table, np.random.default_rng(0))
+
+
+def densities(probabilities: Probabilities, indicator: Any) -> Floats:
+    """Return the densities, (draws, cells), of an estimate or of a stack of draws."""
+    assert probabilities.margins is not None  # fit_estimator fills them in
+    log_q = log_independent(np.atleast_2d(probabilities.margins), indicator)
+    return cell_density(np.atleast_2d(probabilities.cells), log_q, probabilities.log_scale)
+
+
+def cell_memberships(table: Table, labels: Ints, codes: Ints) -> Floats:
+    """Put an observed cell wholly in its cluster, and share another as those nearest to it are."""
+    cells = find_cells(codes, table.codes, table.shape)
+    votes = (labels[cells, None] == np.arange(labels.max() + 1)).astype(float)
+    unseen = np.flatnonzero(cells < 0)
+    votes[unseen] = 0
+    for block, shared in shared_levels(codes[unseen], table.codes):
+        rows, nearest = np.nonzero(shared == shared.max(axis=1, keepdims=True))
+        np.add.at(votes, (unseen[rows + block.start], labels[nearest]), table.counts[nearest])
+    return votes / votes.sum(axis=1, keepdims=True)
+
+
+def mark_modes(labels: Ints, keys: Ints) -> Bools:
+    """Mark the densest cell of each cluster in each draw; all arrays are (draws, cells)."""
+    is_mode = np.zeros(labels.shape, bool)
+    for marks, partition, ranks in zip(is_mode, labels, keys, strict=True):
+        marks[modes_of(partition, ranks)] = True
+    return is_mode
+
+
+def largest_first(labels: Ints, counts: Floats) -> Ints:
+    """Renumber clusters from 0 by falling size; of equal ones the earliest cell's comes first."""
+    _, first, dense = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.lexsort((first, -np.bincount(dense, counts))))[dense]
