@@ -13,8 +13,10 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError
+from mcc_stats.table.answers import Answers, answers_of
 from mcc_stats.table.codebook import Codebook, Coding, Encoded
 from mcc_stats.table.options import Options
+from mcc_stats.table.respondents import Respondents
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +41,8 @@ class Table(Displayed):
         What was noticed, repaired or left out while reading.
     description : str
         For a file or a backend, one line on how it was read; otherwise empty.
+    ignores_missing : bool
+        Whether an unanswered item says nothing about a person, instead of being one more answer.
     """
 
     variables: tuple[Hashable, ...]
@@ -52,6 +56,8 @@ class Table(Displayed):
     _rows: pd.Series | None = None
     _codebook: Codebook | None = None
     _fetch_cells: Callable[["Table"], pd.Series] | None = None
+    ignores_missing: bool = False
+    _respondents: Respondents | None = None
 
     @classmethod
     def from_counts(
@@ -114,6 +120,29 @@ class Table(Displayed):
         return tuple(
             np.bincount(column, self.counts, size).astype(float) for column, size in columns
         )
+
+    @property
+    def effective_size(self) -> float:
+        """The size of a simple random sample that holds as much evidence; `total` if unweighted."""
+        return self.respondents.effective_size
+
+    @cached_property
+    def respondents(self) -> Respondents:
+        """The weights, design and profile variables. Its contents are private and may change."""
+        return self._respondents or Respondents.of_counts(self.counts)
+
+    @cached_property
+    def answers(self) -> Answers:
+        """The cells as the models see them. Its contents are private and may change."""
+        return answers_of(self, self.codes)
+
+    def draw_counts(self, size: int, rng: "np.random.Generator", spread: float = 1.0) -> Floats:
+        """Draw the counts, (size, n_cells), by a Bayesian bootstrap that follows the design.
+
+        The draws have `spread` times the variance of sampling, and each sums to `total`.
+        """
+        drawn, cells = self.respondents.resample(size, rng, spread), self.respondents.cells
+        return np.array([np.bincount(cells, row, self.n_cells) for row in drawn])
 
     @cached_property
     def index(self) -> pd.MultiIndex:
@@ -180,7 +209,12 @@ class Table(Displayed):
             )
         kept = counts > 0
         return replace(
-            self, codes=self.codes[kept], counts=counts[kept], _rows=None, _fetch_cells=None
+            self,
+            codes=self.codes[kept],
+            counts=counts[kept],
+            _rows=None,
+            _fetch_cells=None,
+            _respondents=None,
         )
 
     @cached_property
