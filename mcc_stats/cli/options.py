@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from mcc_stats._utils.errors import DataError
+from mcc_stats.cli.table_flags import convert_table_flags
 from mcc_stats.cli.wording import flag_name
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.kernel import Kernel
@@ -22,12 +23,7 @@ _ESTIMATOR_FLAGS: dict[str, tuple[str, Any, str]] = {
 def library_options(flags: Namespace) -> dict[str, Any]:
     """Return the keyword arguments that the given flags stand for."""
     options = {name: value for name, value in vars(flags).items() if name not in _COMMAND_ONLY}
-    if "bins" in options:
-        options["bins"] = _bins(options["bins"])
-    if (separator := options.pop("multiselect_separator", None)) is not None:
-        if "multiselect" not in options:
-            raise DataError("--multiselect-separator needs --multiselect to name the columns.")
-        options["multiselect"] = dict.fromkeys(options["multiselect"], separator)
+    convert_table_flags(options)
     for flag, (name, build, argument) in _ESTIMATOR_FLAGS.items():
         if flag in options:
             if options.get("estimator", "auto") not in ("auto", name):
@@ -43,12 +39,3 @@ def reading_options(flags: Namespace) -> dict[str, Any]:
     """Return only the options that say how to read the file."""
     given = vars(flags)
     return {field.name: given[field.name] for field in fields(Reading) if field.name in given}
-
-
-def _bins(items: list[str]) -> int | dict[str, int]:
-    if len(items) == 1 and items[0].isdecimal():
-        return int(items[0])
-    parts = [item.rpartition("=") for item in items]
-    if not all(name and number.isdecimal() for name, _, number in parts):
-        raise DataError("--bins takes one number, or a number by column such as age=4,income=5.")
-    return {name: int(number) for name, _, number in parts}

@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 
 from mcc_stats._version import __version__
 from mcc_stats.cli.streams import tell
+from mcc_stats.cli.table_flags import add_reading_flags, add_variable_flags, off_flag
 
 _EXAMPLES = """examples:
   mcc-stats report survey.csv -o report.html
@@ -64,45 +65,26 @@ def build_parser() -> argparse.ArgumentParser:
         for group in groups:
             group(command)
 
-    whole = (_variables, _reading, _testing, _clustering)
-    add("test", "test whether there is anything to cluster", None, _variables, _reading, _testing)
+    whole = (add_variable_flags, add_reading_flags, _testing, _clustering)
+    add(
+        "test",
+        "test whether there is anything to cluster",
+        None,
+        add_variable_flags,
+        add_reading_flags,
+        _testing,
+    )
     add("cluster", "find the clusters and label every row", _ROWS, *whole)
     add(
         "report", "give the verdict, the clusters and their stability", "write an HTML page", *whole
     )
-    add("predict", "label new rows with a saved analysis", f"{_ROWS} (the default)", _reading)
-    return parser
-
-
-def _variables(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("variables").add_argument
-    add("--columns", **_list("A,B", "the columns to use (default: all that hold categories)"))
-    add("--counts", metavar="NAME", help="the column that says how many people a row stands for")
     add(
-        "--missing",
-        choices=("level", "drop", "error"),
-        help="make missing values a level (default), drop their rows, or stop",
+        "predict",
+        "label new rows with a saved analysis",
+        f"{_ROWS} (the default)",
+        add_reading_flags,
     )
-    add("--na-values", **_list("X,Y", "values to take as missing, besides empty cells"))
-    add("--no-merge-levels", **_off("merge_levels", "keep levels such as Yes and yes apart"))
-    add("--bins", **_list("N|A=N", "cut continuous columns, or those named, into N quantile bins"))
-    add("--pool-below", type=int, metavar="N", help="pool levels that have fewer than N people")
-    add("--multiselect", **_list("A,B", "split answers such as tea;milk into yes/no variables"))
-    add("--multiselect-separator", metavar="TEXT", help="what lies between those choices")
-    add("--thousands", choices=(",", "."), metavar="MARK", help="the , or . in 1,200 or 1.200")
-    add("--crosstab", action="store_true", help="the file is a two-way grid of counts")
-
-
-def _reading(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("reading the file (detected unless given)").add_argument
-    add("--format", choices=("csv", "excel", "parquet", "jsonl", "spss", "stata"))
-    add("--sheet", metavar="NAME", help="the workbook's sheet, by name or by position from 0")
-    add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1252")
-    add("--delimiter", metavar="MARK", help="the character between fields, or tab")
-    add("--header", action="store_true", help="the first row names the columns")
-    add("--no-header", **_off("header", "it is data; the columns are column1, column2, ..."))
-    add("--skip-rows", type=int, metavar="N", help="the lines above the table")
-    add("--header-rows", type=int, metavar="N", help="header rows, question text included")
+    return parser
 
 
 def _testing(command: argparse.ArgumentParser) -> None:
@@ -139,24 +121,8 @@ def _clustering(command: argparse.ArgumentParser) -> None:
     )
     add("--ascent", choices=("steepest", "nearest"), help="the rule uphill (default: steepest)")
     add("--engine", choices=("array", "edmonds"), help="builds the forest (default: array)")
-    add("--no-refine", **_off("refine", "on a wide table, leave the borders unrefined"))
-    add("--no-merge", **_off("merge", "on a wide table, leave the basins unmerged"))
-
-
-def _list(metavar: str, text: str) -> dict[str, Any]:
-    return {"type": _split, "action": "extend", "metavar": metavar, "help": text}
-
-
-def _off(option: str, text: str) -> dict[str, Any]:
-    return {"dest": option, "action": "store_false", "help": text}
-
-
-def _split(text: str) -> list[str]:
-    """Split at commas, as a line of CSV, so that a name in double quotes may hold one."""
-    import csv
-
-    items = [item.strip() for row in csv.reader([text], skipinitialspace=True) for item in row]
-    return [item for item in items if item]
+    add("--no-refine", **off_flag("refine", "on a wide table, leave the borders unrefined"))
+    add("--no-merge", **off_flag("merge", "on a wide table, leave the basins unmerged"))
 
 
 def _number_or_auto(text: str) -> int | str:

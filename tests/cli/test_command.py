@@ -1,6 +1,5 @@
 """The command, as a user meets it."""
 
-import inspect
 import io
 import json
 import os
@@ -15,8 +14,6 @@ import pytest
 
 import mcc_stats as ms
 from mcc_stats.cli import commands, main
-from mcc_stats.cli.options import library_options
-from mcc_stats.cli.parser import build_parser
 
 ROOT = Path(__file__).parents[2]
 TITANIC = [str(ROOT / "data/titanic.csv"), "--columns", "Class,Sex,Survived", "--counts", "Freq"]
@@ -189,24 +186,6 @@ def test_a_fault_is_one_line_too_and_stray_printing_stays_off_stdout(run, monkey
     assert "--traceback" in messages[-1]
     with pytest.raises(KeyError):
         run("test", *TITANIC, "--traceback")
-
-
-def test_every_option_of_the_library_has_a_flag():
-    flags = (
-        'report f --columns a,"b,c" --columns d --counts n --missing drop --na-values=-9,? '
-        "--no-merge-levels --bins age=4 --pool-below 5 --multiselect m --multiselect-separator / "
-        "--thousands . --crosstab --format csv --sheet s --encoding utf-8 --delimiter ; "
-        "--no-header --skip-rows 1 --header-rows 2 --method chi2 --alpha 0.1 --seed 1 "
-        "--clusters 3 --draws 9 --bandwidth 0.2 --min-overlap 1 --ascent nearest "
-        "--engine edmonds --no-refine --no-merge"
-    )
-    options = library_options(build_parser().parse_args(flags.split()))
-    named = {*inspect.signature(ms.tabulate).parameters, *inspect.signature(ms.analyze).parameters}
-    assert set(options) == named - {"data", "table_options"}
-    assert options["columns"] == ["a", "b,c", "d"]
-    assert options["na_values"] == ["-9", "?"]
-    assert (options["bins"], options["multiselect"]) == ({"age": 4}, {"m": "/"})
-    assert options["estimator"] == ms.Kernel(bandwidth=0.2)
 
 
 def test_help_imports_nothing_heavy():

@@ -1,0 +1,79 @@
+"""The flags that stand for the options of `tabulate`."""
+
+import argparse
+from typing import Any
+
+from mcc_stats._utils.errors import DataError
+
+
+def add_variable_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags that say how columns become variables."""
+    add = command.add_argument_group("variables").add_argument
+    add("--columns", **list_flag("A,B", "the columns to use (default: all that hold categories)"))
+    add("--counts", metavar="NAME", help="the column that says how many people a row stands for")
+    add(
+        "--missing",
+        choices=("level", "drop", "error"),
+        help="make missing values a level (default), drop their rows, or stop",
+    )
+    add("--na-values", **list_flag("X,Y", "values to take as missing, besides empty cells"))
+    add("--no-merge-levels", **off_flag("merge_levels", "keep levels such as Yes and yes apart"))
+    add(
+        "--bins",
+        **list_flag("N|A=N", "cut continuous columns, or those named, into N quantile bins"),
+    )
+    add("--pool-below", type=int, metavar="N", help="pool levels that have fewer than N people")
+    add("--multiselect", **list_flag("A,B", "split answers such as tea;milk into yes/no variables"))
+    add("--multiselect-separator", metavar="TEXT", help="what lies between those choices")
+    add("--thousands", choices=(",", "."), metavar="MARK", help="the , or . in 1,200 or 1.200")
+    add("--crosstab", action="store_true", help="the file is a two-way grid of counts")
+
+
+def add_reading_flags(command: argparse.ArgumentParser) -> None:
+    """Add the flags that say how to read a file."""
+    add = command.add_argument_group("reading the file (detected unless given)").add_argument
+    add("--format", choices=("csv", "excel", "parquet", "jsonl", "spss", "stata"))
+    add("--sheet", metavar="NAME", help="the workbook's sheet, by name or by position from 0")
+    add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1252")
+    add("--delimiter", metavar="MARK", help="the character between fields, or tab")
+    add("--header", action="store_true", help="the first row names the columns")
+    add("--no-header", **off_flag("header", "it is data; the columns are column1, column2, ..."))
+    add("--skip-rows", type=int, metavar="N", help="the lines above the table")
+    add("--header-rows", type=int, metavar="N", help="header rows, question text included")
+
+
+def convert_table_flags(options: dict[str, Any]) -> None:
+    """Give the parsed flags, in place, the forms that `tabulate` takes."""
+    if "bins" in options:
+        options["bins"] = _bins(options["bins"])
+    if (separator := options.pop("multiselect_separator", None)) is not None:
+        if "multiselect" not in options:
+            raise DataError("--multiselect-separator needs --multiselect to name the columns.")
+        options["multiselect"] = dict.fromkeys(options["multiselect"], separator)
+
+
+def _bins(items: list[str]) -> int | dict[str, int]:
+    if len(items) == 1 and items[0].isdecimal():
+        return int(items[0])
+    parts = [item.rpartition("=") for item in items]
+    if not all(name and number.isdecimal() for name, _, number in parts):
+        raise DataError("--bins takes one number, or a number by column such as age=4,income=5.")
+    return {name: int(number) for name, _, number in parts}
+
+
+def list_flag(metavar: str, text: str) -> dict[str, Any]:
+    """Describe a flag that takes a list, and may be repeated."""
+    return {"type": _split, "action": "extend", "metavar": metavar, "help": text}
+
+
+def off_flag(option: str, text: str) -> dict[str, Any]:
+    """Describe a flag that sets an option to False."""
+    return {"dest": option, "action": "store_false", "help": text}
+
+
+def _split(text: str) -> list[str]:
+    """Split at commas, as a line of CSV, so that a name in double quotes may hold one."""
+    import csv
+
+    items = [item.strip() for row in csv.reader([text], skipinitialspace=True) for item in row]
+    return [item for item in items if item]
