@@ -3,7 +3,8 @@
 import json
 import os
 import platform
-from dataclasses import dataclass, is_dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 from mcc_stats._utils.arrays import Seed, as_seed
@@ -54,6 +55,28 @@ class Analysis(Displayed):
     diagnostics: tuple[Diagnostic, ...]
     settings: dict[str, Any]
 
+    def rename(self, names: Mapping[int, str]) -> "Analysis":
+        """Name the clusters.
+
+        Parameters
+        ----------
+        names : mapping
+            A name for some or all of the clusters, by number.
+
+        Returns
+        -------
+        Analysis
+            A new analysis, whose reports and saved file show the names. Labels stay numbers.
+
+        Examples
+        --------
+        >>> import mcc_stats as ms
+        >>> ms.analyze(ms.datasets.titanic()).rename({0: "Crew and men"}).clustering.names
+        ('Crew and men', 'Cluster 1')
+        """
+        fit = self.clustering.rename(names)
+        return replace(self, clustering=fit, stability=replace(self.stability, clustering=fit))
+
     def to_json(self) -> str:
         """Return the findings as strict JSON."""
         from mcc_stats.reporting.records import to_record
@@ -70,6 +93,12 @@ class Analysis(Displayed):
             with atomic_path(path) as draft:
                 draft.write_text(page, encoding="utf-8")
         return page
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as a workbook: summary, crosstab, solutions and diagnostics."""
+        from mcc_stats.reporting.workbook import write_workbook
+
+        write_workbook(self, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the analysis to a file that `load` opens."""

@@ -17,7 +17,7 @@ from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.backends.opening import open_new_rows, open_rows
 from mcc_stats.backends.source import Backend
-from mcc_stats.cli.options import library_options, reading_options
+from mcc_stats.cli.options import cluster_names, library_options, reading_options
 from mcc_stats.cli.streams import show, show_json, tell
 from mcc_stats.cli.wording import as_flags
 from mcc_stats.cli.writing import check_destination, table_format, write_table
@@ -42,17 +42,18 @@ def run_test(flags: Namespace) -> None:
 
 
 def run_report(flags: Namespace) -> None:
-    """Print the analysis, and write it as a page."""
-    if flags.output is not None and not flags.output.lower().endswith((".html", ".htm")):
+    """Print the analysis, and write it as a page or a workbook."""
+    suffix = Path(flags.output or "").suffix.lower()
+    if flags.output is not None and suffix not in (".html", ".htm", ".xlsx"):
         raise DataError(
-            f"report writes an HTML page, so end {flags.output!r} in .html; "
+            f"report writes a page or a workbook, so end {flags.output!r} in .html or .xlsx; "
             "to write labelled rows, use cluster."
         )
     _check_outputs(flags)
-    analysis = _compute(analyze, flags.file, flags)
-    _save(analysis, flags)
+    analysis = _analyze(flags.file, flags)
     if flags.output is not None:
-        analysis.to_html(flags.output)
+        shown = _with_flags(analysis)
+        (shown.to_excel if suffix == ".xlsx" else shown.to_html)(flags.output)
         tell(f"wrote the report to {flags.output}")
     _print(analysis, flags)
 
@@ -61,12 +62,11 @@ def run_cluster(flags: Namespace) -> None:
     """Print the analysis, and write the rows with their clusters."""
     _check_outputs(flags)
     data = flags.file if flags.output is None else _readable_twice(flags.file)
-    analysis = _compute(analyze, data, flags)
-    _save(analysis, flags)
+    analysis = _analyze(data, flags)
     if flags.output is not None:
         if isinstance(data, io.BytesIO):
             data.seek(0)
-        _write(_label(analysis, data), flags.output)
+        _label(analysis, data, flags)
     _caution(analysis)
     if flags.json:
         show_json({**_verdict(analysis), **to_record(analysis.clustering)})
@@ -79,18 +79,17 @@ def run_predict(flags: Namespace) -> None:
     if flags.output is None and not flags.json:
         flags.output = "-"
     _check_outputs(flags)
-    analysis = load(flags.saved)
+    analysis = load(flags.saved).rename(cluster_names(flags))
     table, asked = analysis.clustering.table, Reading(**reading_options(flags))
     rows = open_new_rows(flags.file, table.source_columns, table.codebook.options.reading, asked)
-    labelled = _label(analysis, rows)
     tell(f"read {rows.description}")
     for note in rows.diagnostics:
         tell(f"{note.severity}: {as_flags(note.message)}")
-    if flags.output is not None:
-        _write(labelled, flags.output)
+    labelled, added = _label(analysis, rows, flags)
     _caution(analysis)
     if flags.json:
-        show_json({**_verdict(analysis), **_tally(labelled, analysis.clustering.n_clusters)})
+        tally = _tally(labelled, added[0], analysis.clustering.n_clusters)
+        show_json({**_verdict(analysis), **tally})
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
@@ -109,6 +108,10 @@ def _check_outputs(flags: Namespace) -> None:
             raise DataError("A crosstab has no rows to label; leave out -o, or use report.")
     if flags.output == "-" and flags.json:
         raise DataError("--json and -o - both need standard output; give -o a file name.")
+    if flags.output is None and ("probabilities" in flags or "scores" in flags):
+        raise DataError(
+            "--probabilities and --scores add columns to the rows; give -o to write them."
+        )
     if flags.save == "-":
         raise DataError("--save needs a file name, such as survey.mcc.")
     inputs = [flags.file, *([flags.saved] if "saved" in flags else [])]
@@ -139,8 +142,12 @@ def _print(result: Any, flags: Namespace) -> None:
     if flags.json:
         show_json(to_record(result))
         return
+    show(repr(_with_flags(result)))
+
+
+def _with_flags(result: Any) -> Any:
     notes = tuple(replace(note, advice=as_flags(note.advice)) for note in result.diagnostics)
-    show(repr(replace(result, diagnostics=notes)))
+    return replace(result, diagnostics=notes)
 
 
 def _readable_twice(path: str) -> Any:
@@ -150,26 +157,32 @@ def _readable_twice(path: str) -> Any:
     return path
 
 
-def _label(analysis: Analysis, rows: Any) -> Any:
-    def assign(raw: Any) -> pd.DataFrame:
-        clusters = analysis.clustering.predict(raw).to_numpy()
-        confidence = analysis.stability.confidence_of(raw).to_numpy()
-        return pd.DataFrame({"cluster": clusters, "confidence": confidence})
-
-    return label_rows(analysis.clustering.table, rows, assign)
-
-
-def _write(labelled: Any, path: str) -> None:
-    write_table(labelled, path)
-    if path != "-":
-        cluster, confidence = labelled.columns[-2:]
-        tell(f"wrote {path}, with the new columns {cluster} and {confidence}")
-
-
-def _save(analysis: Analysis, flags: Namespace) -> None:
+def _analyze(data: Any, flags: Namespace) -> Analysis:
+    analysis = _compute(analyze, data, flags).rename(cluster_names(flags))
     if flags.save is not None:
         analysis.save(flags.save)
         tell(f"saved the analysis to {flags.save}")
+    return analysis
+
+
+def _label(analysis: Analysis, data: Any, flags: Namespace) -> tuple[Any, list[str]]:
+    """Write the labelled rows if there is a path. Return them, and the new columns' names."""
+    fit, added = analysis.clustering, []
+
+    def assign(rows: Any) -> pd.DataFrame:
+        parts = [fit.cluster_columns(rows), analysis.stability.confidence_of(rows).to_frame()]
+        if "probabilities" in flags:
+            parts.append(fit.predict_proba(rows).add_prefix("probability_"))
+        added[:] = (name for part in parts for name in part)
+        return pd.concat([part.reset_index(drop=True) for part in parts], axis="columns")
+
+    labelled = label_rows(fit.table, data, assign)
+    names = list(labelled.columns)[-len(added) :]
+    if flags.output is not None:
+        write_table(labelled, flags.output)
+    if flags.output not in (None, "-"):
+        tell(f"wrote {flags.output}, with the new columns {', '.join(names[:-1])} and {names[-1]}")
+    return labelled, names
 
 
 def _caution(analysis: Analysis) -> None:
@@ -181,9 +194,9 @@ def _verdict(analysis: Analysis) -> dict[str, str]:
     return {"verdict": analysis.verdict, "reason": analysis.reason}
 
 
-def _tally(labelled: Any, n_clusters: int) -> dict[str, Any]:
+def _tally(labelled: Any, name: str, n_clusters: int) -> dict[str, Any]:
     """Count the labelled rows by cluster, inside DuckDB if that is where they are."""
-    name, source = labelled.columns[-2], open_rows(labelled, Reading())
+    source = open_rows(labelled, Reading())
     if not isinstance(source, Backend):
         found = labelled[name].value_counts()
     else:

@@ -11,7 +11,18 @@ from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.table.options import Reading
 
-_COMMAND_ONLY = ("command", "file", "saved", "output", "save", "json", "traceback")
+_COMMAND_ONLY = (
+    "command",
+    "file",
+    "saved",
+    "output",
+    "save",
+    "json",
+    "traceback",
+    "names",
+    "probabilities",
+    "scores",
+)
 # Each flag that sets up an estimator: the estimator's name, its class and the argument.
 _ESTIMATOR_FLAGS: dict[str, tuple[str, Any, str]] = {
     "bandwidth": ("kernel", Kernel, "bandwidth"),
@@ -39,3 +50,12 @@ def reading_options(flags: Namespace) -> dict[str, Any]:
     """Return only the options that say how to read the file."""
     given = vars(flags)
     return {field.name: given[field.name] for field in fields(Reading) if field.name in given}
+
+
+def cluster_names(flags: Namespace) -> dict[int, str]:
+    """Read ``--names A,B``, or ``--names 1=B`` for some clusters only."""
+    items = getattr(flags, "names", [])
+    numbered = [item.partition("=") for item in items]
+    if all(number.strip().isdecimal() and mark for number, mark, _ in numbered):
+        return {int(number): name for number, _, name in numbered}
+    return dict(enumerate(items))

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 from mcc_stats._version import __version__
 from mcc_stats.cli.streams import tell
-from mcc_stats.cli.table_flags import add_reading_flags, add_variable_flags, off_flag
+from mcc_stats.cli.table_flags import add_reading_flags, add_variable_flags, list_flag, off_flag
 
 _EXAMPLES = """examples:
   mcc-stats report survey.csv -o report.html
@@ -14,6 +14,10 @@ _EXAMPLES = """examples:
   mcc-stats predict survey.mcc new.csv -o labelled.csv"""
 _FILE = "a CSV, Excel, Parquet, JSON Lines, SPSS or Stata file, a folder, a glob, or - for stdin"
 _ROWS = "write every row with its cluster and confidence: .csv, .tsv, .xlsx, .parquet, - for stdout"
+_ROW_FLAGS = {
+    "--probabilities": "add each row's probability of each cluster",
+    "--scores": "add each row's position on each gradient",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,6 +61,11 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument("-o", "--output", metavar="PATH", help=output)
         if _clustering in groups:
             command.add_argument("--save", metavar="PATH", help="save the analysis, for predict")
+        if _clustering in groups or name == "predict":
+            command.add_argument("--names", **list_flag("A,B|0=A", "names for the clusters"))
+        if name in ("cluster", "predict"):
+            for flag, text in _ROW_FLAGS.items():
+                command.add_argument(flag, action="store_true", help=text)
         for flag, text in (
             ("--json", "print one JSON object instead of the summary"),
             ("--traceback", "on an error, show where it happened"),
@@ -76,7 +85,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("cluster", "find the clusters and label every row", _ROWS, *whole)
     add(
-        "report", "give the verdict, the clusters and their stability", "write an HTML page", *whole
+        "report",
+        "give the verdict, the clusters and their stability",
+        "write the report: a page (.html) or a workbook (.xlsx)",
+        *whole,
     )
     add(
         "predict",

@@ -100,6 +100,10 @@ class Model(ABC):
     def draws(self) -> Draws:
         """Return the draws of the partition."""
 
+    def check(self) -> tuple[Diagnostic, ...]:
+        """Return what is suspect about this route's partition."""
+        return ()
+
     def refitted_estimate(self) -> Estimate:
         """Return the estimate, fitting it again if the model was loaded."""
         if self.estimate is not None:

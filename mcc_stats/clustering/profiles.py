@@ -1,4 +1,6 @@
-"""What sets each cluster apart."""
+"""What sets each cluster apart. Shares are weighted, and of those who answered."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,52 +12,91 @@ from mcc_stats.table.table import Table
 
 # A convention: a level is telling when its share inside exceeds its share outside by this much.
 TELLING_GAP = 0.1
+EVERYONE = "everyone"
 
 
-def people_by_level(table: Table, labels: Ints) -> Floats:
-    """Return the people by cluster and level, (K, levels)."""
-    count = int(labels.max()) + 1
-    return np.hstack(
-        [
-            np.bincount(labels * size + column, table.counts, count * size).reshape(count, size)
-            for column, size in zip(table.codes.T, table.shape, strict=True)
-        ]
+@dataclass(frozen=True, eq=False)
+class LevelTally:
+    """The `people` by cluster and level, (K, levels), with each level's variable and name."""
+
+    people: Floats
+    shape: list[int]
+    variables: pd.Series
+    levels: pd.Series
+
+    def shares(self, people: Floats) -> Floats:
+        """Divide rows of people by those who answered each variable; NaN if nobody did."""
+        answered = np.add.reduceat(people, level_offsets(self.shape), axis=-1)
+        return people / np.repeat(np.where(answered > 0, answered, np.nan), self.shape, axis=-1)
+
+
+def tally_levels(table: Table, labels: Ints, *, with_profile: bool = False) -> LevelTally:
+    """Count the answers in each cluster. A variable that nobody answered is left out."""
+    count, group = int(labels.max()) + 1, table.respondents
+    columns = [
+        (name, levels[:missing] if table.ignores_missing and missing >= 0 else levels, codes, None)
+        for name, levels, missing, codes in zip(
+            table.variables, table.levels, table.missing_codes, table.codes.T, strict=True
+        )
+    ]
+    if with_profile:
+        columns += [(each.name, each.levels, each.codes, group.cells) for each in group.profile]
+    columns, parts = [column for column in columns if column[1]], []
+    for _, levels, codes, cells in columns:
+        people = table.counts if cells is None else group.people * group.weights
+        owners, size = labels if cells is None else labels[cells], len(levels) + 1
+        # No answer, whether coded -1 or as the last level, lands in a spare last column.
+        slots = owners * size + codes % size
+        parts.append(np.bincount(slots, people, count * size).reshape(count, size)[:, :-1])
+    return LevelTally(
+        np.hstack(parts),
+        [len(levels) for _, levels, *_ in columns],
+        pd.Series([name for name, levels, *_ in columns for _ in levels], dtype=object),
+        pd.Series([level for _, levels, *_ in columns for level in levels], dtype=object),
     )
+
+
+def level_crosstab(table: Table, labels: Ints, headings: list[str | int]) -> pd.DataFrame:
+    """Return each level's share in each cluster and among everyone."""
+    tally = tally_levels(table, labels, with_profile=True)
+    shares = tally.shares(np.vstack([tally.people, tally.people.sum(axis=0)]))
+    index = pd.MultiIndex.from_arrays([tally.variables, tally.levels], names=["variable", "level"])
+    return pd.DataFrame(shares.T, index, pd.Index([*headings, EVERYONE], name="cluster"))
 
 
 def level_profiles(table: Table, labels: Ints) -> pd.DataFrame:
     """Return each level's share inside and outside each cluster, the widest gap first."""
-    tally, sizes = people_by_level(table, labels), np.bincount(labels, table.counts)[:, None]
-    overall = tally.sum(axis=0)
-    inside = tally / sizes
-    outside = (overall - tally) / (table.total - sizes if len(sizes) > 1 else np.nan)
-    names = [
-        (variable, level)
-        for variable, levels in zip(table.variables, table.levels, strict=True)
-        for level in levels
-    ]
+    tally = tally_levels(table, labels)
+    overall = tally.people.sum(axis=0)
+    inside, outside = tally.shares(tally.people), tally.shares(overall - tally.people)
     order = np.argsort(outside - inside, axis=1, kind="stable").ravel()
-    cluster = np.repeat(np.arange(len(sizes)), len(names))
+    cluster = np.repeat(np.arange(len(inside)), len(overall))
     return pd.DataFrame(
         {
             "cluster": cluster,
-            "variable": pd.Series([names[position][0] for position in order], dtype=object),
-            "level": pd.Series([names[position][1] for position in order], dtype=object),
+            "variable": tally.variables.take(order).reset_index(drop=True),
+            "level": tally.levels.take(order).reset_index(drop=True),
             "share_inside": inside[cluster, order],
             "share_outside": outside[cluster, order],
-            "lift": (inside * table.total / overall)[cluster, order],
+            "lift": (inside / tally.shares(overall))[cluster, order],
             "telling": (inside - outside)[cluster, order] >= TELLING_GAP,
         }
     )
 
 
 def variable_importance(table: Table, labels: Ints) -> pd.Series:
-    """Return the share of the clusters' entropy that each variable accounts for, largest first."""
-    joint = people_by_level(table, labels) / table.total
+    """Return the share of the clusters' entropy that each variable accounts for, largest first.
+
+    An unanswered item accounts for nothing, so a question put to few people counts for little.
+    """
+    tally = tally_levels(table, labels)
+    joint, offsets = tally.people / table.total, level_offsets(tally.shape)
+    answered = np.repeat(np.add.reduceat(joint, offsets, axis=1), tally.shape, axis=1)
+    terms = scipy.special.rel_entr(joint, answered * tally.shares(joint.sum(axis=0))).sum(axis=0)
     shares = np.bincount(labels, table.counts) / table.total
-    terms = scipy.special.rel_entr(joint, np.outer(shares, joint.sum(axis=0))).sum(axis=0)
-    information = np.add.reduceat(terms, level_offsets(table.shape))
     entropy = scipy.special.entr(shares).sum() if len(shares) > 1 else np.inf
+    found = dict(zip(tally.variables[offsets], np.add.reduceat(terms, offsets), strict=True))
+    information = np.array([found.get(name, 0.0) for name in table.variables])
     index = pd.Index(table.variables, name="variable", tupleize_cols=False)
     importance = pd.Series(np.clip(information / entropy, 0, 1), index, name="importance")
     return importance.sort_values(ascending=False, kind="stable")

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.phrases import option
@@ -23,16 +24,21 @@ from mcc_stats.clustering.model import (
     largest_first,
     mark_modes,
 )
+from mcc_stats.clustering.route import PUBLISHED_VARIABLES
 from mcc_stats.clustering.tree import ClusterTree, check_available, leaves_of
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.forest import edmonds
-from mcc_stats.forest.ascent import Neighbours, basins_of, modes_of
+from mcc_stats.forest.ascent import Neighbours, basins_of, modes_of, roots_of
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage, prominences, saddle_linkage
 from mcc_stats.table.table import Table
 
 DENSE_INDICATOR = 1_000_000
 CHEAP_CELLS = 256
+# Conventions: the shares of people that the other ascent must move for a note, and for a warning.
+SOME_MOVED, MANY_MOVED = 0.1, 0.2
+# The nearest ascent compares all pairs of cells at each overlap, so it is tried up to this work.
+MOST_COMPARISONS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,6 +78,27 @@ class PublishedModel(Model):
 
     def draws(self) -> Draws:
         return _ForestDraws(self)
+
+    def check(self) -> tuple[Diagnostic, ...]:
+        """Compare the two ascents. They share their modes, and draws vary neither."""
+        table, other = self.table, "nearest" if self.ascent == "steepest" else "steepest"
+        is_small = table.n_variables <= PUBLISHED_VARIABLES
+        if not is_small and (table.n_cells * table.n_variables) ** 2 > MOST_COMPARISONS:
+            return ()
+        parents = Neighbours(table.codes, self.min_overlap).ascend(self.density[None], other)
+        moved = table.counts[self.labels[roots_of(parents)[0]] != self.labels].sum() / table.total
+        if moved < SOME_MOVED:
+            return ()
+        note = Diagnostic(
+            "borders_depend_on_ascent",
+            f"{moved:.0%} of people are in another cluster if cells climb by the {other} ascent "
+            f"instead of the {self.ascent}.",
+            "The modes are the same either way, but the borders and sizes depend on that rule, "
+            "which stability does not vary. The steepest ascent favours the tallest mode.",
+            "Compare with " + option("ascent", other) + ", and rely on what both agree on.",
+            "warning" if moved >= MANY_MOVED else "note",
+        )
+        return (note,)
 
 
 def fit_published(

@@ -1,19 +1,25 @@
 """The result of `cluster`."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Ints, whole_if_possible
+from mcc_stats._utils.arrays import Floats, Ints, whole_if_possible
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
-from mcc_stats._utils.errors import check_integer
+from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats.clustering.diagnostics import check_clusters
 from mcc_stats.clustering.model import Model
-from mcc_stats.clustering.profiles import level_profiles, variable_importance
+from mcc_stats.clustering.profiles import (
+    EVERYONE,
+    level_crosstab,
+    level_profiles,
+    variable_importance,
+)
 from mcc_stats.clustering.route import Route
 from mcc_stats.clustering.tree import ClusterTree
 from mcc_stats.estimators.protocol import Estimate, Estimator
@@ -35,10 +41,13 @@ class Clustering(Displayed):
         The route's fitted model, for the library's other stages. Its contents may change.
     route : Route
         What was chosen, why, and how each number of clusters scored.
+    given_names : dict
+        The names that `rename` gave, by cluster.
     """
 
     model: Model
     route: Route
+    given_names: dict[int, str] = field(default_factory=dict)
 
     @property
     def table(self) -> Table:
@@ -70,8 +79,32 @@ class Clustering(Displayed):
         return pd.RangeIndex(self.n_clusters, name="cluster")
 
     @property
+    def names(self) -> tuple[str, ...]:
+        """What reports call each cluster: "Cluster 0" and so on, unless `rename` gave a name."""
+        return tuple(self.given_names.get(at, f"Cluster {at}") for at in range(self.n_clusters))
+
+    def rename(self, names: Mapping[int, str]) -> "Clustering":
+        """Return the clustering with names for some clusters, by number. Labels stay numbers."""
+        if not isinstance(names, Mapping):
+            raise DataError('rename takes a name by cluster number, such as {0: "Early birds"}.')
+        given = dict(self.given_names)
+        for number, name in names.items():
+            if number not in range(self.n_clusters):
+                raise DataError(
+                    f"There is no cluster {number!r} to name; the clusters are numbered from 0 to "
+                    f"{self.n_clusters - 1}."
+                )
+            if not isinstance(name, str) or not name.strip():
+                raise DataError(f"{name!r} cannot be the name of cluster {number}; give some text.")
+            given[int(number)] = name.strip()
+        renamed = replace(self, given_names=dict(sorted(given.items())))
+        if len({*renamed.names, EVERYONE}) <= self.n_clusters:
+            raise DataError(f"Give each cluster a name of its own, other than {EVERYONE!r}.")
+        return renamed
+
+    @property
     def sizes(self) -> pd.Series:
-        """The people in each cluster."""
+        """The people in each cluster. With weights, these still add up to the respondents."""
         return pd.Series(
             np.bincount(self.cell_labels, self._people), self._clusters, name="size"
         ).astype(self._people.dtype)
@@ -86,6 +119,21 @@ class Clustering(Displayed):
         cells = self.table.row_cells
         labels = np.append(self.cell_labels, -1)[cells.to_numpy()]
         return pd.Series(labels, cells.index, name="cluster")
+
+    @cached_property
+    def cell_probabilities(self) -> Floats:
+        """Each observed cell's probability of each cluster, (n_cells, K)."""
+        return self.model.memberships(self.table.codes)
+
+    @property
+    def probabilities(self) -> pd.DataFrame:
+        """Each input row's probability of each cluster, as `predict_proba` gives it.
+
+        Someone who answered little has probabilities near the clusters' shares.
+        """
+        cells = self.table.row_cells
+        padded = np.vstack([self.cell_probabilities, np.full(self.n_clusters, np.nan)])
+        return pd.DataFrame(padded[cells.to_numpy()], cells.index, self._clusters)
 
     @cached_property
     def _mode_cells(self) -> Ints:
@@ -116,6 +164,30 @@ class Clustering(Displayed):
         """
         return level_profiles(self.table, self.cell_labels)
 
+    def crosstab(self) -> pd.DataFrame:
+        """Return every question's answers by cluster.
+
+        Returns
+        -------
+        DataFrame
+            A row for each (``variable``, ``level``), in scale order, profile variables last. A
+            column for each cluster, by its number or given name, and ``"everyone"``. The entries
+            are weighted shares of those who answered, and NaN where nobody in a cluster did.
+
+        Notes
+        -----
+        People count in their likeliest cluster, as in `pandas.crosstab` on `labels`. That flattens
+        the differences in profile variables; `profile_shares` corrects for it.
+
+        Examples
+        --------
+        >>> import mcc_stats as ms
+        >>> ms.cluster(ms.datasets.titanic()).crosstab().loc["Sex", "everyone"].round(2).to_dict()
+        {'Female': 0.21, 'Male': 0.79}
+        """
+        headings = [self.given_names.get(number, number) for number in range(self.n_clusters)]
+        return level_crosstab(self.table, self.cell_labels, headings)
+
     @cached_property
     def importance(self) -> pd.Series:
         """How well each variable alone separates the clusters, from 0 to 1 (Theil's U)."""
@@ -130,7 +202,7 @@ class Clustering(Displayed):
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """What to know about the data, the estimate and the clusters."""
         found = check_clusters(self.table, self.cell_labels)
-        return (*self.table.diagnostics, *self.model.diagnostics, *found)
+        return (*self.table.diagnostics, *self.model.diagnostics, *self.model.check(), *found)
 
     @cached_property
     def parents(self) -> Ints:
@@ -146,8 +218,8 @@ class Clustering(Displayed):
         return self.model.tree()
 
     def cut(self, n_clusters: int) -> "Clustering":
-        """Return the clustering with `n_clusters`, one of ``tree.available``."""
-        return replace(self, model=self.model.cut(check_integer("n_clusters", n_clusters, 1)))
+        """Return the unnamed clustering with `n_clusters`, one of ``tree.available``."""
+        return Clustering(self.model.cut(check_integer("n_clusters", n_clusters, 1)), self.route)
 
     def predict_proba(self, new_data: Any) -> pd.DataFrame:
         """Return each new row's probability of each cluster; NaN for a dropped row.
@@ -176,8 +248,19 @@ class Clustering(Displayed):
         return pd.Series(labels, encoded.index, name="cluster")
 
     def label(self, data: Any) -> Any:
-        """Return `data` with a cluster column added, joined inside the backend that holds it."""
-        return label_rows(self.table, data, lambda rows: self.predict(rows).to_frame())
+        """Return `data` with a ``cluster`` column added, and ``cluster_name`` after `rename`.
+
+        A frame comes back as the same kind of frame, and big data is labelled where it lies.
+        """
+        return label_rows(self.table, data, self.cluster_columns)
+
+    def cluster_columns(self, new_data: Any) -> pd.DataFrame:
+        """Return just the columns that `label` adds."""
+        labels = self.predict(new_data)
+        if not self.given_names:
+            return labels.to_frame()
+        names = pd.array([*self.names, None], "string")[labels.to_numpy()]
+        return labels.to_frame().assign(cluster_name=names)
 
     def to_networkx(self) -> Any:
         """Return the forest as a DiGraph in which each cell, a tuple of levels, points uphill.

@@ -56,7 +56,7 @@ def _test(state: State, table: Table) -> Clusterability:
 
 def _clustering(state: State, table: Table) -> Clustering:
     cells, route = table.n_cells, _route(state["route"])
-    estimator = state["estimator"]
+    estimator, names = state["estimator"], dict(state.get("names", ()))
     shared: State = {
         "table": table,
         "labels": checked_array(state["labels"], "labels", cells, below=cells),
@@ -66,12 +66,12 @@ def _clustering(state: State, table: Table) -> Clustering:
         "cut_to": state["cut_to"],
     }
     if route.name == "wide":
-        return Clustering(wide_from_state(state, route, **shared), route)
+        return Clustering(wide_from_state(state, route, **shared), route).rename(names)
     parents = checked_array(state["forest"], "forest", cells, below=cells)
     model = PublishedModel(
         parents=parents, min_overlap=route.min_overlap or 1, ascent=route.ascent, **shared
     )
-    return Clustering(model, route)
+    return Clustering(model, route).rename(names)
 
 
 def _route(state: State) -> Route:

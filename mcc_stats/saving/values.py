@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.phrases import Option, Phrase
 
 State = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -50,6 +51,8 @@ def _read_timestamp(parts: list[Any]) -> pd.Timestamp:
 _TYPES: dict[str, tuple[Any, Any, Any]] = {
     "float": (float, str, float),
     "tuple": (tuple, lambda v: [*map(encode_value, v)], lambda v: tuple(map(decode_value, v))),
+    "list": (list, lambda v: [*map(encode_value, v)], lambda v: [*map(decode_value, v)]),
+    "dict": (dict, lambda v: [*map(encode_value, v.items())], lambda v: dict(map(decode_value, v))),
     "timestamp": (
         pd.Timestamp,
         lambda v: [v.isoformat(), getattr(v.tz, "key", getattr(v.tz, "zone", None))],
@@ -86,6 +89,7 @@ def diagnostics_to_state(diagnostics: Iterable[Diagnostic]) -> list[State]:
             "finding": entry.finding,
             "meaning": entry.meaning,
             "advice": entry.advice,
+            "advice_parts": _parts_to_state(entry.advice) if entry.options else None,
             "severity": entry.severity,
             "variables": [str(name) for name in entry.variables],
         }
@@ -100,12 +104,30 @@ def diagnostics_from_state(states: list[State]) -> tuple[Diagnostic, ...]:
             code=state["code"],
             finding=state["finding"],
             meaning=state["meaning"],
-            advice=state["advice"],
+            advice=Phrase(*map(_part_from_state, state.get("advice_parts") or [state["advice"]])),
             severity=state["severity"],
             variables=tuple(state["variables"]),
         )
         for state in states
     )
+
+
+def _parts_to_state(text: Any) -> list[Any]:
+    return [_part_to_state(part) for part in text.parts]
+
+
+def _part_to_state(part: str | Option) -> Any:
+    if not isinstance(part, Option):
+        return part
+    value = {} if part.value is ... else {"value": encode_value(part.value)}
+    return {"option": part.name, "owner": part.owner, "text": part.text, **value}
+
+
+def _part_from_state(state: Any) -> str | Option:
+    if isinstance(state, str):
+        return state
+    value = decode_value(state["value"]) if "value" in state else ...
+    return Option(state["option"], value, state["owner"], state["text"])
 
 
 def index_to_state(index: pd.Index, key: str, arrays: Arrays) -> dict[str, Any]:

@@ -59,6 +59,7 @@ def _clustering(fit: Clustering) -> State:
         "labels": model.labels,
         "density": model.density,
         "cut_to": model.cut_to,
+        "names": [[number, name] for number, name in fit.given_names.items()],
         "route": _route(fit.route),
         "estimator": None if model.estimator is None else estimator_to_state(model.estimator),
         **(wide_to_state(model) if isinstance(model, WideModel) else {"forest": model.forest()}),

@@ -106,6 +106,14 @@ def test_predict_repeats_what_cluster_wrote(run, people, source):
     assert strict(output)["rows_by_cluster"] == [1246, 955]
 
 
+def test_names_and_probabilities_reach_the_rows(run, people):
+    run("report", "people.csv", *QUICK, "--names", "Lost,Saved", "--save", "fit.mcc")
+    _, output, _ = run("predict", "fit.mcc", "people.parquet", "--probabilities", "--names", "1=A")
+    found = pd.read_csv(io.StringIO(output))
+    assert found["cluster_name"].tolist() == [("Lost", "A")[at] for at in found["cluster_1"]]
+    assert found["probability_1"].tolist() == found["cluster_1"].tolist()
+
+
 def test_predict_warns_once_of_an_unseen_level(run):
     run("report", *TITANIC, *QUICK, "--save", "fit.mcc")
     Path("new.csv").write_text("Survived,Sex,Class\nYes,Female,1st\nNo,Male,Stowaway\n")

@@ -155,8 +155,8 @@ def test_the_same_analysis_gives_the_same_bytes(saved, tmp_path):
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):
-    rewrite(saved, lambda document, _: document.update(format_version=2, table=None))
-    with pytest.raises(ms.DataError, match=r"format 2, newer .* Upgrade"):
+    rewrite(saved, lambda document, _: document.update(format_version=3, table=None))
+    with pytest.raises(ms.DataError, match=r"format 3, newer .* Upgrade"):
         load(saved)
 
 
@@ -239,3 +239,10 @@ def test_unknown_keys_are_ignored(tmp_path):
         for name in old.namelist():
             new.writestr(name, json.dumps(document) if name == "analysis.json" else old.read(name))
     assert load(tmp_path / "new.mcc").to_json() == original.to_json()
+
+
+def test_advice_keeps_its_options(tmp_path):
+    ms.analyze(ms.datasets.ucb_admissions(), draws=5).save(tmp_path / "berkeley.mcc")
+    assert [note.options for note in load(tmp_path / "berkeley.mcc").diagnostics] == [
+        {"ascent": "nearest"}
+    ]
