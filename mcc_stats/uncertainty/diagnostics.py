@@ -51,6 +51,6 @@ def find_doubts(
             "few_draws",
             f"With {draws:,} draw{'s' * (draws > 1)} the Monte Carlo error reaches {mc_error:.2f}.",
             "Another seed may give noticeably different probabilities.",
-            "Raise " + option("draws", text="draws (--draws)") + " to 1,000.",
+            "Take more, with " + option("draws", 1000) + ".",
             "warning",
         )

@@ -242,7 +242,7 @@ def test_unknown_keys_are_ignored(tmp_path):
 
 
 def test_advice_keeps_its_options(tmp_path):
-    ms.analyze(ms.datasets.ucb_admissions(), draws=5).save(tmp_path / "berkeley.mcc")
+    ms.analyze(ms.datasets.ucb_admissions(), draws=200).save(tmp_path / "berkeley.mcc")
     assert [note.options for note in load(tmp_path / "berkeley.mcc").diagnostics] == [
         {"ascent": "nearest"}
     ]
