@@ -1,19 +1,26 @@
 """What is suspect about a partition. Thresholds are conventions."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
 from mcc_stats.table.table import Table
+from mcc_stats.table.values import quote_some
+from mcc_stats.tabulation.scales import is_non_answer
 
 # Over-segmented: more clusters than this, or most of three or more clusters holding a single cell.
 MANY_CLUSTERS = 20
 # Skipping drives the clusters when it carries this share of what the variables say about them.
 SKIPPING_SHARE = 0.5
+# A skipper lacks most answers, and this share of them more than the most diligent tenth do.
+MORE_SKIPPED = 0.25
+# A cluster has answers of its own if, on this many variables, this share of it answers otherwise.
+OWN_ANSWERS, DISTINCT = 3, 0.3
 
 
 def _information(labels: Ints, column: Ints, counts: Floats) -> float:
@@ -32,26 +39,129 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
             "Read the test, and try a coarser cut of the tree (" + option("n_clusters") + ").",
             "warning",
         )
-    if len(cells) == 1 or max(table.missing_codes) < 0:
+    if len(cells) == 1:
         return
-    total = sum(_information(labels, column, table.counts) for column in table.codes.T)
-    skipping = {
-        str(name): _information(labels, (column == code).astype(int), table.counts)
-        for name, column, code in zip(
-            table.variables, table.codes.T, table.missing_codes, strict=True
+    silent = [
+        [code for code, level in enumerate(levels) if code == gap or is_non_answer(level)]
+        for levels, gap in zip(table.levels, table.missing_codes, strict=True)
+    ]
+    if any(silent):
+        columns = zip(table.codes.T, silent, strict=True)
+        skipped = np.column_stack([np.isin(column, codes) for column, codes in columns])
+        if found := _from_skipping(table, labels, skipped) or _of_skippers(table, labels, skipped):
+            yield found
+
+
+def _from_skipping(table: Table, labels: Ints, skipped: Bools) -> Diagnostic | None:
+    """Weigh what answering or not says of the clusters against all that the model saw."""
+    total, skipping = 0.0, {}
+    for at, column in enumerate(table.codes.T):
+        seen = column != (table.missing_codes[at] if table.ignores_missing else -1)
+        counts = table.counts[seen]
+        share = counts.sum() / table.total
+        total += share * _information(labels[seen], column[seen], counts) if share else 0
+        if skipped[seen, at].any():
+            silent = skipped[seen, at].astype(int)
+            skipping[str(table.variables[at])] = share * _information(labels[seen], silent, counts)
+    if not sum(skipping.values()) > SKIPPING_SHARE * total > 0:
+        return None
+    names = tuple(sorted(skipping, key=skipping.__getitem__, reverse=True))
+    words = _non_answers(table, skipped.any(axis=1))
+    cause = f" or gave a non-answer ({quote_some(words, 3)})" if words else ""
+    return Diagnostic(
+        "clusters_from_skipping",
+        f"Who skipped which questions{cause} accounts for {sum(skipping.values()) / total:.0%} of "
+        f"what separates the clusters, led by {listed(names)}.",
+        "The clusters may reflect the questionnaire's routing more than the answers.",
+        _ignore_them(table, words),
+        _severity(table),
+        names,
+    )
+
+
+def _of_skippers(table: Table, labels: Ints, skipped: Bools) -> Diagnostic | None:
+    """Report clusters made mostly of people who answered little, even if gaps did not count."""
+    counts, lacking = table.counts, skipped.mean(axis=1)
+    diligent = np.quantile(lacking, 0.1, weights=counts, method="inverted_cdf")
+    skippers = (lacking > 0.5) & (lacking >= diligent + MORE_SKIPPED)
+    shares = np.bincount(labels, counts * skippers) / np.bincount(labels, counts)
+    # Where most people skip, most of every cluster does, and that sets none apart.
+    found = np.flatnonzero((shares > 0.5) & (shares > 2 * shares.min()))
+    if not len(found):
+        return None
+    hollow = sum(not _has_own_answers(table, labels == each, skipped) for each in found)
+    theirs = np.isin(labels, found) & skippers
+    unasked = counts[theirs] @ skipped[theirs] > 0.5 * counts[theirs].sum()
+    words = _non_answers(table, theirs)
+    worded = table.ignores_missing and words and not _mostly_gaps(table, theirs, skipped)
+    named = listed([f"cluster {each} ({shares[each]:.0%})" for each in found])
+    return Diagnostic(
+        "clusters_from_skipping" if len(shares) - hollow < 2 else "cluster_of_skippers",
+        f"People who left most questions unanswered make up most of {named}.",
+        "Little else sets them apart, so this shows the questionnaire's routing or drop-out."
+        if hollow
+        else "The answers that they gave do set them apart, but most of the profile rests on few.",
+        _ignore_them(table, words)
+        if worded or not table.ignores_missing
+        else _ask_everybody(table, unasked),
+        _severity(table),
+        tuple(str(table.variables[at]) for at in np.flatnonzero(unasked)),
+    )
+
+
+def _has_own_answers(table: Table, inside: Bools, skipped: Bools) -> bool:
+    """Say whether more than a filter question or two tells a cluster from everybody else."""
+    distinct = 0
+    for at, *_ in table.answers.members:
+        answered = table.counts * ~skipped[:, at]
+        theirs, others = (
+            np.bincount(table.codes[:, at], answered * side, table.shape[at])
+            for side in (inside, ~inside)
         )
-        if code >= 0
+        if theirs.sum() > 0.5 * table.counts[inside].sum() and others.any():
+            distinct += np.abs(theirs / theirs.sum() - others / others.sum()).sum() / 2 >= DISTINCT
+    return distinct >= OWN_ANSWERS
+
+
+def _mostly_gaps(table: Table, cells: Bools, skipped: Bools) -> bool:
+    gaps = (table.codes[cells] == table.missing_codes).sum(axis=1)
+    return bool(table.counts[cells] @ (2 * gaps - skipped[cells].sum(axis=1)) > 0)
+
+
+def _non_answers(table: Table, cells: Bools) -> list[str]:
+    """Return the words, such as "Refused", that people in some cells gave in place of answers."""
+    given = {
+        levels[code]
+        for levels, column, gap in zip(
+            table.levels, table.codes[cells].T, table.missing_codes, strict=True
+        )
+        for code in np.flatnonzero(np.bincount(column))
+        if code != gap
     }
-    if sum(skipping.values()) > SKIPPING_SHARE * total > 0:
-        names = tuple(sorted(skipping, key=skipping.__getitem__, reverse=True))
-        yield Diagnostic(
-            "clusters_from_skipping",
-            f"Who skipped which questions accounts for {sum(skipping.values()) / total:.0%} of "
-            f"what separates the clusters, led by {listed(names)}.",
-            "The clusters may reflect the questionnaire's routing more than the answers.",
-            "Compare with "
-            + option("missing", "drop", text="missing='drop' (--missing drop)")
-            + ", or use the questions put to everyone.",
-            "warning",
-            names,
-        )
+    return sorted(str(level) for level in given if is_non_answer(level))
+
+
+def _severity(table: Table) -> Literal["note", "warning"]:
+    return "note" if table.codebook.options.missing == "level" else "warning"
+
+
+def _ignore_them(table: Table, words: list[str]) -> str:
+    ignore = option("missing", "ignore")
+    if words:
+        ignore = option("na_values", words) + " with " + ignore
+    advice = "Give " + ignore + " to cluster on the answers alone"
+    if _severity(table) == "note":
+        return advice + "."
+    return advice + ", or " + option("missing", "level") + " if who answers is what you study."
+
+
+def _ask_everybody(table: Table, unasked: Bools) -> str:
+    """Advise the questions that the skippers answered, by the shorter of two lists."""
+    columns = [coding.column for coding in table.codebook.codings]
+    dropped = list(dict.fromkeys(columns[at] for at in np.flatnonzero(unasked)))
+    kept = [column for column in dict.fromkeys(columns) if column not in dropped]
+    advice = "Take their rows out of the data to cluster the rest on all the questions"
+    if len(kept) < 2 or not dropped:
+        return advice + "."
+    choice = option("columns", kept) if len(kept) < len(dropped) else option("exclude", dropped)
+    return advice + ", or give " + choice + " to cluster everybody on those put to all."

@@ -2,16 +2,77 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Bools, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats.table.cells import find_cells, number_cells
 
 if TYPE_CHECKING:
     from mcc_stats.table.table import Table
 
 UNANSWERED = -1
+# A convention: part of a joined answer stands for the whole if it foretells it this often.
+FORETOLD = 0.8
+
+
+@dataclass(frozen=True)
+class Join:
+    """Variables that say one thing, and the one variable that stands for them.
+
+    Attributes
+    ----------
+    members : tuple of int
+        The positions of the table's variables. Where they disagree, an earlier one is believed.
+    patterns : tuple of tuple of int
+        The combinations of the members' level numbers that were seen; a gap is `UNANSWERED`.
+    levels, people : tuple
+        The joined level of each pattern, and the people who gave it.
+    ordered : bool
+        Whether the joined levels are numbered along a scale.
+    """
+
+    members: tuple[int, ...]
+    patterns: tuple[tuple[int, ...], ...]
+    levels: tuple[int, ...]
+    people: tuple[float, ...]
+    ordered: bool
+
+    @property
+    def n_levels(self) -> int:
+        """The number of joined levels."""
+        return max(self.levels) + 1
+
+    def code(self, answers: Ints) -> Ints:
+        """Return the joined level of each row of the members' `answers`, or `UNANSWERED`."""
+        patterns, levels, _ = self._arrays
+        shape = (np.maximum(patterns.max(axis=0), answers.max(axis=0, initial=0)) + 1).tolist()
+        found = find_cells(answers, patterns, shape)
+        joined = levels[found]
+        if len(new := answers[found < 0]):
+            example, same = number_cells(list(new.T + 1), [size + 1 for size in shape])
+            joined[found < 0] = np.array([self._foretell(row) for row in new[example]])[same]
+        return joined
+
+    def _foretell(self, row: Ints) -> int:
+        """Return the level that most people who answered like `row` have, if there is one."""
+        patterns, levels, people = self._arrays
+        alike = None
+        for member in np.flatnonzero(row >= 0):
+            agree = patterns[:, member] == row[member]
+            narrower = agree if alike is None else agree & alike
+            if narrower.any():
+                alike = narrower
+        if alike is None:
+            return UNANSWERED
+        votes = np.bincount(levels[alike], people[alike])
+        return int(votes.argmax()) if votes.max() >= FORETOLD * votes.sum() else UNANSWERED
+
+    @cached_property
+    def _arrays(self) -> tuple[Ints, Ints, Floats]:
+        return np.array(self.patterns), np.array(self.levels, np.int32), np.array(self.people)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +107,30 @@ class Answers:
 
 def answers_of(table: "Table", codes: Ints) -> Answers:
     """Return rows coded by `table`, its own cells or new ones, as the models see them."""
-    shape = np.array(table.shape)
+    shape, ordered = np.array(table.shape), np.array(table.ordered)
+    missing = np.array(table.missing_codes)
     if table.ignores_missing:
-        missing = np.array(table.missing_codes)
         codes = np.where(codes == missing, UNANSWERED, codes)
         # The level for missing values is always the last.
         shape = np.maximum(shape - (missing >= 0), 1)
-    members = tuple((position,) for position in range(len(shape)))
-    return Answers(table.variables, codes, shape, np.array(table.ordered), members)
+    names = dict(enumerate(table.variables))
+    members: dict[int, tuple[int, ...]] = {position: (position,) for position in names}
+    if joins := getattr(table, "joins", ()):
+        codes = codes.copy()
+        for join in joins:
+            given = codes[:, join.members]
+            joined = join.code(np.where(given == missing[list(join.members)], UNANSWERED, given))
+            first, *others = members[min(join.members)] = tuple(sorted(join.members))
+            # A level never seen is no gap, even where gaps count as a level.
+            codes[:, first] = np.where((given < 0).all(axis=1), UNANSWERED, joined)
+            shape[first], ordered[first] = join.n_levels, join.ordered
+            names[first] = _joined_name([str(names[position]) for position in members[first]])
+            for position in others:
+                del names[position], members[position]
+        kept = list(names)
+        codes, shape, ordered = codes[:, kept], shape[kept], ordered[kept]
+    return Answers(tuple(names.values()), codes, shape, ordered, tuple(members.values()))
+
+
+def _joined_name(names: list[str]) -> str:
+    return " + ".join(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"])

@@ -28,11 +28,9 @@ _ID_NAME = re.compile(
 _COUNT_NAME = re.compile(
     r"(?i)(.*[\W_])?(freq|frequency|counts?|weights?)|n|wt|total|cases|people|number|anzahl"
 )
+_USE_ANYWAY = "Name it in " + option("columns") + " to use it anyway."
 _KINDS = {
-    "identifier_column": (
-        "an identifier",
-        "Name it in " + option("columns") + " to use it anyway.",
-    ),
+    "identifier_column": ("an identifier", _USE_ANYWAY),
     "free_text_column": ("free text", "Code the answers into a few categories to use it."),
     "continuous_column": (
         "a continuous number",
@@ -46,6 +44,10 @@ _KINDS = {
         "too varied to be a category",
         "Give " + option("pool_below") + " to pool rare levels.",
     ),
+    "metadata_column": ("a record kept by the survey tool, not an answer", _USE_ANYWAY),
+    "date_column": ("dates or times", "Group them into a few periods to use it."),
+    "write_in_column": ("a write-in box", "Code the answers into a few categories to use it."),
+    "weight_column": ("survey weights", ""),
 }
 # The codes of the diagnostics that can leave a column out.
 REASONS = (*_KINDS, "constant_column")
@@ -56,15 +58,17 @@ def names_an_identifier(name: Hashable) -> bool:
     return _ID_NAME.fullmatch(str(name)) is not None
 
 
-def judge(column: Column, *, counted: bool) -> str | None:
+def judge(column: Column, *, counted: bool, grouped: bool = False) -> str | None:
     """Return the code of the diagnostic for a column that is not a category, or else None.
 
     `counted` says that the rows are those of a count table, where values need not repeat.
+    `grouped` says that a backend has gathered equal rows, which hides how often values did.
     """
     present = column.present()
     distinct = len(present)
     each_once = not column.categorical and len(column.values) - 1 == len(column.rows) > 3
-    if each_once and names_an_identifier(column.name) and (counted or column.people.max() == 1):
+    each_once &= not grouped if counted else bool(column.people.max() == 1)
+    if each_once and names_an_identifier(column.name):
         return "identifier_column"
     if distinct < ENOUGH_VALUES // 2:
         return None
@@ -72,22 +76,24 @@ def judge(column: Column, *, counted: bool) -> str | None:
     people = sum(count for _, count in present)
     if counted:
         # Weights may be on any scale, so only rows can show that values do not repeat.
-        rows = len(column.rows)
-        people = rows if distinct > MANY_LEVELS else math.inf
+        people = len(column.rows) if distinct > MANY_LEVELS and not grouped else math.inf
     unique = distinct / people
 
     if column.categorical:
         return "identifier_column" if distinct > FEW_LEVELS and unique == 1 else None
     if all(type(value) is int for value in values) and distinct <= FEW_LEVELS:
         return None
-    numbers = _numbers(values)
+    numbers = numbers_among(values)
     if len(numbers) >= 0.8 * distinct:
         return _judge_numbers(column.name, numbers, unique, counted)
     once = sum(count <= 1 for _, count in present)
     words = sum(len(str(value).split()) for value in values) / distinct
     if words >= 3 and once >= 0.8 * distinct and (distinct > FEW_LEVELS or words >= 4):
         return None if counted and unique < 0.5 else "free_text_column"
-    if (distinct > FEW_LEVELS and unique > 0.8) or (distinct > MANY_LEVELS and unique > 0.5):
+    # A count table that omits its empty cells may list a level only once or twice.
+    if unique > (0.95 if counted else 0.5 if distinct > MANY_LEVELS else 0.8) and (
+        distinct > FEW_LEVELS
+    ):
         return "identifier_column"
     if distinct == len(column.rows) >= ENOUGH_VALUES and unique == 1:
         return "identifier_column"
@@ -118,7 +124,7 @@ def _judge_numbers(
     return "identifier_column" if names_an_identifier(name) else "continuous_column"
 
 
-def _numbers(values: Sequence[Any]) -> list[float]:
+def numbers_among(values: Sequence[Any]) -> list[float]:
     """Return the values that are numbers. A leading zero, as in ``007``, marks a code."""
     numbers = []
     for value in values:
@@ -133,14 +139,20 @@ def _numbers(values: Sequence[Any]) -> list[float]:
 def can_be_binned(column: Column) -> bool:
     """Say whether a column mostly holds numbers."""
     values = [value for value, _ in column.present()]
-    return len(_numbers(values)) >= 0.8 * len(values)
+    return len(numbers_among(values)) >= 0.8 * len(values)
 
 
 def not_a_category(code: str, column: Column, *, left_out: bool, sampled: bool) -> Diagnostic:
     """Word the result of `judge`."""
     kind, advice = _KINDS[code]
     rows = f"{'the first ' if sampled else ''}{column.people.sum():,.0f}"
-    if not left_out and code == "identifier_column":
+    meaning = (
+        "It was left out." if left_out else "It was used as asked, with every value as a level."
+    )
+    if code == "weight_column":
+        meaning += " Everybody counts alike, so shares describe the sample, not the population."
+        advice = "If that is what it holds, give " + option("weights", column.name) + "."
+    elif not left_out and code in ("identifier_column", "metadata_column"):
         advice = "Take it out of " + option("columns") + "."
     elif not left_out and code == "continuous_column":
         advice = (
@@ -150,9 +162,10 @@ def not_a_category(code: str, column: Column, *, left_out: bool, sampled: bool) 
         code,
         f"{column.name!r} looks like {kind}: {len(column.present()):,} different values "
         f"among {rows} people.",
-        "It was left out." if left_out else "It was used as asked, with every value as a level.",
+        meaning,
         advice,
-        variables=(str(column.name),),
+        "warning" if code == "weight_column" else "note",
+        (str(column.name),),
     )
 
 
@@ -182,7 +195,7 @@ def notice_counts(columns: Sequence[Column], grouped: bool) -> list[Diagnostic]:
         if not others or not (named or math.prod(sizes) == rows):
             continue
         values = [value for value, _ in column.present()]
-        numbers = _numbers(values)
+        numbers = numbers_among(values)
         if len(numbers) < max(1, len(values)) or min(numbers) < 0:
             continue
         if not named and (max(numbers) <= FEW_LEVELS or not all(map(float.is_integer, numbers))):
@@ -190,6 +203,9 @@ def notice_counts(columns: Sequence[Column], grouped: bool) -> list[Diagnostic]:
         plainly = str(column.name).lower() in ("freq", "count", "counts", "n")
         repeated = grouped and column.people.sum() > rows
         listed_once = not repeated and _rows_differ([other.rows for other in others], sizes)
+        if "weight" in str(column.name).lower() or str(column.name).lower() == "wt":
+            # Respondents' rows seldom repeat either, but they leave most of their table empty.
+            listed_once &= math.prod(sizes) <= 4 * rows and all(map(float.is_integer, numbers))
         if listed_once or (plainly and max(numbers) > FEW_LEVELS):
             note = Diagnostic(
                 "possible_counts",

@@ -1,0 +1,311 @@
+"""Find the variables that say one thing, so that it counts once. Thresholds are conventions.
+
+Two copies of a column look like perfect clusters. But items that follow sharp classes, or one
+strong trait, also follow one another, so each rule asks for a tie that other columns do not share.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic, listed
+from mcc_stats._utils.phrases import option
+from mcc_stats.table.answers import UNANSWERED, Join
+from mcc_stats.table.cells import number_cells
+from mcc_stats.table.table import Table
+from mcc_stats.tabulation.associations import Pair, compare, partial_v, screen_pairs
+
+# With no more variables than this, a perfect association is the finding itself.
+TOO_FEW = 3
+# The chance of a false join by any one rule, over all pairs of independent variables.
+FALSE_JOIN = 0.005
+NEIGHBOURS = 6
+# Three or more interchangeable indicators of one cause have no partial correlation above this.
+OWN_TIE = 0.5
+# Near-copies have at most this share of the exceptions that either has with any other column.
+STANDS_OUT = 0.7
+# Two columns this close, with so few exceptions, could as well have agreed exactly.
+ALMOST_EXACT, FEW_EXCEPTIONS = 0.8, 10
+# Bookkeeping explains a dummy for each level, and this many more columns.
+MOST_RECODES = 3
+# The detail that one member adds is kept if it is known for this share of those who answered.
+MOSTLY_KNOWN = 0.8
+RARE_PEOPLE, RARE_SHARE = 5, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class _Variable:
+    """One of the table's variables, or several that were joined for the `reasons` given."""
+
+    members: tuple[int, ...]
+    codes: Ints
+    ordered: bool
+    reasons: tuple[str, ...] = ()
+
+    @property
+    def n_levels(self) -> int:
+        return int(self.codes.max()) + 1
+
+
+def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
+    """Return the sets of variables that are to count once, and a note that names them."""
+    singles = {}
+    for position, (codes, gap) in enumerate(zip(table.codes.T, table.missing_codes, strict=True)):
+        if table.shape[position] - (gap >= 0) > 1:
+            codes = codes.astype(np.int16)
+            codes[codes == gap] = UNANSWERED
+            singles[position] = _Variable((position,), codes, table.ordered[position])
+    if len(singles) <= TOO_FEW:
+        return (), []
+    search = _Search(list(singles.values()), table.counts * (table.effective_size / table.total))
+    search.join_recodes()
+    if search.join_dummies():
+        search.join_recodes()
+    search.join_near_copies()
+    joined = [
+        each for each in search.variables if 1 < len(each.members) <= each.n_levels + MOST_RECODES
+    ]
+    if not joined or len(joined[0].members) == len(singles):
+        return (), []
+    joined.sort(key=lambda each: min(each.members))
+    joins = []
+    for each in joined:
+        answers = np.column_stack([singles[position].codes for position in each.members])
+        codes = each.codes
+        if not table.ignores_missing:
+            codes = np.where(codes < 0, each.n_levels, codes)
+        joins.append(_look_up(replace(each, codes=codes), answers, table.counts))
+    return tuple(joins), [_note(table, joined)]
+
+
+class _Search:
+    """The variables as joined so far, and how close each pair of them is."""
+
+    def __init__(self, variables: list[_Variable], people: Floats) -> None:
+        self.variables, self.people = variables, people
+        self.enough = math.log(math.comb(len(variables), 2) / FALSE_JOIN)
+        self.closeness = screen_pairs([each.codes for each in variables], people)
+
+    def join_recodes(self) -> None:
+        """Join each variable to one that determines it: the same, reversed or coarser."""
+        exact = self.closeness == 1
+        finest_first = sorted(
+            np.flatnonzero(exact.any(axis=1)).tolist(), key=lambda at: -self.variables[at].n_levels
+        )
+        roots: dict[int, _Variable] = {}
+        absorbed = []
+        for at in finest_first:
+            if self._could_be_exact_by_luck(at):
+                continue
+            for root in [root for root in roots if exact[at, root]][:NEIGHBOURS]:
+                parts = [roots[root], self.variables[at]]
+                pair = compare(parts[0].codes, parts[1].codes, self.people)
+                if pair.exact and pair.surprise > self.enough:
+                    roots[root] = self._merge(parts, parts[0], "recodes")
+                    absorbed.append(at)
+                    break
+            else:
+                roots[at] = self.variables[at]
+        self._update(roots, absorbed)
+
+    def _could_be_exact_by_luck(self, at: int) -> bool:
+        """Say whether two more columns all but repeat this one, as items of sharp classes do."""
+        close = np.where(self.closeness[at] < 1, self.closeness[at], 0)
+        twins = [other for other in np.argsort(-close)[:2] if close[other] >= ALMOST_EXACT]
+        return sum(self._compare(at, other).exceptions < FEW_EXCEPTIONS for other in twins) == 2
+
+    def join_dummies(self) -> bool:
+        """Join yes/no variables of which nobody has more than one. Say if there were any."""
+        before = len(self.variables)
+        # Yes is the later level of 0 and 1, or of No and Yes; in other codings it is the rarer.
+        for rarer in (False, True):
+            ticks = {}
+            for at, each in enumerate(self.variables):
+                if each.n_levels == 2:
+                    no, yes = np.bincount(each.codes + 1, self.people)[1:]
+                    flipped = rarer and no < yes
+                    ticks[at] = np.where(each.codes < 0, each.codes, each.codes ^ flipped)
+            roots, absorbed = {}, []
+            for found in self._exclusive_sets(ticks):
+                answers = np.column_stack([ticks[at] for at in found])
+                ticked = np.where(answers.any(axis=1), answers.argmax(axis=1), len(found))
+                codes = _renumbered(np.where((answers >= 0).all(axis=1), ticked, UNANSWERED))
+                parts = [self.variables[at] for at in found]
+                roots[min(found)] = self._merge(parts, _Variable((), codes, False), "dummies")
+                absorbed += sorted(found)[1:]
+            self._update(roots, absorbed)
+        return len(self.variables) < before
+
+    def _exclusive_sets(self, ticks: dict[int, Ints]) -> Iterator[list[int]]:
+        """Grow a set from each variable, commonest first, and yield those that hold up."""
+        order = np.array(sorted(ticks, key=lambda at: -self.people[ticks[at] == 1].sum()))
+        bits = np.array([np.packbits(ticks[at] == 1) for at in order])
+        glimpse = bits[:, :: 1 + len(self.people) // 1000].copy() if ticks else bits
+        free = np.ones(len(order), bool)
+        for seed in range(len(order)):
+            if not free[seed]:
+                continue
+            free[seed] = False
+            chosen, left = [seed], np.flatnonzero(free)
+            while True:
+                left = left[~(glimpse[left] & glimpse[chosen[-1]]).any(axis=1)]
+                left = left[~(bits[left] & bits[chosen[-1]]).any(axis=1)]
+                if not len(left):
+                    break
+                chosen, left = [*chosen, left[0]], left[1:]
+            if found := self._as_dummies(order[chosen].tolist(), ticks):
+                free[np.isin(order, found)] = False
+                yield found
+
+    def _as_dummies(self, found: list[int], ticks: dict[int, Ints]) -> list[int]:
+        """Return those of some exclusive variables that are the dummies of one answer."""
+        while len(found) > 1:
+            answers = np.array([ticks[at] for at in found])
+            complete = (answers >= 0).all(axis=0)
+            answers, people = answers[:, complete], self.people[complete]
+            ticked, total = answers @ people, people.sum()
+            nobody = people[~answers.any(axis=0)].sum()
+            # Minus the log of the chance that one's ticks all miss the others'.
+            surprise = _xlogx(total - ticked) + _xlogx(nobody + ticked)
+            surprise = _xlogx(total) + _xlogx(nobody) - surprise
+            if nobody == 0 and surprise.max() > self.enough:
+                return found
+            if (surprise > self.enough).all():
+                # One dummy is often left out. But items of different classes exclude each other
+                # too, and other columns then account for it.
+                first, second = found[:2]
+                own = self._partial_v(first, second, found)
+                return found if own >= STANDS_OUT * self._compare(first, second).cramers_v else []
+            found = [at for at, each in zip(found, surprise, strict=True) if each > self.enough]
+        return []
+
+    def join_near_copies(self) -> None:
+        """Join the pairs that are far closer to each other than other columns can explain.
+
+        Joined pairs are not tried again, since that would roll up a chain from its ends.
+        """
+        closest = self.closeness.argmax(axis=1)
+        roots, absorbed = {}, []
+        for first, second in enumerate(closest.tolist()):
+            mutual = first < second and closest[second] == first
+            if mutual and self.closeness[first, second] > OWN_TIE and self._tied(first, second):
+                parts = [self.variables[first], self.variables[second]]
+                roots[first] = self._merge(parts, _crossed(*parts, self.people), "near-copies")
+                absorbed.append(second)
+        self.variables = self._replaced(roots, absorbed)
+
+    def _tied(self, first: int, second: int) -> bool:
+        pair = self._compare(first, second)
+        if pair.surprise < self.enough or pair.cramers_v <= OWN_TIE:
+            return False
+        rivals = [
+            self._compare(at, other).cramers_v
+            for at in (first, second)
+            for other in self._neighbours(at, [first, second])[:2]
+        ]
+        slack, rival = 1 - pair.cramers_v, 1 - max(rivals, default=0.0)
+        if pair.exact or slack > STANDS_OUT * rival:
+            return False
+        # Counts of exceptions vary as Poisson counts do.
+        more = pair.exceptions * rival / slack
+        if more - pair.exceptions < 3 * math.sqrt(more + pair.exceptions):
+            return False
+        return self._partial_v(first, second, [first, second]) > OWN_TIE
+
+    def _neighbours(self, at: int, but: list[int]) -> list[int]:
+        nearest = np.argsort(-self.closeness[at], kind="stable")
+        return nearest[~np.isin(nearest, but)][:NEIGHBOURS].tolist()
+
+    def _compare(self, first: int, second: int) -> Pair:
+        return compare(self.variables[first].codes, self.variables[second].codes, self.people)
+
+    def _partial_v(self, first: int, second: int, but: list[int]) -> float:
+        given = sorted({*self._neighbours(first, but), *self._neighbours(second, but)})
+        one, other, *others = (self.variables[at].codes for at in (first, second, *given))
+        return partial_v(one, other, others, self.people)
+
+    def _merge(self, parts: Sequence[_Variable], finest: _Variable, reason: str) -> _Variable:
+        """Join `parts` as `finest` or, if gaps hide that too often, as the best answered part."""
+        answers = np.column_stack([part.codes for part in parts])
+        members = tuple(position for part in parts for position in part.members)
+        reasons = tuple(dict.fromkeys([*(why for part in parts for why in part.reasons), reason]))
+        answered = self.people @ (answers >= 0)
+        for form in (finest, parts[answered.argmax()]):
+            codes = _look_up(form, answers, self.people).code(answers)
+            if self.people @ (codes >= 0) >= MOSTLY_KNOWN * answered.max():
+                break
+        return _Variable(members, codes, form.ordered, reasons)
+
+    def _replaced(self, roots: dict[int, _Variable], absorbed: list[int]) -> list[_Variable]:
+        return [roots.get(at, each) for at, each in enumerate(self.variables) if at not in absorbed]
+
+    def _update(self, roots: dict[int, _Variable], absorbed: list[int]) -> None:
+        if absorbed:
+            self.variables = self._replaced(roots, absorbed)
+            self.closeness = screen_pairs([each.codes for each in self.variables], self.people)
+
+
+def _xlogx(people: Floats) -> Floats:
+    return people * np.log(np.maximum(people, 1e-300))
+
+
+def _renumbered(keys: Floats | Ints) -> Ints:
+    """Number the distinct keys from 0 in their order, keeping the gaps."""
+    return np.where(keys < 0, UNANSWERED, np.searchsorted(np.unique(keys[keys >= 0]), keys))
+
+
+def _crossed(first: _Variable, second: _Variable, people: Floats) -> _Variable:
+    """Make a level of each common pair of answers. A rare pair follows the first answer."""
+    both = (first.codes >= 0) & (second.codes >= 0)
+    one, other, people = first.codes[both], second.codes[both], people[both]
+    example, cells = number_cells([one, other], [first.n_levels, second.n_levels])
+    one, other, joint = one[example], other[example], np.bincount(cells, people)
+    usual = np.zeros(first.n_levels, int)
+    for at in np.argsort(joint, kind="stable"):
+        usual[one[at]] = other[at]
+    rare = joint < max(RARE_PEOPLE, RARE_SHARE * joint.sum())
+    other = np.where(rare, usual[one], other)
+    ordered = first.ordered and second.ordered
+    if ordered:
+        # Two readings of one scale are summed, which keeps an order and few levels.
+        rising = np.cov(one, other, aweights=joint, ddof=0)[0, 1] >= 0
+        keys = one + (other if rising else second.n_levels - other)
+    else:
+        keys = one.astype(int) * second.n_levels + other
+    codes = np.full(len(both), UNANSWERED)
+    codes[both] = _renumbered(keys)[cells]
+    return _Variable((), codes, ordered)
+
+
+def _look_up(joined: _Variable, answers: Ints, people: Floats) -> Join:
+    """Record the level that `joined` gives to each row of `answers` for which it has one."""
+    known = joined.codes >= 0
+    answers = answers[known]
+    example, same = number_cells(list(answers.T + 1), (answers.max(axis=0) + 2).tolist())
+    return Join(
+        joined.members,
+        tuple(map(tuple, answers[example].tolist())),
+        tuple(joined.codes[known][example].tolist()),
+        tuple(np.bincount(same, people[known]).tolist()),
+        joined.ordered,
+    )
+
+
+def _note(table: Table, joined: Sequence[_Variable]) -> Diagnostic:
+    names = [[str(table.variables[at]) for at in sorted(each.members)] for each in joined]
+    sets = [
+        f"{listed([repr(name) for name in members])} ({' and '.join(each.reasons)})"
+        for members, each in zip(names, joined, strict=True)
+    ]
+    more = f"; and {len(sets) - 6:,} more sets" if len(sets) > 6 else ""
+    return Diagnostic(
+        "near_duplicate_columns",
+        f"Some columns repeat each other: {'; '.join(sets[:6])}{more}.",
+        "A question stored twice would pass the test and make clusters by itself, so each set "
+        "counts as one variable. The profiles still show every column.",
+        "If they are separate evidence, give " + option("join_copies", False) + ".",
+        variables=tuple(name for members in names for name in members),
+    )
