@@ -1,6 +1,7 @@
 """Speed, as ratios measured side by side: python benchmarks/speed.py FOLDER
 
-FOLDER holds house-votes.csv, breast-cancer-wisconsin.csv and mushroom.csv.
+FOLDER holds uci/house-votes.csv, uci/breast-cancer-wisconsin.csv, uci/mushroom.csv,
+surveys/bfi.csv and surveys/nonvoters.csv. Run it on an otherwise idle machine.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import resource
 import subprocess
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -20,7 +22,6 @@ from sklearn.metrics import adjusted_rand_score
 
 import mcc_stats as ms
 from mcc_stats.forest import ascent, edmonds
-from mcc_stats.latent import path
 
 
 def seconds(work, *arguments, repeats=5):
@@ -64,44 +65,81 @@ def draws(_):
         show(f"1,000 draws, {len(shape)} variables of {shape[0]}, against gammas", ours, gamma)
 
 
+def real_set(folder, name):
+    """The columns that the defaults use, and the same answers as StepMix takes them."""
+    if name in ("bfi", "nonvoters"):
+        data = pd.read_csv(folder / "surveys" / f"{name}.csv")
+    else:
+        data = pd.read_csv(folder / "uci" / f"{name}.csv").drop(columns="class")
+    if name == "bfi":
+        data = data.filter(regex=r"^[ACENO][1-5]$")
+    table = ms.tabulate(data)
+    # A gap is one more level here, which is StepMix's faster model.
+    codes = table.codes[table.row_cells[table.row_cells >= 0]]
+    return data[table.source_columns], pd.DataFrame(codes)
+
+
 def against_stepmix(folder):
     import stepmix  # noqa: F401  (its import is not part of its time)
 
-    for name in ("house-votes", "breast-cancer-wisconsin", "mushroom"):
-        data = pd.read_csv(folder / f"{name}.csv").drop(columns="class")
-        sweep = seconds(stepmix_by_bic, data, repeats=1)
-        show(f"cluster, {name}, against StepMix", seconds(ms.cluster, data), sweep)
-        show(f"analyze, {name}, against StepMix", seconds(ms.analyze, data, repeats=2), sweep)
+    def report(data):
+        return ms.analyze(data).to_html()
+
+    for name, works in {
+        "house-votes": [ms.cluster],
+        "breast-cancer-wisconsin": [ms.cluster],
+        "mushroom": [ms.cluster, report],
+        "bfi": [report],
+        "nonvoters": [report],
+    }.items():
+        data, codes = real_set(folder, name)
+        sweep = seconds(stepmix_by_bic, codes, repeats=1)
+        for work in works:
+            show(f"{work.__name__}, {name}, against StepMix", seconds(work, data, repeats=2), sweep)
 
 
-def analyze_planted(rows):
-    data, truth = ms.datasets.latent_classes(rows, 30, 4, classes=5, signal=0.4)
+def summarise_planted(rows, variables):
+    """Time an analysis of four planted classes on five-level items, and its summary."""
+    repr(ms.analyze(ms.datasets.latent_classes(200, 6)[0], draws=2))  # imports are not timed
+    data, truth = ms.datasets.latent_classes(rows, variables, 5, classes=4, signal=0.3)
     start = time.perf_counter()
-    fit = ms.analyze(data).clustering
-    elapsed = time.perf_counter() - start
+    analysis = ms.analyze(data)
+    middle = time.perf_counter()
+    repr(analysis)
+    end = time.perf_counter()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    ari = adjusted_rand_score(truth, fit.labels)
-    print(f"{rows:,} rows: K {fit.n_clusters} of 5, ", end="")
-    print(f"ARI {ari:.4f}, {elapsed:.1f} s, {peak:.2f} GB", flush=True)
-    return elapsed
+    fit = analysis.clustering
+    print(
+        f"  {rows:,} x {variables:,}: K {fit.n_clusters} of 4, "
+        f"ARI {adjusted_rand_score(truth, fit.labels):.3f}, {end - start:.1f} s, {peak:.2f} GB",
+        flush=True,
+    )
+    return middle - start, end - middle
 
 
-def in_new_process(rows):
+def in_new_process(rows, variables):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(analyze_planted, rows).result()
+        return pool.submit(summarise_planted, rows, variables).result()
+
+
+def big_table(_):
+    ours = sum(in_new_process(50_000, 150))
+    codes = np.random.default_rng(0).integers(5, size=(50_000, 150))
+    indicators = np.eye(5, dtype=np.float32)[codes].reshape(len(codes), -1)
+    show("50,000 x 150, against X'X", ours, seconds(lambda: indicators.T @ indicators))
 
 
 def scaling(_):
-    small, big = (in_new_process(rows) for rows in (20_000, 200_000))
-    show("analyze, 200,000 rows against 20,000", big, small)
+    small, wide, long = (
+        sum(in_new_process(*size)) for size in ((5000, 30), (5000, 300), (50_000, 30))
+    )
+    show("ten times the variables", wide, small)
+    show("ten times the rows", long, small)
 
 
-def subsample(_):
-    data, truth = ms.datasets.latent_classes(200_000, 30, 4, classes=5, signal=0.4)
-    default = path.SEARCH_CELLS
-    for path.SEARCH_CELLS in (len(data), default):
-        ari = adjusted_rand_score(truth, ms.cluster(data).labels)
-        print(f"search on {path.SEARCH_CELLS:,} of 200,000 rows: ARI {ari:.4f}", flush=True)
+def summary(_):
+    analysis, printing = in_new_process(1000, 1000)
+    show("the summary of 1,000 variables, against the analysis", printing, analysis)
 
 
 def start_up(_):
@@ -114,11 +152,12 @@ def start_up(_):
 
 
 if __name__ == "__main__":
-    parts = (forest, draws, against_stepmix, scaling, subsample, start_up)
+    parts = (forest, draws, against_stepmix, big_table, scaling, summary, start_up)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", default=",".join(part.__name__ for part in parts))
     options = parser.parse_args()
+    warnings.simplefilter("ignore", ms.MCCWarning)
     for part in parts:
         if part.__name__ in options.parts.split(","):
             part(options.folder)
