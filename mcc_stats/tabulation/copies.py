@@ -5,8 +5,10 @@ strong trait, also follow one another, so each rule asks for a tie that other co
 """
 
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from os.path import commonprefix
 
 import numpy as np
 
@@ -60,7 +62,8 @@ def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
             singles[position] = _Variable((position,), codes, table.ordered[position])
     if len(singles) <= TOO_FEW:
         return (), []
-    search = _Search(list(singles.values()), table.counts * (table.effective_size / table.total))
+    people = table.counts * (table.effective_size / table.total)
+    search = _Search(list(singles.values()), table.variables, people)
     search.join_recodes()
     if search.join_dummies():
         search.join_recodes()
@@ -84,8 +87,10 @@ def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
 class _Search:
     """The variables as joined so far, and how close each pair of them is."""
 
-    def __init__(self, variables: list[_Variable], people: Floats) -> None:
-        self.variables, self.people = variables, people
+    def __init__(
+        self, variables: list[_Variable], names: Sequence[Hashable], people: Floats
+    ) -> None:
+        self.variables, self.names, self.people = variables, names, people
         self.enough = math.log(math.comb(len(variables), 2) / FALSE_JOIN)
         self.closeness = screen_pairs([each.codes for each in variables], people)
 
@@ -174,6 +179,8 @@ class _Search:
             if nobody == 0 and surprise.max() > self.enough:
                 return found
             if (surprise > self.enough).all():
+                if not self._look_related(found):
+                    return []
                 # One dummy is often left out. But items of different classes exclude each other
                 # too, and other columns then account for it.
                 first, second = found[:2]
@@ -181,6 +188,14 @@ class _Search:
                 return found if own >= STANDS_OUT * self._compare(first, second).cramers_v else []
             found = [at for at, each in zip(found, surprise, strict=True) if each > self.enough]
         return []
+
+    def _look_related(self, found: list[int]) -> bool:
+        """Say whether variables lie side by side, or share a stem as ``age_1`` and ``age_2`` do."""
+        positions = [self.variables[at].members[0] for at in found]
+        stem = commonprefix([str(self.names[position]) for position in positions])
+        return max(positions) - min(positions) < 1.5 * len(found) - 1 or bool(
+            re.search(r"[\W_]", stem)
+        )
 
     def join_near_copies(self) -> None:
         """Join the pairs that are far closer to each other than other columns can explain.
@@ -193,7 +208,9 @@ class _Search:
             mutual = first < second and closest[second] == first
             if mutual and self.closeness[first, second] > OWN_TIE and self._tied(first, second):
                 parts = [self.variables[first], self.variables[second]]
-                roots[first] = self._merge(parts, _crossed(*parts, self.people), "near-copies")
+                close = self.closeness[first, second] >= ALMOST_EXACT
+                reason = "near-copies" if close else "tied by something of their own"
+                roots[first] = self._merge(parts, _crossed(parts[0], parts[1], self.people), reason)
                 absorbed.append(second)
         self.variables = self._replaced(roots, absorbed)
 

@@ -47,7 +47,7 @@ _KINDS = {
     "metadata_column": ("a record kept by the survey tool, not an answer", _USE_ANYWAY),
     "date_column": ("dates or times", "Group them into a few periods to use it."),
     "write_in_column": ("a write-in box", "Code the answers into a few categories to use it."),
-    "weight_column": ("survey weights", ""),
+    "weight_column": ("survey weights", "Nothing needs doing."),
 }
 # The codes of the diagnostics that can leave a column out.
 REASONS = (*_KINDS, "constant_column")
@@ -142,14 +142,17 @@ def can_be_binned(column: Column) -> bool:
     return len(numbers_among(values)) >= 0.8 * len(values)
 
 
-def not_a_category(code: str, column: Column, *, left_out: bool, sampled: bool) -> Diagnostic:
-    """Word the result of `judge`."""
+def not_a_category(
+    code: str, column: Column, *, left_out: bool, sampled: bool, weighted: bool = False
+) -> Diagnostic:
+    """Word the result of `judge`. `weighted` says that the user has chosen other weights."""
     kind, advice = _KINDS[code]
     rows = f"{'the first ' if sampled else ''}{column.people.sum():,.0f}"
     meaning = (
         "It was left out." if left_out else "It was used as asked, with every value as a level."
     )
-    if code == "weight_column":
+    unweighted = code == "weight_column" and not weighted
+    if unweighted:
         meaning += " Everybody counts alike, so shares describe the sample, not the population."
         advice = "If that is what it holds, give " + option("weights", column.name) + "."
     elif not left_out and code in ("identifier_column", "metadata_column"):
@@ -164,7 +167,7 @@ def not_a_category(code: str, column: Column, *, left_out: bool, sampled: bool) 
         f"among {rows} people.",
         meaning,
         advice,
-        "warning" if code == "weight_column" else "note",
+        "warning" if unweighted else "note",
         (str(column.name),),
     )
 
