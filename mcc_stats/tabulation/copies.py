@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from os.path import commonprefix
 
 import numpy as np
 
@@ -192,10 +191,8 @@ class _Search:
     def _look_related(self, found: list[int]) -> bool:
         """Say whether variables lie side by side, or share a stem as ``age_1`` and ``age_2`` do."""
         positions = [self.variables[at].members[0] for at in found]
-        stem = commonprefix([str(self.names[position]) for position in positions])
-        return max(positions) - min(positions) < 1.5 * len(found) - 1 or bool(
-            re.search(r"[\W_]", stem)
-        )
+        stems = {re.split(r"[\W_]", str(self.names[position]))[0] for position in positions}
+        return len(stems) == 1 or max(positions) - min(positions) < 1.5 * len(found) - 1
 
     def join_near_copies(self) -> None:
         """Join the pairs that are far closer to each other than other columns can explain.
