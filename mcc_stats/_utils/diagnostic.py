@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.phrases import Phrase, options_in
 
 
 @dataclass(frozen=True)
-class Diagnostic:
+class Diagnostic(Displayed):
     """Something about the data or the result that the reader should know.
 
     Attributes

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mcc_stats._utils.display import Displayed
 from mcc_stats.table.table import Table
 
 PUBLISHED_VARIABLES = 3
@@ -12,7 +13,7 @@ WELL_FILLED = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
+class Route(Displayed):
     """How a clustering was found.
 
     Attributes

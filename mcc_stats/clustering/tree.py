@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats, Ints, whole_if_possible
+from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError
 from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False)
-class ClusterTree:
+class ClusterTree(Displayed):
     """The order in which basins join.
 
     Attributes
