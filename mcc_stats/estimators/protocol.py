@@ -8,6 +8,7 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.display import Displayed
 from mcc_stats.table.table import Table
 
 
@@ -33,7 +34,7 @@ class Probabilities:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(Displayed):
     """A fitted estimator.
 
     Attributes

@@ -1,0 +1,178 @@
+"""Variables that describe the clusters without forming them: shares, intervals and a test."""
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats.table.respondents import Respondents
+from mcc_stats.table.table import Table
+
+LEVEL = 0.9
+# A convention: the correction divides each contrast between clusters by the part of it that the
+# answers reveal. Below this it magnifies the model's own error more than it removes bias.
+LEAST_RELIABILITY = 0.2
+# A contrast with less variance than this is rounding error.
+_NEGLIGIBLE = 1e-9
+
+
+def compare(
+    table: Table, labels: Ints, memberships: Floats | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Describe the clusters by the table's profile variables.
+
+    Parameters
+    ----------
+    table : Table
+    labels : ndarray, shape (n_cells,)
+        Each cell's cluster.
+    memberships : ndarray, shape (n_cells, K), or None
+        Each cell's probability of each class, if the clusters estimate true classes. None if they
+        are defined by the answers, as basins and cuts of a gradient are: nobody is then misplaced.
+
+    Returns
+    -------
+    shares : DataFrame
+        By ``variable``, ``level`` and ``cluster``: the weighted ``share`` of those who answered,
+        and its 90% interval, ``low`` and ``high``. NaN if nobody in the cluster answered.
+    tests : DataFrame
+        By ``variable``: the ``statistic``, ``df`` and ``pvalue`` (NaN with nothing to compare) of
+        a test that the clusters have the same shares, and whether the shares are ``corrected``.
+
+    Notes
+    -----
+    With proportional assignment, the correction of Bolck, Croon and Hagenaars is the weighted
+    regression of each level's indicator on the memberships. With labels in their place the same
+    regression gives the plain shares.
+
+    References
+    ----------
+    Bolck, Croon and Hagenaars (2004). Political Analysis 12, 3-27.
+    Vermunt (2010). Political Analysis 18, 450-469.
+    """
+    group, count = table.respondents, int(labels.max()) + 1
+    assigned = np.eye(count)[labels[group.cells]]
+    likely = None if memberships is None else memberships[group.cells].astype(float)
+    keys, shares, tests = [], [np.empty((0, 3))], []
+    for variable in group.profile:
+        # Those who did not answer stay in the design, with rows of zeros.
+        answers = (variable.codes[:, None] == np.arange(len(variable.levels))).astype(float)
+        answered = (variable.codes >= 0)[:, None]
+        corrected = likely is not None and count > 1 and _can_correct(group, likely * answered)
+        members = (likely if likely is not None and corrected else assigned) * answered
+        keys += [(variable.name, level, at) for level in variable.levels for at in range(count)]
+        shares.append(_shares(group, members, answers).reshape(-1, 3))
+        tests.append((*_test(group, members, answers), corrected))
+
+    columns = [pd.Series([key[part] for key in keys], dtype=object) for part in range(2)]
+    index = pd.MultiIndex.from_arrays(
+        [*columns, [key[2] for key in keys]], names=["variable", "level", "cluster"]
+    )
+    names = pd.Index([each.name for each in group.profile], name="variable", tupleize_cols=False)
+    kinds = {"statistic": float, "df": float, "pvalue": float, "corrected": bool}
+    return (
+        pd.DataFrame(np.vstack(shares), index, ["share", "low", "high"]),
+        pd.DataFrame(tests, names, list(kinds)).astype(kinds),
+    )
+
+
+def _can_correct(group: Respondents, members: Floats) -> bool:
+    """Say whether the matrix of classification errors is far enough from singular."""
+    mass = group.people * group.weights
+    sizes = mass @ members
+    if sizes.min() < 1:
+        return False
+    symmetric = (members.T * mass) @ members / np.sqrt(np.outer(sizes, sizes))
+    return bool(np.linalg.eigvalsh(symmetric)[0] >= LEAST_RELIABILITY)
+
+
+def _shares(group: Respondents, members: Floats, answers: Floats) -> Floats:
+    """Return each share with its interval, (levels, K, 3)."""
+    mass = group.people * group.weights
+    found = np.full((answers.shape[1], members.shape[1], 3), np.nan)
+    present = np.flatnonzero(mass @ members > 0)
+    members = members[:, present]
+    influence = members @ np.linalg.inv((members.T * mass) @ members)
+    shares = (influence.T * mass) @ answers
+    residuals = answers - members @ shares
+    # The correction can overshoot a share that is near 0 or 1.
+    shares = np.maximum(shares, 0)
+    shares /= shares.sum(axis=1, keepdims=True)
+    for cluster, share, own in zip(present, shares, influence.T, strict=True):
+        variance = np.diag(_covariance(group, own[:, None] * residuals))
+        size = 1 / (mass * group.weights @ own**2)
+        found[:, cluster] = np.column_stack([share, *_interval(group, share, variance, size)])
+    return found
+
+
+def _interval(
+    group: Respondents, share: Floats, variance: Floats, size: float
+) -> tuple[Floats, Floats]:
+    """Return Wilson's interval, around the design's variance instead of the binomial one.
+
+    Away from the estimate the variance changes as that of a share of `size` people does, so a
+    level that nobody in a cluster gave still gets an interval.
+    """
+    critical = scipy.special.stdtrit(_degrees(group), (1 + LEVEL) / 2) ** 2
+    bend = critical / size
+    shift = bend * (0.5 - share) / (1 + bend)
+    half = np.sqrt(shift**2 + critical * variance / (1 + bend))
+    return np.clip(share + shift - half, 0, share), np.clip(share + shift + half, share, 1)
+
+
+def _test(group: Respondents, members: Floats, answers: Floats) -> tuple[float, float, float]:
+    """Return Pearson's test, with Rao and Scott's second-order correction if there is a design.
+
+    If classes do not differ, neither do memberships, so misclassification needs no allowance.
+    """
+    mass = group.people * group.weights * answers.sum(axis=1)
+    if not mass.any():
+        return 0.0, 0.0, np.nan
+    left, right = _contrasts(members, mass), _contrasts(answers, mass)
+    df = float(left.shape[1] * right.shape[1])
+    if not df:
+        return 0.0, 0.0, np.nan
+    statistic = float((((left.T * mass) @ right) ** 2).sum() / mass.sum())
+    if not group.has_design:
+        return statistic, df, float(scipy.special.chdtrc(df, statistic))
+    products = (left[:, :, None] * right[:, None]).reshape(len(mass), -1) * (mass > 0)[:, None]
+    products[mass > 0] -= mass @ products / mass.sum()
+    effects = _covariance(group, products) / mass.sum()
+    total = np.trace(effects)
+    if total <= _NEGLIGIBLE:
+        # No sampling unit differs from another, so the design's variance says nothing.
+        return statistic, df, float(scipy.special.chdtrc(df, statistic))
+    df, ratio = float(total**2 / (effects**2).sum()), float(statistic / total)
+    return ratio * df, df, float(scipy.special.fdtrc(df, df * _degrees(group), ratio))
+
+
+def _contrasts(values: Floats, mass: Floats) -> Floats:
+    """Return uncorrelated columns of mean 0 and variance 1 that span the columns of `values`."""
+    centred = values - mass @ values / mass.sum()
+    variances, axes = np.linalg.eigh((centred.T * mass) @ centred / mass.sum())
+    kept = variances > _NEGLIGIBLE
+    return centred @ (axes[:, kept] / np.sqrt(variances[kept]))
+
+
+def _units(group: Respondents) -> tuple[Ints, Floats, Ints]:
+    units = np.arange(len(group.cells)) if group.units is None else group.units
+    copies = group.people if group.units is None else np.ones(units.max() + 1)
+    strata = np.zeros(len(copies), int)
+    strata[units] = group.strata
+    return units, copies, strata
+
+
+def _degrees(group: Respondents) -> float:
+    _, copies, strata = _units(group)
+    return max(copies.sum() - strata.max() - 1, 1)
+
+
+def _covariance(group: Respondents, values: Floats) -> Floats:
+    """Return the design's covariance of the weighted totals of `values`, (groups, m)."""
+    units, copies, strata = _units(group)
+    totals = np.zeros((len(copies), values.shape[1]))
+    np.add.at(totals, units, values * (group.people * group.weights)[:, None])
+    sums, sampled = np.zeros((strata.max() + 1, values.shape[1])), np.bincount(strata, copies)
+    np.add.at(sums, strata, totals)
+    centred = totals / copies[:, None] - (sums / sampled[:, None])[strata]
+    return (centred.T * copies * (sampled / np.maximum(sampled - 1, 1))[strata]) @ centred
