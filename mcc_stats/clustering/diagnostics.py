@@ -66,7 +66,7 @@ def _from_skipping(table: Table, labels: Ints, skipped: Bools) -> Diagnostic | N
     if not sum(skipping.values()) > SKIPPING_SHARE * total > 0:
         return None
     names = tuple(sorted(skipping, key=skipping.__getitem__, reverse=True))
-    words = _non_answers(table, skipped.any(axis=1))
+    words = _non_answers(table, np.asarray(skipped.any(axis=1)))
     cause = f" or gave a non-answer ({quote_some(words, 3)})" if words else ""
     return Diagnostic(
         "clusters_from_skipping",

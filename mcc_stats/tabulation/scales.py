@@ -204,8 +204,8 @@ def _worded(texts: list[str]) -> list[Any] | None:
     answers = {}
     for text in texts:
         if not _MIDDLE.fullmatch(text):
-            words = re.sub(r"^(yes|no)\W+(?=not|very|some)|^(yes|no) ?[,-]|\(.*\)", "", text)
-            answers[text] = _TOKEN.findall(re.sub(r"\bnot (.+) at all", r"not at all \1", words))
+            core = re.sub(r"^(yes|no)\W+(?=not|very|some)|^(yes|no) ?[,-]|\(.*\)", "", text)
+            answers[text] = _TOKEN.findall(re.sub(r"\bnot (.+) at all", r"not at all \1", core))
     used = {word for words in answers.values() for word in words}
     ladder = max(_LADDERS, key=lambda ladder: len(used.intersection(ladder)))
     places, subjects = {}, []

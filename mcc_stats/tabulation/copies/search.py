@@ -1,4 +1,4 @@
-"""Find the variables that say one thing, so that it counts once. Thresholds are conventions.
+"""The rules that find copies. Thresholds are conventions.
 
 Two copies of a column look like perfect clusters. But items that follow sharp classes, or one
 strong trait, also follow one another, so each rule asks for a tie that other columns do not share.
@@ -7,20 +7,14 @@ strong trait, also follow one another, so each rule asks for a tie that other co
 import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats._utils.diagnostic import Diagnostic, listed
-from mcc_stats._utils.phrases import option
-from mcc_stats.table.answers import UNANSWERED, Join
-from mcc_stats.table.cells import number_cells
-from mcc_stats.table.table import Table
-from mcc_stats.tabulation.associations import Pair, compare, partial_v, screen_pairs
+from mcc_stats.table.answers import UNANSWERED
+from mcc_stats.tabulation.copies.associations import Pair, compare, partial_v, screen_pairs
+from mcc_stats.tabulation.copies.joined import Variable, crossed, merge, renumbered
 
-# With no more variables than this, a perfect association is the finding itself.
-TOO_FEW = 3
 # The chance of a false join by any one rule, over all pairs of independent variables.
 FALSE_JOIN = 0.005
 NEIGHBOURS = 6
@@ -30,64 +24,13 @@ OWN_TIE = 0.5
 STANDS_OUT = 0.7
 # Two columns this close, with so few exceptions, could as well have agreed exactly.
 ALMOST_EXACT, FEW_EXCEPTIONS = 0.8, 10
-# Bookkeeping explains a dummy for each level, and this many more columns.
-MOST_RECODES = 3
-# The detail that one member adds is kept if it is known for this share of those who answered.
-MOSTLY_KNOWN = 0.8
-RARE_PEOPLE, RARE_SHARE = 5, 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class _Variable:
-    """One of the table's variables, or several that were joined for the `reasons` given."""
-
-    members: tuple[int, ...]
-    codes: Ints
-    ordered: bool
-    reasons: tuple[str, ...] = ()
-
-    @property
-    def n_levels(self) -> int:
-        return int(self.codes.max()) + 1
-
-
-def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
-    """Return the sets of variables that are to count once, and a note that names them."""
-    singles = {}
-    for position, (codes, gap) in enumerate(zip(table.codes.T, table.missing_codes, strict=True)):
-        if table.shape[position] - (gap >= 0) > 1:
-            codes = codes.astype(np.int16)
-            codes[codes == gap] = UNANSWERED
-            singles[position] = _Variable((position,), codes, table.ordered[position])
-    if len(singles) <= TOO_FEW:
-        return (), []
-    people = table.counts * (table.effective_size / table.total)
-    search = _Search(list(singles.values()), table.variables, people)
-    search.join_recodes()
-    if search.join_dummies():
-        search.join_recodes()
-    search.join_near_copies()
-    joined = [
-        each for each in search.variables if 1 < len(each.members) <= each.n_levels + MOST_RECODES
-    ]
-    if not joined or len(joined[0].members) == len(singles):
-        return (), []
-    joined.sort(key=lambda each: min(each.members))
-    joins = []
-    for each in joined:
-        answers = np.column_stack([singles[position].codes for position in each.members])
-        codes = each.codes
-        if not table.ignores_missing:
-            codes = np.where(codes < 0, each.n_levels, codes)
-        joins.append(_look_up(replace(each, codes=codes), answers, table.counts))
-    return tuple(joins), [_note(table, joined)]
-
-
-class _Search:
+class Search:
     """The variables as joined so far, and how close each pair of them is."""
 
     def __init__(
-        self, variables: list[_Variable], names: Sequence[Hashable], people: Floats
+        self, variables: list[Variable], names: Sequence[Hashable], people: Floats
     ) -> None:
         self.variables, self.names, self.people = variables, names, people
         self.enough = math.log(math.comb(len(variables), 2) / FALSE_JOIN)
@@ -99,7 +42,7 @@ class _Search:
         finest_first = sorted(
             np.flatnonzero(exact.any(axis=1)).tolist(), key=lambda at: -self.variables[at].n_levels
         )
-        roots: dict[int, _Variable] = {}
+        roots: dict[int, Variable] = {}
         absorbed = []
         for at in finest_first:
             if self._could_be_exact_by_luck(at):
@@ -108,7 +51,7 @@ class _Search:
                 parts = [roots[root], self.variables[at]]
                 pair = compare(parts[0].codes, parts[1].codes, self.people)
                 if pair.exact and pair.surprise > self.enough:
-                    roots[root] = self._merge(parts, parts[0], "recodes")
+                    roots[root] = merge(parts, parts[0], "recodes", self.people)
                     absorbed.append(at)
                     break
             else:
@@ -136,9 +79,9 @@ class _Search:
             for found in self._exclusive_sets(ticks):
                 answers = np.column_stack([ticks[at] for at in found])
                 ticked = np.where(answers.any(axis=1), answers.argmax(axis=1), len(found))
-                codes = _renumbered(np.where((answers >= 0).all(axis=1), ticked, UNANSWERED))
+                codes = renumbered(np.where((answers >= 0).all(axis=1), ticked, UNANSWERED))
                 parts = [self.variables[at] for at in found]
-                roots[min(found)] = self._merge(parts, _Variable((), codes, False), "dummies")
+                roots[min(found)] = merge(parts, Variable((), codes, False), "dummies", self.people)
                 absorbed += sorted(found)[1:]
             self._update(roots, absorbed)
         return len(self.variables) < before
@@ -207,7 +150,9 @@ class _Search:
                 parts = [self.variables[first], self.variables[second]]
                 close = self.closeness[first, second] >= ALMOST_EXACT
                 reason = "near-copies" if close else "tied by something of their own"
-                roots[first] = self._merge(parts, _crossed(parts[0], parts[1], self.people), reason)
+                roots[first] = merge(
+                    parts, crossed(parts[0], parts[1], self.people), reason, self.people
+                )
                 absorbed.append(second)
         self.variables = self._replaced(roots, absorbed)
 
@@ -241,22 +186,10 @@ class _Search:
         one, other, *others = (self.variables[at].codes for at in (first, second, *given))
         return partial_v(one, other, others, self.people)
 
-    def _merge(self, parts: Sequence[_Variable], finest: _Variable, reason: str) -> _Variable:
-        """Join `parts` as `finest` or, if gaps hide that too often, as the best answered part."""
-        answers = np.column_stack([part.codes for part in parts])
-        members = tuple(position for part in parts for position in part.members)
-        reasons = tuple(dict.fromkeys([*(why for part in parts for why in part.reasons), reason]))
-        answered = self.people @ (answers >= 0)
-        for form in (finest, parts[answered.argmax()]):
-            codes = _look_up(form, answers, self.people).code(answers)
-            if self.people @ (codes >= 0) >= MOSTLY_KNOWN * answered.max():
-                break
-        return _Variable(members, codes, form.ordered, reasons)
-
-    def _replaced(self, roots: dict[int, _Variable], absorbed: list[int]) -> list[_Variable]:
+    def _replaced(self, roots: dict[int, Variable], absorbed: list[int]) -> list[Variable]:
         return [roots.get(at, each) for at, each in enumerate(self.variables) if at not in absorbed]
 
-    def _update(self, roots: dict[int, _Variable], absorbed: list[int]) -> None:
+    def _update(self, roots: dict[int, Variable], absorbed: list[int]) -> None:
         if absorbed:
             self.variables = self._replaced(roots, absorbed)
             self.closeness = screen_pairs([each.codes for each in self.variables], self.people)
@@ -264,62 +197,3 @@ class _Search:
 
 def _xlogx(people: Floats) -> Floats:
     return people * np.log(np.maximum(people, 1e-300))
-
-
-def _renumbered(keys: Floats | Ints) -> Ints:
-    """Number the distinct keys from 0 in their order, keeping the gaps."""
-    return np.where(keys < 0, UNANSWERED, np.searchsorted(np.unique(keys[keys >= 0]), keys))
-
-
-def _crossed(first: _Variable, second: _Variable, people: Floats) -> _Variable:
-    """Make a level of each common pair of answers. A rare pair follows the first answer."""
-    both = (first.codes >= 0) & (second.codes >= 0)
-    one, other, people = first.codes[both], second.codes[both], people[both]
-    example, cells = number_cells([one, other], [first.n_levels, second.n_levels])
-    one, other, joint = one[example], other[example], np.bincount(cells, people)
-    usual = np.zeros(first.n_levels, int)
-    for at in np.argsort(joint, kind="stable"):
-        usual[one[at]] = other[at]
-    rare = joint < max(RARE_PEOPLE, RARE_SHARE * joint.sum())
-    other = np.where(rare, usual[one], other)
-    ordered = first.ordered and second.ordered
-    if ordered:
-        # Two readings of one scale are summed, which keeps an order and few levels.
-        rising = np.cov(one, other, aweights=joint, ddof=0)[0, 1] >= 0
-        keys = one + (other if rising else second.n_levels - other)
-    else:
-        keys = one.astype(int) * second.n_levels + other
-    codes = np.full(len(both), UNANSWERED)
-    codes[both] = _renumbered(keys)[cells]
-    return _Variable((), codes, ordered)
-
-
-def _look_up(joined: _Variable, answers: Ints, people: Floats) -> Join:
-    """Record the level that `joined` gives to each row of `answers` for which it has one."""
-    known = joined.codes >= 0
-    answers = answers[known]
-    example, same = number_cells(list(answers.T + 1), (answers.max(axis=0) + 2).tolist())
-    return Join(
-        joined.members,
-        tuple(map(tuple, answers[example].tolist())),
-        tuple(joined.codes[known][example].tolist()),
-        tuple(np.bincount(same, people[known]).tolist()),
-        joined.ordered,
-    )
-
-
-def _note(table: Table, joined: Sequence[_Variable]) -> Diagnostic:
-    names = [[str(table.variables[at]) for at in sorted(each.members)] for each in joined]
-    sets = [
-        f"{listed([repr(name) for name in members])} ({' and '.join(each.reasons)})"
-        for members, each in zip(names, joined, strict=True)
-    ]
-    more = f"; and {len(sets) - 6:,} more sets" if len(sets) > 6 else ""
-    return Diagnostic(
-        "near_duplicate_columns",
-        f"Some columns repeat each other: {'; '.join(sets[:6])}{more}.",
-        "A question stored twice would pass the test and make clusters by itself, so each set "
-        "counts as one variable. The profiles still show every column.",
-        "If they are separate evidence, give " + option("join_copies", False) + ".",
-        variables=tuple(name for members in names for name in members),
-    )

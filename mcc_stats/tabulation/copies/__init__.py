@@ -1,0 +1,67 @@
+"""Find the variables that say one thing, so that it counts once."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcc_stats._utils.diagnostic import Diagnostic, listed
+from mcc_stats._utils.phrases import option
+from mcc_stats.table.answers import UNANSWERED, Join
+from mcc_stats.table.table import Table
+from mcc_stats.tabulation.copies.joined import Variable, look_up
+from mcc_stats.tabulation.copies.search import Search
+
+# With no more variables than this, a perfect association is the finding itself.
+TOO_FEW = 3
+# Bookkeeping explains a dummy for each level, and this many more columns.
+MOST_RECODES = 3
+
+
+def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
+    """Return the sets of variables that are to count once, and a note that names them."""
+    singles = {}
+    for position, (codes, gap) in enumerate(zip(table.codes.T, table.missing_codes, strict=True)):
+        if table.shape[position] - (gap >= 0) > 1:
+            codes = codes.astype(np.int16)
+            codes[codes == gap] = UNANSWERED
+            singles[position] = Variable((position,), codes, table.ordered[position])
+    if len(singles) <= TOO_FEW:
+        return (), []
+    people = table.counts * (table.effective_size / table.total)
+    search = Search(list(singles.values()), table.variables, people)
+    search.join_recodes()
+    if search.join_dummies():
+        search.join_recodes()
+    search.join_near_copies()
+    joined = [
+        each for each in search.variables if 1 < len(each.members) <= each.n_levels + MOST_RECODES
+    ]
+    if not joined or len(joined[0].members) == len(singles):
+        return (), []
+    joined.sort(key=lambda each: min(each.members))
+    joins = []
+    for each in joined:
+        answers = np.column_stack([singles[position].codes for position in each.members])
+        codes = each.codes
+        if not table.ignores_missing:
+            codes = np.where(codes < 0, each.n_levels, codes)
+        joins.append(look_up(replace(each, codes=codes), answers, table.counts))
+    return tuple(joins), [_note(table, joined)]
+
+
+def _note(table: Table, joined: Sequence[Variable]) -> Diagnostic:
+    names = [[str(table.variables[at]) for at in sorted(each.members)] for each in joined]
+    sets = [
+        f"{listed([repr(name) for name in members])} ({' and '.join(each.reasons)})"
+        for members, each in zip(names, joined, strict=True)
+    ]
+    more = f"; and {len(sets) - 6:,} more sets" if len(sets) > 6 else ""
+    return Diagnostic(
+        "near_duplicate_columns",
+        f"Some columns repeat each other: {'; '.join(sets[:6])}{more}.",
+        "A question stored twice would pass the test and make clusters by itself, so each set "
+        "counts as one variable. The profiles still show every column.",
+        "If they are separate evidence, give " + option("join_copies", False) + ".",
+        variables=tuple(name for members in names for name in members),
+    )
