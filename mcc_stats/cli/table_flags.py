@@ -1,22 +1,46 @@
 """The flags that stand for the options of `tabulate`."""
 
 import argparse
+import re
 from typing import Any
 
 from mcc_stats._utils.errors import DataError
+from mcc_stats.table.options import MISSING_RULES
+from mcc_stats.tabulation.survey.roles import ColumnOrValue
+
+# The = of a level such as <=5 parts no column from its values.
+_BY_COLUMN = re.compile(r"(.*?[^<>!=])=(.*)", re.DOTALL)
 
 
 def add_variable_flags(command: argparse.ArgumentParser) -> None:
     """Add the flags that say how columns become variables."""
     add = command.add_argument_group("variables").add_argument
-    add("--columns", **list_flag("A,B", "the columns to use (default: all that hold categories)"))
+    add(
+        "--columns",
+        **list_flag("A,B", "the columns to use, such as 'Q*' (default: all categories)"),
+    )
+    add("--exclude", **list_flag("A,B", "columns to leave out"))
+    add("--profile", **list_flag("A,B", "columns that describe the clusters but do not form them"))
     add("--counts", metavar="NAME", help="the column that says how many people a row stands for")
+    add("--weights", metavar="NAME", help="the column of survey weights")
+    add("--strata", metavar="NAME", help="the column of the sample's strata")
+    add("--psu", metavar="NAME", help="the column of primary sampling units")
     add(
         "--missing",
-        choices=("level", "drop", "error"),
-        help="make missing values a level (default), drop their rows, or stop",
+        choices=MISSING_RULES,
+        help="ignore unanswered items, make them a level, drop their rows, or stop (default: "
+        "auto, which ignores them except in a well-filled table of two or three variables)",
     )
-    add("--na-values", **list_flag("X,Y", "values to take as missing, besides empty cells"))
+    by_column: dict[str, Any] = {"type": _split, "action": "append"}
+    add(
+        "--na-values",
+        metavar="X,Y|A=X,Y",
+        help="values to take as missing, in all columns or in column A; '' for no missing codes",
+        **by_column,
+    )
+    add("--order", metavar="A=X,Y,Z", help="column A's levels from low to high", **by_column)
+    add("--no-order", action="store_true", help="do not look for scales")
+    add("--no-join-copies", **off_flag("join_copies", "let a column and its copy both count"))
     add("--no-merge-levels", **off_flag("merge_levels", "keep levels such as Yes and yes apart"))
     add(
         "--bins",
@@ -44,12 +68,38 @@ def add_reading_flags(command: argparse.ArgumentParser) -> None:
 
 def convert_table_flags(options: dict[str, Any]) -> None:
     """Give the parsed flags, in place, the forms that `tabulate` takes."""
+    if "na_values" in options:
+        everywhere, named = _by_column(options["na_values"])
+        if named and everywhere:
+            named["*"] = everywhere
+        options["na_values"] = named or everywhere
+    if "order" in options:
+        unnamed, options["order"] = _by_column(options["order"])
+        if unnamed or not options["order"]:
+            raise DataError("--order takes a column and its levels, such as size=small,medium,big.")
+    if options.pop("no_order", False) and options.setdefault("order", False):
+        raise DataError("--order and --no-order contradict each other; give one of them.")
     if "bins" in options:
         options["bins"] = _bins(options["bins"])
     if (separator := options.pop("multiselect_separator", None)) is not None:
         if "multiselect" not in options:
             raise DataError("--multiselect-separator needs --multiselect to name the columns.")
         options["multiselect"] = dict.fromkeys(options["multiselect"], separator)
+
+
+def _by_column(flags: list[list[str]]) -> tuple[list[str], dict[str, list[str]]]:
+    """Read ``X,Y,A=Z,W``: the values before any column is named, and those of each column."""
+    everywhere: list[str] = []
+    named: dict[str, list[str]] = {}
+    for items in flags:
+        values, typed = everywhere, []
+        for item in items:
+            if found := _BY_COLUMN.fullmatch(item):
+                typed = []
+                values = named.setdefault(ColumnOrValue(found[1].strip(), typed), [])
+            typed.append(item)
+            values += filter(None, [found[2].strip() if found else item])
+    return everywhere, named
 
 
 def _bins(items: list[str]) -> int | dict[str, int]:

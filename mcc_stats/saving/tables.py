@@ -8,6 +8,8 @@ import pandas as pd
 
 from mcc_stats.saving.values import (
     Arrays,
+    State,
+    checked_array,
     decode_value,
     diagnostics_from_state,
     diagnostics_to_state,
@@ -15,17 +17,22 @@ from mcc_stats.saving.values import (
     index_from_state,
     index_to_state,
 )
+from mcc_stats.table.answers import Join
 from mcc_stats.table.codebook import Codebook, Coding
 from mcc_stats.table.options import Options, Reading
+from mcc_stats.table.respondents import ProfileVariable, Respondents
+from mcc_stats.table.routing import Question, Routing
 from mcc_stats.table.table import Table
 
 
 def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
     """Split a table into JSON and numeric arrays. Rows still in a backend are not fetched."""
     arrays: Arrays = {"codes": table.codes, "counts": table.counts}
-    rows = table.__getstate__()["_rows"]
+    rows, uncounted = table._held_rows
     if rows is not None:
         arrays["row_cells"] = rows.to_numpy()
+    if uncounted is not None:
+        arrays["uncounted_rows"], arrays["uncounted_codes"] = uncounted
     rules = table.codebook
     options = rules.options
     state = {
@@ -37,7 +44,19 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
         "description": table.description,
         "row_index": None if rows is None else index_to_state(rows.index, "row_index", arrays),
         "codings": [_coding_to_state(coding) for coding in rules.codings],
+        "ignores_missing": bool(table.ignores_missing),
+        "variable_labels": encode_value(table.variable_labels),
+        "n_blank": int(table.n_blank),
+        "left_out": encode_value(table.left_out),
+        "joins": [_join_to_state(join) for join in table.joins],
+        "routing": _routing_to_state(rules.routing),
+        "guesses": rules.guesses,
+        "respondents": table._respondents and _respondents_to_state(table._respondents, arrays),
         "options": {
+            "weights": encode_value(options.weights),
+            "strata": encode_value(options.strata),
+            "psu": encode_value(options.psu),
+            "as_typed": options.as_typed,
             "counts": encode_value(options.counts),
             "missing": options.missing,
             "na_values": [*options.na_values],
@@ -57,11 +76,24 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
     saved = state["options"]
     options = Options(
         counts=decode_value(saved["counts"]),
+        weights=decode_value(saved.get("weights")),
+        strata=decode_value(saved.get("strata")),
+        psu=decode_value(saved.get("psu")),
+        as_typed=saved.get("as_typed", True),
         missing=saved["missing"],
         na_values=tuple(saved["na_values"]),
         thousands=saved["thousands"],
         reading=_reading_from_state(saved["reading"]),
     )
+    codings = tuple(_coding_from_state(each, options.na_values) for each in state["codings"])
+    routing = _routing_from_state(state.get("routing"), len(codings))
+    uncounted = None
+    if "uncounted_rows" in arrays and rows is not None:
+        positions, codes = arrays["uncounted_rows"], arrays["uncounted_codes"]
+        shape = np.array([len(levels) for levels in state["levels"]])
+        checked_array(positions, "uncounted_rows", len(positions), below=len(rows))
+        checked_array(codes + 1, "uncounted_codes", len(positions), len(shape), below=shape + 1)
+        uncounted = positions, codes
     return Table(
         variables=tuple(map(decode_value, state["variables"])),
         levels=tuple(tuple(map(decode_value, levels)) for levels in state["levels"]),
@@ -72,8 +104,108 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         diagnostics=diagnostics_from_state(state["diagnostics"]),
         description=state["description"],
         _rows=rows,
-        _codebook=Codebook(tuple(map(_coding_from_state, state["codings"])), options),
+        _codebook=Codebook(codings, options, routing, state.get("guesses", True)),
+        ignores_missing=state.get("ignores_missing", False),
+        variable_labels=decode_value(state.get("variable_labels")) or {},
+        n_blank=state.get("n_blank", 0),
+        left_out=decode_value(state.get("left_out")) or {},
+        joins=tuple(_join_from_state(each, len(codings)) for each in state.get("joins", ())),
+        _respondents=_respondents_from_state(state.get("respondents"), arrays),
+        _uncounted=uncounted,
     )
+
+
+def _respondents_to_state(groups: Respondents, arrays: Arrays) -> State:
+    arrays["group_cells"], arrays["group_people"] = groups.cells, groups.people
+    arrays["group_weights"], arrays["group_strata"] = groups.weights, groups.strata
+    if groups.units is not None:
+        arrays["group_units"] = groups.units
+    profile = []
+    for position, variable in enumerate(groups.profile):
+        arrays[f"profile_{position}"] = variable.codes
+        profile.append(
+            {
+                "name": encode_value(variable.name),
+                "label": variable.label,
+                "levels": [*map(encode_value, variable.levels)],
+                "ordered": bool(variable.ordered),
+            }
+        )
+    return {"has_design": groups.has_design, "profile": profile}
+
+
+def _respondents_from_state(state: State | None, arrays: Mapping[str, Any]) -> Respondents | None:
+    if state is None:
+        return None
+    size = len(arrays["group_cells"])
+
+    def read(key: str, below: int | None = None) -> Any:
+        return checked_array(arrays[key], key, size, below=below)
+
+    profile = []
+    for position, saved in enumerate(state["profile"]):
+        codes, levels = read(f"profile_{position}"), tuple(map(decode_value, saved["levels"]))
+        checked_array(codes + 1, f"profile_{position}", size, below=len(levels) + 1)
+        name = decode_value(saved["name"])
+        profile.append(ProfileVariable(name, saved["label"], levels, saved["ordered"], codes))
+    return Respondents(
+        cells=read("group_cells", len(arrays["counts"])),
+        people=read("group_people"),
+        weights=read("group_weights"),
+        strata=read("group_strata", size),
+        units=read("group_units", size) if "group_units" in arrays else None,
+        profile=tuple(profile),
+        has_design=state["has_design"],
+    )
+
+
+def _positions(values: Any, name: str, n_variables: int) -> tuple[int, ...]:
+    return tuple(
+        checked_array(np.array(values, int), name, len(values), below=n_variables).tolist()
+    )
+
+
+def _join_to_state(join: Join) -> State:
+    return {
+        "members": [*map(int, join.members)],
+        "patterns": [[*map(int, pattern)] for pattern in join.patterns],
+        "levels": [*map(int, join.levels)],
+        "people": [*map(float, join.people)],
+        "ordered": bool(join.ordered),
+    }
+
+
+def _join_from_state(state: State, n_variables: int) -> Join:
+    return Join(
+        members=_positions(state["members"], "members", n_variables),
+        patterns=tuple(map(tuple, state["patterns"])),
+        levels=tuple(state["levels"]),
+        people=tuple(state["people"]),
+        ordered=state["ordered"],
+    )
+
+
+def _routing_to_state(routing: Routing) -> State:
+    questions = [
+        {
+            "boxes": [*question.boxes],
+            "gates": [[*gate] for gate in question.gates],
+            "lost_leavers": question.lost_leavers,
+        }
+        for question in routing.questions
+    ]
+    return {"sequence": [*routing.sequence], "questions": questions}
+
+
+def _routing_from_state(state: State | None, n_variables: int) -> Routing:
+    if state is None:
+        return Routing()
+    questions = []
+    for saved in state["questions"]:
+        _positions([variable for variable, _ in saved["gates"]], "gates", n_variables)
+        boxes = _positions(saved["boxes"], "boxes", n_variables)
+        questions.append(Question(boxes, tuple(map(tuple, saved["gates"])), saved["lost_leavers"]))
+    return Routing(_positions(state["sequence"], "sequence", n_variables), tuple(questions))
 
 
 def _coding_to_state(coding: Coding) -> dict[str, Any]:
@@ -90,10 +222,14 @@ def _coding_to_state(coding: Coding) -> dict[str, Any]:
         "thousands": coding.thousands,
         "separator": coding.separator,
         "choice": encode_value(coding.choice),
+        "brackets": bool(coding.brackets),
+        "missing": [*coding.missing],
+        "unticked": [*coding.unticked],
+        "value_labels": coding.value_labels,
     }
 
 
-def _coding_from_state(state: Mapping[str, Any]) -> Coding:
+def _coding_from_state(state: Mapping[str, Any], na_values: tuple[str, ...]) -> Coding:
     return Coding(
         name=decode_value(state["name"]),
         column=decode_value(state["column"]),
@@ -107,6 +243,10 @@ def _coding_from_state(state: Mapping[str, Any]) -> Coding:
         thousands=state["thousands"],
         separator=state["separator"],
         choice=decode_value(state["choice"]),
+        brackets=state.get("brackets", False),
+        missing=tuple(state.get("missing", na_values)),
+        unticked=tuple(state.get("unticked", ())),
+        value_labels=state.get("value_labels", {}),
     )
 
 

@@ -1,10 +1,12 @@
 """Number the distinct rows of level codes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Ints
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.errors import DataError
 
 
 def number_cells(columns: Sequence[Ints], shape: Sequence[int]) -> tuple[Ints, Ints]:
@@ -39,3 +41,14 @@ def find_cells(codes: Ints, cells: Ints, shape: Sequence[int]) -> Ints:
     places = np.full(len(example), -1)
     places[numbers[: len(cells)]] = np.arange(len(cells))
     return places[numbers[len(cells) :]]
+
+
+def add_up(cells: Ints, people: Floats | None) -> Floats:
+    """Return the people in each cell, to the same last digit whatever the order of the rows."""
+    if people is None:
+        return np.bincount(cells).astype(float)
+    order = np.argsort(people) if (people % 1).any() else slice(None)
+    counts = np.bincount(cells[order], people[order]).astype(float)
+    if not math.isfinite(sum(counts.tolist())):
+        raise DataError("The counts are too large to add up; check the counts column.")
+    return counts

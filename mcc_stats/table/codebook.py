@@ -1,8 +1,9 @@
 """The rules that take columns' values to variables' levels, for old and new data alike."""
 
+import re
 from bisect import bisect_left
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,11 +13,13 @@ import pandas as pd
 from mcc_stats._utils.arrays import Bools, Ints
 from mcc_stats.table.numbers import read_number
 from mcc_stats.table.options import Options
+from mcc_stats.table.routing import Routing
 from mcc_stats.table.values import fold, is_case_code, normalise, plain_number
 
 UNSEEN, MISSING = -1, -2
 # Marks the spelling of 2 where "2" is another level. No cleaned text starts with a space.
 NOT_TEXT = " "
+NO, YES = "no", "yes"
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,14 @@ class Coding:
         the mark that groups thousands.
     separator, choice
         For one choice of a multi-select column: what parts the choices, and this one's spellings.
+    brackets : bool
+        Whether a separator inside brackets is part of a choice.
+    missing : tuple of str
+        The texts that stand for no answer.
+    unticked : tuple of str
+        For a tick box: those of them that mean "no" instead, with "" for a blank.
+    value_labels : dict
+        The text shown for each code of an SPSS or Stata file, by the code's text.
     """
 
     name: Hashable
@@ -56,6 +67,10 @@ class Coding:
     thousands: str = ","
     separator: str = ""
     choice: tuple[str, ...] = ()
+    brackets: bool = False
+    missing: tuple[str, ...] = ()
+    unticked: tuple[str, ...] = ()
+    value_labels: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":
@@ -65,12 +80,17 @@ class Coding:
 
     def code(self, values: Sequence[Any]) -> Ints:
         """Return the level number of each cleaned value, or `UNSEEN`, or `MISSING`."""
-        codes = [MISSING if value is None else self._code(value) for value in values]
-        return np.array(codes, np.int32)
+        return np.array([self._code(value) for value in values], np.int32)
+
+    def answered(self, codes: Ints) -> Bools:
+        """Mark the codes that show an answer. An empty tick box shows none."""
+        if not self.unticked:
+            return codes >= 0
+        return codes == self.levels.index(YES) if YES in self.levels else np.zeros(len(codes), bool)
 
     def keeping(self, used: Sequence[int]) -> "Coding":
-        """Return the rule with only the levels numbered in `used`."""
-        if len(used) == len(self.levels):
+        """Return the rule with only the levels numbered in `used`, in that order."""
+        if list(used) == list(range(len(self.levels))):
             return self
         renumbered = {old: new for new, old in enumerate(used)}
         return replace(
@@ -81,14 +101,18 @@ class Coding:
         )
 
     def _code(self, value: Any) -> int:
-        text = str(value)
+        text = "" if value is None else str(value)
+        if text in self.unticked:
+            return self.levels.index(NO) if NO in self.levels else UNSEEN
+        if value is None or text in self.missing:
+            return MISSING
         if self.separator:
-            chosen = split_choices(text, self.separator)
+            chosen = split_choices(text, self.separator, self.brackets)
             picked = any(
                 part in self.choice or (self.lenient and self._alike(part, self._choice_keys))
                 for part in chosen
             )
-            text = "yes" if picked else "no"
+            text = YES if picked else NO
         elif self.bin_labels and (number := read_number(value, self.thousands)) is not None:
             text = self.bin_labels[bisect_left(self.edges, number)]
         elif not isinstance(value, str) and NOT_TEXT + text in self.spellings:
@@ -132,10 +156,16 @@ class Coding:
 
 @dataclass(frozen=True)
 class Codebook:
-    """The coding of each variable, and the options that still apply to new data."""
+    """The coding of each variable, and the options that still apply to new data.
+
+    `routing` says who never saw a question of tick boxes. `guesses` is for files of format 1,
+    which give a cluster even to a row in which nothing is recognised.
+    """
 
     codings: tuple[Coding, ...]
     options: Options
+    routing: Routing = field(default_factory=Routing)
+    guesses: bool = False
 
 
 class Encoded(NamedTuple):
@@ -156,6 +186,7 @@ class Encoded(NamedTuple):
     index: pd.Index
 
 
-def split_choices(text: str, separator: str) -> set[str]:
-    """Return the choices in one answer to a multi-select question."""
-    return {part.strip() for part in text.split(separator)} - {""}
+def split_choices(text: str, separator: str, brackets: bool = False) -> set[str]:
+    """Return the choices in one answer to a multi-select question. `brackets` protect a mark."""
+    outside = r"(?![^()]*\))(?![^\[\]]*\])" if brackets else ""
+    return {part.strip() for part in re.split(re.escape(separator) + outside, text)} - {""}

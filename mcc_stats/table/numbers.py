@@ -63,15 +63,18 @@ def find_thousands(values: Iterable[Any], name: Hashable) -> str:
     return next(iter(settled), ",")
 
 
+def parse_numbers(series: pd.Series, thousands: str | None = None) -> Floats:
+    """Read a column of numbers, with NaN for whatever is none."""
+    if series.dtype.kind in "iuf":
+        return series.to_numpy(float, na_value=np.nan)
+    column = read_column(series)
+    mark = thousands or find_thousands(column.values, series.name)
+    return np.array([read_number(value, mark) for value in column.values], float)[column.rows]
+
+
 def parse_counts(series: pd.Series, thousands: str | None = None) -> Floats:
     """Read a column of counts, refusing one that is missing, negative or not a number."""
-    if series.dtype.kind in "iuf":
-        counts = series.to_numpy(float, na_value=np.nan)
-    else:
-        column = read_column(series)
-        mark = thousands or find_thousands(column.values, series.name)
-        numbers = [read_number(value, mark) for value in column.values]
-        counts = np.array(numbers, float)[column.rows]
+    counts = parse_numbers(series, thousands)
     faulty = np.flatnonzero(~(np.isfinite(counts) & (counts >= 0)))
     if len(faulty):
         value = read_column(series.iloc[faulty[:1]]).values[0]

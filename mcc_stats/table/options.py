@@ -1,16 +1,19 @@
 """The options of `tabulate`, checked once, and the look-up of columns by name."""
 
 import difflib
+import fnmatch
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, NoReturn
 
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import option
-from mcc_stats.table.values import clean, fold, plain_number, quote_some
+from mcc_stats.table.values import clean, fold, plain_number, quote_some, unescape
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
+MISSING_RULES = ("auto", "ignore", "level", "drop", "error")
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,15 @@ class Reading:
 
 @dataclass(frozen=True)
 class Options:
-    """How to turn columns into variables. `tabulate` documents each field."""
+    """How to turn columns into variables. `tabulate` documents each field.
+
+    `na_values` holds those for all columns and `na_by_column` the others. `finds_codes` is off
+    when ``na_values=[]`` was given. `as_typed` turns off all that `Table.as_typed` undoes.
+    """
 
     columns: list[Hashable] | None = None
     counts: Hashable | None = None
-    missing: str = "level"
+    missing: str = "auto"
     na_values: tuple[str, ...] = ()
     merge_levels: bool = True
     bins: int | Mapping[Hashable, int] | None = None
@@ -65,12 +72,33 @@ class Options:
     multiselect: Mapping[Hashable, str | None] = field(default_factory=dict)
     thousands: str | None = None
     reading: Reading = field(default_factory=Reading)
+    exclude: Sequence[Hashable] = ()
+    profile: Sequence[Hashable] = ()
+    weights: Hashable | None = None
+    strata: Hashable | None = None
+    psu: Hashable | None = None
+    na_by_column: Mapping[Hashable, tuple[str, ...]] = field(default_factory=dict)
+    order: Mapping[Hashable, Any] | Literal[False] = field(default_factory=dict)
+    join_copies: bool = True
+    finds_codes: bool = True
+    as_typed: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("missing", self.missing, ("level", "drop", "error"))
+        check_choice("missing", self.missing, MISSING_RULES)
         check_flag("merge_levels", self.merge_levels)
-        if not isinstance(self.counts, Hashable):
-            raise DataError("counts takes the name of a column; add the counts to the data as one.")
+        check_flag("join_copies", self.join_copies)
+        for role in ("counts", "weights", "strata", "psu"):
+            if not isinstance(getattr(self, role), Hashable):
+                raise DataError(
+                    option(role) + " takes the name of a column; add the values to the data as one."
+                )
+        if self.order is not False and not isinstance(self.order, Mapping):
+            raise DataError(
+                option("order")
+                + " takes each column's levels from low to high, such as "
+                + option("order", {"q1": ["Low", "Middle", "High"]})
+                + "."
+            )
         if self.bins is not None:
             for number in self.bins.values() if isinstance(self.bins, Mapping) else [self.bins]:
                 check_integer("bins", number, 2, MAX_LEVELS)
@@ -81,6 +109,16 @@ class Options:
         for mark in self.multiselect.values():
             if mark is not None and not (isinstance(mark, str) and mark):
                 raise DataError(f"multiselect cannot split at {mark!r}; give text such as ';'.")
+
+    @property
+    def design(self) -> list[Hashable]:
+        """The columns of the survey design."""
+        return [name for name in (self.weights, self.strata, self.psu) if name is not None]
+
+    @property
+    def reads_gaps(self) -> bool:
+        """Whether to look for missing codes, tick boxes and people who answered nothing."""
+        return not self.as_typed and self.missing not in ("level", "error")
 
 
 def check_flag(name: str, value: object) -> None:
@@ -98,28 +136,58 @@ def as_list(value: Any) -> list[Any]:
 
 def missing_spellings(na_values: Any) -> tuple[str, ...]:
     """Spell out `na_values`. A whole number is also written 99.0 in some files."""
-    if isinstance(na_values, Mapping):
-        raise DataError("na_values applies to all columns; give a list of values, not a mapping.")
     texts = {str(value) for value in map(clean, as_list(na_values)) if value is not None}
     texts |= {f"{text}.0" for text in texts if plain_number(f"{text}.0") is not None}
     return tuple(sorted(texts))
 
 
+class ColumnFinder:
+    """Looks up columns by name, forgiving spaces, letter case, 2 for "2" and a guarding ``'``."""
+
+    def __init__(self, available: Sequence[Hashable]) -> None:
+        self.available = available
+        self._exact = {column: column for column in available}
+        self._loose: dict[str, list[Hashable]] = {}
+        for column in available:
+            self._loose.setdefault(_loosely(column), []).append(column)
+
+    def one(self, name: Any) -> Hashable:
+        """Return the column called `name`."""
+        return (self.called(name) or self.refuse(name))[0]
+
+    def called(self, name: Any) -> list[Hashable]:
+        """Return the column called `name` in a list, which is empty if there is none."""
+        if isinstance(name, Hashable) and name in self._exact:
+            return [self._exact[name]]
+        alike = self._loose.get(_loosely(name), [])
+        return alike if len(alike) == 1 else []
+
+    def matching(self, pattern: Any) -> list[Hashable]:
+        """Return the column called `pattern`, or else all that it matches as a shell's would."""
+        found = self.called(pattern)
+        if found or not (isinstance(pattern, str) and re.search(r"[*?[]", pattern)):
+            return found
+        # Exports put brackets in names, as in "Q5[SQ001]", so they are also tried as they stand.
+        for spell in str, fold:
+            for each in pattern.replace("[", "[[]"), pattern:
+                match = re.compile(fnmatch.translate(spell(each))).match
+                if found := [name for name in self._exact if match(spell(str(name)))]:
+                    return found
+        return []
+
+    def refuse(self, name: Any) -> NoReturn:
+        """Raise the error for a name that matches no column."""
+        close = difflib.get_close_matches(_loosely(name), self._loose, 1)
+        hint = f" (did you mean {self._loose[close[0]][0]!r}?)" if close else ""
+        raise DataError(
+            f"There is no column {name!r}{hint}; the columns are {quote_some(self.available, 30)}."
+        )
+
+
+def _loosely(name: Any) -> str:
+    return fold(unescape(str(name)).strip())
+
+
 def find_columns(names: Iterable[Any], available: Sequence[Hashable]) -> list[Any]:
-    """Return the columns meant by `names`, forgiving spaces, letter case and 2 for "2"."""
-    exact = {column: column for column in available}
-    found = []
-    for name in names:
-        if isinstance(name, Hashable) and name in exact:
-            found.append(exact[name])
-            continue
-        texts = [fold(str(column).strip()) for column in available]
-        text = fold(str(name).strip())
-        if texts.count(text) != 1:
-            close = difflib.get_close_matches(text, texts, 1)
-            hint = f" (did you mean {available[texts.index(close[0])]!r}?)" if close else ""
-            raise DataError(
-                f"There is no column {name!r}{hint}; the columns are {quote_some(available, 30)}."
-            )
-        found.append(available[texts.index(text)])
-    return found
+    """Return the one column meant by each of `names`."""
+    return list(map(ColumnFinder(available).one, names))

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,16 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError
-from mcc_stats.table.answers import Answers, answers_of
+from mcc_stats.table.answers import Answers, Join, answers_of
 from mcc_stats.table.codebook import Codebook, Coding, Encoded
 from mcc_stats.table.options import Options
 from mcc_stats.table.respondents import Respondents
+
+PUBLISHED_VARIABLES = 3
+# A convention: with fewer people a cell than this, raw frequencies are too flat to have modes.
+WELL_FILLED = 2
+# The positions and the level numbers of the rows of weight 0 whose cell is not in the table.
+Uncounted: TypeAlias = tuple[Ints, Ints] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +38,8 @@ class Table(Displayed):
     codes : ndarray of int32, shape (n_cells, n_variables)
         Each cell's level numbers. Rows are distinct and sorted.
     counts : ndarray of float, shape (n_cells,)
-        The people in each cell, all above zero.
+        The people in each cell, all above zero. With weights these are weighted, and still add up
+        to the number of respondents.
     ordered : tuple of bool
         Whether each variable's levels have a meaningful order.
     missing_codes : tuple of int
@@ -43,6 +50,14 @@ class Table(Displayed):
         For a file or a backend, one line on how it was read; otherwise empty.
     ignores_missing : bool
         Whether an unanswered item says nothing about a person, instead of being one more answer.
+    variable_labels : dict
+        The question or description of each variable that has one.
+    n_blank : int
+        The respondents who answered nothing. They are labelled -1, and are not in `total`.
+    left_out : dict
+        For each column that the defaults left out, the code of the diagnostic that says why.
+    joins : tuple
+        The sets of variables that say one thing and count once. Their contents may change.
     """
 
     variables: tuple[Hashable, ...]
@@ -55,9 +70,15 @@ class Table(Displayed):
     description: str = ""
     _rows: pd.Series | None = None
     _codebook: Codebook | None = None
-    _fetch_cells: Callable[["Table"], pd.Series] | None = None
+    _fetch_cells: Callable[["Table"], tuple[pd.Series, Uncounted]] | None = None
     ignores_missing: bool = False
+    variable_labels: dict[Hashable, str] = field(default_factory=dict)
+    n_blank: int = 0
+    left_out: dict[Hashable, str] = field(default_factory=dict)
+    joins: tuple[Join, ...] = ()
     _respondents: Respondents | None = None
+    _uncounted: Uncounted = None
+    _as_typed: "Table | Callable[[], Table] | DataError | None" = None
 
     @classmethod
     def from_counts(
@@ -111,7 +132,18 @@ class Table(Displayed):
     @property
     def total(self) -> float:
         """The number of people."""
-        return float(self.counts.sum())
+        # Weighted counts add up to the same, but for rounding.
+        return float((self._respondents.people if self._respondents else self.counts).sum())
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether few enough variables vary for the published method."""
+        return sum(levels > 1 for levels in self.shape) <= PUBLISHED_VARIABLES
+
+    @property
+    def is_well_filled(self) -> bool:
+        """Whether the full table has enough people a cell for the published method."""
+        return self.total >= WELL_FILLED * self.size
 
     @cached_property
     def margins(self) -> tuple[Floats, ...]:
@@ -132,6 +164,25 @@ class Table(Displayed):
         return self._respondents or Respondents.of_counts(self.counts)
 
     @cached_property
+    def sample(self) -> Respondents:
+        """`respondents` with no profile variables, so that those cannot move a seeded result."""
+        groups = self.respondents
+        if not groups.has_design:
+            return Respondents.of_counts(self.counts)
+        units = groups.strata if groups.units is None else groups.units
+        keys = np.column_stack([groups.cells, units, groups.weights])
+        first = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]).any(axis=1)))
+        return replace(
+            groups,
+            cells=groups.cells[first],
+            people=np.add.reduceat(groups.people, first),
+            weights=groups.weights[first],
+            strata=groups.strata[first],
+            units=None if groups.units is None else units[first],
+            profile=(),
+        )
+
+    @cached_property
     def answers(self) -> Answers:
         """The cells as the models see them. Its contents are private and may change."""
         return answers_of(self, self.codes)
@@ -141,7 +192,7 @@ class Table(Displayed):
 
         The draws have `spread` times the variance of sampling, and each sums to `total`.
         """
-        drawn, cells = self.respondents.resample(size, rng, spread), self.respondents.cells
+        drawn, cells = self.sample.resample(size, rng, spread), self.sample.cells
         return np.array([np.bincount(cells, row, self.n_cells) for row in drawn])
 
     @cached_property
@@ -152,20 +203,73 @@ class Table(Displayed):
             levels=levels, codes=list(self.codes.T), names=self.variables, verify_integrity=False
         )
 
-    @cached_property
+    @property
     def row_cells(self) -> pd.Series:
         """Each input row's cell number, on the input's index; -1 for a dropped row.
 
         Rows that a backend counted are fetched from it on first use.
         """
+        return self._placed[0]
+
+    @property
+    def uncounted(self) -> Uncounted:
+        """The positions and level numbers of rows of weight 0 that are in no cell, or None."""
+        return self._placed[1]
+
+    @cached_property
+    def _placed(self) -> tuple[pd.Series, Uncounted]:
         if self._rows is not None:
-            return self._rows
+            return self._rows, self._uncounted
         if self._fetch_cells is None:
             raise DataError(
                 "This table holds counts but not the rows they came from; "
                 "pass the data to predict or label instead."
             )
         return self._fetch_cells(self)
+
+    @property
+    def _held_rows(self) -> tuple[pd.Series | None, Uncounted]:
+        """What is known of the rows without asking a backend."""
+        return vars(self).get("_placed", (self._rows, self._uncounted))
+
+    def as_typed(self) -> "Table":
+        """Return the table of the same data with nothing recognised or detected.
+
+        Missing codes are answers and gaps a level; tick boxes, scales, copies and a survey tool's
+        own columns get no special reading. The options that were given still hold. An integer
+        `min_overlap` fits this table, so that better detection can never move such a result.
+
+        Returns
+        -------
+        Table
+            This table itself if nothing differs, or if it was loaded from a file.
+
+        Examples
+        --------
+        >>> import mcc_stats as ms
+        >>> table = ms.tabulate({"a": ["x", "y", "NA"], "b": ["NA", "p", "q"]})
+        >>> table.levels[0], table.as_typed().levels[0]
+        (('x', 'y', '(missing)'), ('NA', 'x', 'y'))
+        """
+        if isinstance(self._typed, DataError):
+            raise self._typed
+        return self._typed or self
+
+    @cached_property
+    def _typed(self) -> "Table | DataError | None":
+        try:
+            typed = self._as_typed() if callable(self._as_typed) else self._as_typed
+        except DataError as error:
+            return error
+        return None if isinstance(typed, Table) and self._reads_as(typed) else typed
+
+    def _reads_as(self, other: "Table") -> bool:
+        return (
+            self.codebook.codings == other.codebook.codings
+            and (self.ignores_missing, self.joins) == (other.ignores_missing, other.joins)
+            and np.array_equal(self.codes, other.codes)
+            and np.array_equal(self.counts, other.counts)
+        )
 
     @property
     def source_columns(self) -> list[Hashable]:
@@ -184,12 +288,18 @@ class Table(Displayed):
         -------
         Encoded
             ``codes`` (rows by variables; -1 for a level that the table lacks), ``dropped``
-            (the rows that `tabulate` would put in no cell) and ``index``.
+            (the rows that `tabulate` would leave out, and those in which no answer is
+            recognised) and ``index``.
 
         Warns
         -----
         MCCWarning
             Once, if there are levels that the table lacks.
+
+        Raises
+        ------
+        DataError
+            If most of the answers are not recognised.
         """
         from mcc_stats.tabulation.new_rows import encode_rows
 
@@ -215,6 +325,8 @@ class Table(Displayed):
             _rows=None,
             _fetch_cells=None,
             _respondents=None,
+            _uncounted=None,
+            _as_typed=None,
         )
 
     @cached_property
@@ -223,9 +335,12 @@ class Table(Displayed):
         if self._codebook is not None:
             return self._codebook
         named = zip(self.variables, self.levels, strict=True)
-        return Codebook(tuple(Coding.of_levels(name, levels) for name, levels in named), Options())
+        codings = tuple(Coding.of_levels(name, levels) for name, levels in named)
+        return Codebook(codings, Options(as_typed=True))
 
     def __getstate__(self) -> dict[str, Any]:
         # A backend's connection cannot leave its process; rows already fetched from it can.
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {**state, "_rows": vars(self).get("row_cells", self._rows), "_fetch_cells": None}
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        state["_rows"], state["_uncounted"] = self._held_rows
+        # The finished table goes in place of its recipe, which holds identifiers and free text.
+        return {**state, "_fetch_cells": None, "_as_typed": self._typed}

@@ -3,14 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Collection, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 # Full compatibility folding would also merge a power with a digit, which differ in meaning.
@@ -44,10 +44,22 @@ class Column:
         """Say whether somebody has no value."""
         return any(self.people[at] > 0 for at, value in enumerate(self.values) if value is None)
 
+    def gaps(self) -> Bools:
+        """Mark the rows that have no value."""
+        return np.array([value is None for value in self.values])[self.rows]
 
-def read_column(
-    series: pd.Series, na_values: Collection[str] = (), weights: Floats | None = None
-) -> Column:
+    def without(self, texts: Collection[str]) -> "Column":
+        """Return the column with the values written as `texts` missing."""
+        if not texts:
+            return self
+        return replace(self, values=[None if str(v) in texts else v for v in self.values])
+
+    def counting(self, people: Floats) -> "Column":
+        """Return the column with these `people` in each row."""
+        return replace(self, people=np.bincount(self.rows, people, len(self.values)).astype(float))
+
+
+def read_column(series: pd.Series, weights: Floats | None = None) -> Column:
     """Find and clean the distinct values of a column."""
     categorical = isinstance(series.dtype, pd.CategoricalDtype)
     if categorical:
@@ -55,8 +67,6 @@ def read_column(
     else:
         rows, distinct = _factorize(series)
     values = [clean(value) for value in distinct]
-    if na_values:
-        values = [None if str(value) in na_values else value for value in values]
     rows = rows.astype(np.int32)
     rows[rows < 0] = len(values)
     people = np.bincount(rows, weights, len(values) + 1).astype(float)
@@ -104,6 +114,11 @@ def clean(value: Any) -> Any:
     if isinstance(value, np.generic | Decimal):
         value = value.item() if isinstance(value, np.generic) else float(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def unescape(text: str) -> str:
+    """Remove the apostrophe that keeps a spreadsheet from running text as a formula."""
+    return text[1:] if re.match(r"'\s*[=+@-]", text) else text
 
 
 def normalise(text: str) -> str:

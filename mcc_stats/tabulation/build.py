@@ -3,45 +3,41 @@
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.phrases import option
+from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_rows
 from mcc_stats.backends.source import Backend, Source
 from mcc_stats.readers.frames import as_frame, is_file
-from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import Options, Reading, as_list, check_flag, missing_spellings
 from mcc_stats.table.table import Table
-from mcc_stats.table.values import read_column
-from mcc_stats.tabulation import screening
-from mcc_stats.tabulation.crosstabs import (
-    ends_in_total,
-    looks_like_crosstab,
-    unfold_array,
-    unfold_crosstab,
-)
-from mcc_stats.tabulation.new_rows import fetch_cells
-from mcc_stats.tabulation.rows_to_cells import count_frame
-from mcc_stats.tabulation.variables import is_left_out, resolve_names
-
-# The rows fetched from a backend to find the columns that would make every row distinct.
-PREVIEW_ROWS = 5_000
+from mcc_stats.tabulation.crosstabs import looks_like_crosstab, unfold_array, unfold_crosstab
+from mcc_stats.tabulation.new_rows import PREVIEW_ROWS
+from mcc_stats.tabulation.rows import read_backend, read_frame
+from mcc_stats.tabulation.rows_to_cells import count_rows
+from mcc_stats.tabulation.survey.roles import assign_roles
 
 
 def tabulate(
     data: Any,
     *,
     columns: Iterable[Hashable] | None = None,
+    exclude: Iterable[Hashable] | None = None,
+    profile: Iterable[Hashable] | None = None,
     counts: Hashable | None = None,
-    missing: Literal["level", "drop", "error"] = "level",
+    weights: Hashable | None = None,
+    strata: Hashable | None = None,
+    psu: Hashable | None = None,
+    missing: Literal["auto", "ignore", "level", "drop", "error"] = "auto",
     na_values: Any = None,
+    order: Mapping[Hashable, Sequence[Any]] | Literal[False] | None = None,
     merge_levels: bool = True,
+    join_copies: bool = True,
     bins: int | Mapping[Hashable, int] | None = None,
     pool_below: int | None = None,
     multiselect: Iterable[Hashable] | Mapping[Hashable, str] | None = None,
@@ -57,9 +53,9 @@ def tabulate(
 ) -> Table:
     """Count people by their combination of levels.
 
-    Values stay as typed, apart from spaces around them: ``NA`` is a level and ``01`` is not
-    ``1``. Whatever is detected, repaired or left out is told in the result's `description` and
-    `diagnostics`. The input is never changed, and the order of its rows does not matter.
+    Answers stay as typed, apart from spaces around them: ``01`` is not ``1``. Whatever is
+    recognised, repaired or left out is told in the result's `description` and `diagnostics`. The
+    input is never changed, and the order of its rows does not matter.
 
     Parameters
     ----------
@@ -67,16 +63,39 @@ def tabulate(
         pandas, Polars, Arrow, DuckDB, Dask or Spark data; a pandas crosstab; or a CSV, TSV,
         Excel, Parquet, JSON Lines, SPSS or Stata file (``"-"`` is standard input).
     columns : sequence, optional
-        The columns to use. By default all but identifiers, free text, continuous numbers and
-        constants.
+        The columns to use. By default all but identifiers, free text, continuous numbers,
+        constants and a survey tool's own records. Here and wherever columns are listed, ``"Q2_*"``
+        is a shell-style wildcard unless a column has that very name. What only a wildcard matches
+        may still be left out as by default.
+    exclude : sequence, optional
+        Columns to leave out.
+    profile : sequence, optional
+        Columns that describe the clusters and take no part in forming them. Continuous ones are
+        cut into quartiles, unless `bins` says otherwise.
     counts : hashable, optional
         The column that says how many people each row stands for.
-    missing : {"level", "drop", "error"}
-        Make missing values a level of their own, leave their rows out, or refuse them.
-    na_values : value or sequence, optional
-        Values to take as missing, besides empty cells, None, NaN and ``pd.NA``.
+    weights : hashable, optional
+        The column of survey weights, on any scale. They change shares, not the amount of evidence.
+        Someone of weight 0 gets a cluster but is not counted.
+    strata, psu : hashable, optional
+        The columns that name each person's stratum, and primary sampling unit within it.
+    missing : {"auto", "ignore", "level", "drop", "error"}
+        Let an unanswered item say nothing about a person, make it a level of its own, leave its
+        row out, or refuse it. "auto" is "level" for a well-filled table of two or three variables
+        and "ignore" otherwise. All but "level" and "error" also recognise missing codes, such as
+        ``NA`` and ``-99``, and tick boxes, and leave out people who answered nothing.
+    na_values : value, sequence or mapping, optional
+        Values to take as missing besides empty cells, None, NaN and ``pd.NA``: for all columns, or
+        by column. In an SPSS or Stata file, codes or labels. An empty list says that there are no
+        missing codes to recognise.
+    order : mapping or False, optional
+        Each named column's levels from low to high; an empty list says that it has no order.
+        Other columns take theirs from a file's codes, from numbers or from the words of a common
+        English scale, unless this is False.
     merge_levels : bool
         Merge levels that differ only in letter case or Unicode form, or as ``2`` and ``"2"``.
+    join_copies : bool
+        Let columns that say the same thing, such as an item and its reverse, count once.
     bins : int or mapping, optional
         Cut continuous columns into this many ordered quantile bins, or give a number by column.
     pool_below : int, optional
@@ -128,17 +147,28 @@ def tabulate(
         multiselect = dict.fromkeys([] if multiselect is None else as_list(multiselect))
     if crosstab is not None:
         check_flag("crosstab", crosstab)
+    by_column = na_values if isinstance(na_values, Mapping) else {}
+    listed = None if na_values is None or isinstance(na_values, Mapping) else as_list(na_values)
     options = Options(
-        None if columns is None else as_list(columns),
-        counts,
-        missing,
-        () if na_values is None else missing_spellings(na_values),
-        merge_levels,
-        bins,
-        pool_below,
-        multiselect,
-        thousands,
-        Reading(format, sheet, encoding, delimiter, header, skip_rows, header_rows),
+        columns=None if columns is None else as_list(columns),
+        exclude=() if exclude is None else tuple(as_list(exclude)),
+        profile=() if profile is None else tuple(as_list(profile)),
+        counts=counts,
+        weights=weights,
+        strata=strata,
+        psu=psu,
+        missing=missing,
+        na_values=missing_spellings(listed),
+        na_by_column={name: missing_spellings(values) for name, values in by_column.items()},
+        finds_codes=listed != [],
+        order={} if order is None else order,
+        merge_levels=merge_levels,
+        join_copies=join_copies,
+        bins=bins,
+        pool_below=pool_below,
+        multiselect=multiselect,
+        thousands=thousands,
+        reading=Reading(format, sheet, encoding, delimiter, header, skip_rows, header_rows),
     )
     if isinstance(data, Table):
         if options != Options() or crosstab:
@@ -160,7 +190,8 @@ def tabulate_counts(
     """Make the table of an array of counts, as `Table.from_counts` describes."""
     cells = unfold_array(counts, variables, levels)
     *names, count = cells.columns
-    return tabulate(cells, columns=names, counts=count, merge_levels=False)
+    options = Options(columns=names, counts=count, merge_levels=False, as_typed=True)
+    return _from_cells(cells, options)
 
 
 def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
@@ -171,20 +202,21 @@ def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
             crosstab = not rows and looks_like_crosstab(data)
         if crosstab:
             grid = data if isinstance(data, pd.Series) else as_frame(data)
-            return _from_crosstab(grid, options, ())
+            return _from_crosstab(grid, options)
     reading = options.reading
     if crosstab and reading.header is None:
         reading = replace(reading, header=True)
     source = open_rows(data, reading)
     if crosstab:
         grid = source.frame(source.columns)
-        table = _from_crosstab(grid.set_index(grid.columns[0]), options, source.diagnostics)
-    else:
-        table = _from_source(source, options)
-    return replace(table, description=source.description)
+        grid = grid.set_index(grid.columns[0])
+        return _from_crosstab(grid, options, source.description, source.diagnostics)
+    return _from_source(source, options)
 
 
-def _from_crosstab(grid: Any, options: Options, notes: Sequence[Diagnostic]) -> Table:
+def _from_crosstab(
+    grid: Any, options: Options, description: str = "", notes: Sequence[Diagnostic] = ()
+) -> Table:
     if options.counts is not None:
         raise DataError(
             "A crosstab holds its own counts; give either counts or "
@@ -194,51 +226,26 @@ def _from_crosstab(grid: Any, options: Options, notes: Sequence[Diagnostic]) -> 
     cells, note = unfold_crosstab(grid, options.thousands)
     *names, count = cells.columns
     options = replace(options, columns=options.columns or names, counts=count)
-    return _from_rows(cells, options, (*notes, note))
+    return _from_cells(cells, options, description, (*notes, note))
 
 
-def _from_rows(
-    frame: pd.DataFrame, options: Options, notes: Sequence[Diagnostic], first: int = 0
+def _from_cells(
+    cells: pd.DataFrame, options: Options, description: str = "", notes: tuple[Diagnostic, ...] = ()
 ) -> Table:
-    """Count a frame. The rows before `first`, and a closing row of totals, go in no cell."""
-    if len(frame) <= first:
-        raise DataError("The data has no rows; give at least one row of values.")
-    options, names = resolve_names(options, list(frame.columns))
-    people, weights = frame.iloc[first:], None
-    if options.counts is not None:
-        weights = parse_counts(people[options.counts], options.thousands)
-        if total := ends_in_total(people, weights):
-            people, weights, notes = people.iloc[:-1], weights[:-1], (*notes, total)
-    table = count_frame(people, names, weights, options, notes)
-    if len(people) == len(frame):
-        return table
-    rows = np.full(len(frame), -1)
-    rows[first : first + len(people)] = table.row_cells
-    return replace(table, _rows=pd.Series(rows, index=frame.index, name="cell"))
+    """Count the unfolded cells of a grid, whose counts cannot be respondents' weights."""
+    options, roles = assign_roles(options, list(cells.columns))
+    source = MemorySource(cells, None, description, notes)
+    return count_rows(read_frame(cells, source, roles, options, may_be_weights=False), options)
 
 
 def _from_source(source: Source, options: Options) -> Table:
     """Count the rows. A backend finds the distinct ones, which are cleaned as any frame is."""
     preview, is_whole = source.preview(PREVIEW_ROWS)
+    if len(preview) <= source.header_rows:
+        raise DataError("The data has no rows; give at least one row of values.")
+    options, roles = assign_roles(options, source.columns)
     if is_whole or not isinstance(source, Backend):
-        return _from_rows(preview, options, source.diagnostics, source.header_rows)
-    options, names = resolve_names(options, source.columns)
-    notes, kept = list(source.diagnostics), []
-    for name in names:
-        column = read_column(preview[name], options.na_values)
-        # Columns of fewer values are cheap to count, and are judged on all the rows.
-        varied = len(column.values) > screening.MANY_LEVELS
-        kind = screening.judge(column, counted=options.counts is not None) if varied else None
-        if kind and is_left_out(column, kind, options):
-            notes.append(screening.not_a_category(kind, column, left_out=True, sampled=True))
-        else:
-            kept.append(name)
-    if not kept:
-        return _from_rows(preview, options, source.diagnostics)
-    if options.thousands is None or options.counts is None:
-        cells, weights = source.count(kept, options.counts)
+        rows = read_frame(preview, source, roles, options)
     else:
-        cells, repeats = source.count([*kept, options.counts])
-        weights = parse_counts(cells[options.counts], options.thousands) * repeats
-    table = count_frame(cells, kept, weights, options, notes, grouped=True)
-    return replace(table, _rows=None, _fetch_cells=partial(fetch_cells, source))
+        rows = read_backend(preview, source, roles, options)
+    return count_rows(rows, options)

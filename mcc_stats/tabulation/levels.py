@@ -1,6 +1,5 @@
-"""Learn a column's levels: merge spellings, pool rare levels, bin numbers, split choices."""
+"""Learn a column's levels: merge spellings, pool rare levels, bin numbers."""
 
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,9 +8,8 @@ import numpy as np
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
-from mcc_stats._utils.limits import MAX_VARIABLES
 from mcc_stats._utils.phrases import option
-from mcc_stats.table.codebook import NOT_TEXT, Coding, split_choices
+from mcc_stats.table.codebook import NOT_TEXT, Coding
 from mcc_stats.table.numbers import find_thousands, read_number
 from mcc_stats.table.values import (
     Column,
@@ -22,8 +20,6 @@ from mcc_stats.table.values import (
     quote_some,
     unused_label,
 )
-
-SEPARATORS = ";|,"
 
 
 def learn_levels(
@@ -145,62 +141,6 @@ def _bin_labels(edges: list[float]) -> tuple[str, ...]:
             break
     lows, highs = ["-inf", *texts], [*(f"{text}]" for text in texts), "inf)"]
     return tuple(f"({low}, {high}" for low, high in zip(lows, highs, strict=True))
-
-
-def split_multiselect(
-    column: Column, separator: str | None, merge: bool
-) -> tuple[list[Coding], list[Diagnostic]]:
-    """Make a yes/no variable of each choice in a column of answers such as ``tea;milk``."""
-    answers = [(str(value), count) for value, count in column.present()]
-    separator = separator or next(
-        (mark for mark in SEPARATORS if any(mark in text for text, _ in answers)), ";"
-    )
-    chosen = [(part, count) for text, count in answers for part in split_choices(text, separator)]
-    choices, notes = learn_levels(column.name, chosen, ordered=False, merge=merge)
-    if len(choices.levels) > MAX_VARIABLES:
-        raise DataError(
-            f"Column {column.name!r} holds {len(choices.levels):,} different choices, and the "
-            f"limit is {MAX_VARIABLES:,} variables; take it out of " + option("multiselect") + "."
-        )
-    codings = [
-        Coding.of_levels(
-            f"{column.name}: {level}",
-            ("no", "yes"),
-            column=column.name,
-            lenient=choices.lenient,
-            separator=separator,
-            choice=tuple(sorted(text for text, at in choices.spellings.items() if at == code)),
-        )
-        for code, level in enumerate(choices.levels)
-    ]
-    return codings, notes
-
-
-def notice_multiselect(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:
-    """Report levels that look like lists drawn from a few choices."""
-    texts = [level for level in levels if isinstance(level, str)]
-    for separator in SEPARATORS:
-        lists = [text for text in texts if separator in text]
-        if not lists:
-            continue
-        answers = [frozenset(split_choices(text, separator)) for text in texts]
-        uses = Counter(part for answer in answers for part in answer)
-        words = [part for part in uses if not part.isdigit()] if separator == "," else list(uses)
-        # Commas also occur within one answer ("Yes, often", "1,5"), so they need more evidence.
-        needed = 0.75 if separator == "," else 0.5
-        recurring = sum(uses[part] > 1 for part in words)
-        alone = any(uses[text] > 1 for text in texts)
-        if words and recurring >= needed * len(words) and (alone or separator != ","):
-            note = Diagnostic(
-                "multiselect_column",
-                f"{name!r} looks like a multi-select question ({quote_some(lists, 2)}).",
-                "Read as it stands, every combination and order of choices is a separate level.",
-                "Give " + option("multiselect", [name]) + " for one yes/no variable per choice.",
-                "warning",
-                (str(name),),
-            )
-            return [note]
-    return []
 
 
 def notice_similar(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:

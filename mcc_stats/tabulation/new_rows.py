@@ -1,97 +1,110 @@
 """Code new rows by the rules that made a table."""
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from mcc_stats._utils.arrays import Bools, Ints
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.phrases import option
+from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_new_rows
-from mcc_stats.backends.source import Assign, Source
+from mcc_stats.backends.source import Assign, Backend, Source
 from mcc_stats.table.cells import find_cells
-from mcc_stats.table.codebook import MISSING, UNSEEN, Codebook, Encoded
+from mcc_stats.table.codebook import MISSING, UNSEEN, Coding, Encoded
 from mcc_stats.table.numbers import parse_counts
-from mcc_stats.table.options import find_columns
-from mcc_stats.table.table import Table
+from mcc_stats.table.options import ColumnFinder, find_columns
+from mcc_stats.table.routing import answered_nothing
+from mcc_stats.table.table import Table, Uncounted
 from mcc_stats.table.values import Column, quote_some, read_column
 from mcc_stats.tabulation.crosstabs import ends_in_total
-from mcc_stats.tabulation.variables import refuse_duplicates
+from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.respelling import respell
+from mcc_stats.tabulation.survey.roles import refuse_duplicates
+
+# The rows fetched from a backend to judge its columns by.
+PREVIEW_ROWS = 5_000
+# Fewer rows than this are single cases, which get -1; more are a file, which can be the wrong one.
+ENOUGH_ROWS = 5
+
+
+class _DistinctRows(MemorySource):
+    """A backend's distinct rows. They do not show how common an answer is."""
+
+
+@dataclass(frozen=True)
+class _Coded:
+    """Rows by variables, with `MISSING` for a gap; and each column, and the values of it known."""
+
+    codes: Ints
+    columns: dict[Hashable, Column]
+    known: dict[Hashable, Bools]
 
 
 def encode_rows(table: Table, new_data: Any) -> Encoded:
     """Code new rows, as `Table.encode` describes."""
-    rules = table.codebook
-    options = rules.options
+    options = table.codebook.options
     source = open_new_rows(new_data, table.source_columns, options.reading)
-    frame, extra = source.frame(_columns_to_read(table, source)), source.header_rows
-    rows, columns = encode_frame(frame, rules, table.missing_codes)
-    empty = np.zeros(len(frame), bool)
-    if options.counts is not None and options.counts in frame.columns:
-        weights = parse_counts(frame[options.counts].iloc[extra:], options.thousands)
-        empty[extra:] = weights == 0
-        empty[empty] = find_cells(rows.codes[empty], table.codes, table.shape) < 0
-        empty[-1:] |= ends_in_total(frame, weights) is not None
-    empty[:extra] = True
-    dropped = rows.dropped | empty
-    unseen = []
-    for coding, codes in zip(rules.codings, rows.codes.T, strict=True):
-        column = columns[coding.column]
-        odd = column.rows[(codes < 0) & ~(empty if options.missing == "error" else dropped)]
-        values = [column.values[at] for at in np.unique(odd)]
-        if options.missing == "error" and None in values:
-            refuse_missing(column.name, sum(column.values[at] is None for at in odd))
-        if values:
-            shown = ["(missing)" if value is None else value for value in values]
-            unseen.append(f"{quote_some(shown, 3)} in {coding.name!r}")
-    if unseen:
-        more = f"; and in {len(unseen) - 5:,} more variables" if len(unseen) > 5 else ""
-        warnings.warn(
-            f"Levels not seen when the table was made are ignored: {'; '.join(unseen[:5])}"
-            f"{more}. Check their spelling, or fit again on data that has them.",
-            MCCWarning,
-            stacklevel=4,
-        )
-    return rows._replace(dropped=dropped)
+    frame = source.frame(_columns_to_read(table, source))
+    coded = _code(table, frame, getattr(source, "metadata", {}))
+    codes = _with_gaps(table, coded.codes)
+    nobody = _find_nobody(table, source, frame, codes)
+    if not isinstance(source, _DistinctRows):
+        _refuse_unrecognised(table, coded, ~nobody)
+
+    gaps = (coded.codes == MISSING) & ~nobody[:, None]
+    if options.missing == "error" and gaps.any():
+        first = int(gaps.any(axis=0).argmax())
+        refuse_missing(table.codebook.codings[first].column, gaps[:, first].sum())
+    dropped = nobody | _dropped(table, coded.codes)
+    unknown = coded.codes == UNSEEN if table.ignores_missing else codes == UNSEEN
+    silent = nobody | (gaps.any(axis=1) if options.missing == "drop" else False)
+    silent |= dropped & ~(coded.codes == UNSEEN).any(axis=1)
+    _warn_of_unseen(table, coded, unknown & ~silent[:, None])
+    return Encoded(codes, dropped, frame.index)
 
 
-def fetch_cells(source: Source, table: Table) -> pd.Series:
-    """Return the cell of each row that was counted where it lay."""
-    rows, _ = encode_frame(source.frame(table.source_columns), table.codebook, table.missing_codes)
-    return pd.Series(find_cells(rows.codes, table.codes, table.shape), rows.index, name="cell")
+def fetch_cells(source: Source, table: Table) -> tuple[pd.Series, Uncounted]:
+    """Return the cell of each row that was counted where it lay, and the weightless without one."""
+    frame = source.frame(_columns_to_read(table, source))
+    raw = _code(table, frame, getattr(source, "metadata", {})).codes
+    codes = _with_gaps(table, raw)
+    dropped = _dropped(table, raw) | _find_nobody(table, source, frame, codes)
+    cells = np.where(dropped, -1, find_cells(codes, table.codes, table.shape))
+    weightless = np.flatnonzero((cells < 0) & ~dropped)
+    has_some = len(weightless) and table.codebook.options.weights is not None
+    uncounted = (weightless, codes[weightless]) if has_some else None
+    return pd.Series(cells, frame.index, name="cell"), uncounted
 
 
-def encode_frame(
-    frame: pd.DataFrame, rules: Codebook, missing_codes: Sequence[int]
-) -> tuple[Encoded, dict[Hashable, Column]]:
-    """Code the rows of a frame. Also return the columns read, by the table's names for them."""
-    options, available = rules.options, list(frame.columns)
-    wanted = list(dict.fromkeys(coding.column for coding in rules.codings))
-    found = find_columns(wanted, available)
-    refuse_duplicates(found, available)
-    columns = {
-        name: read_column(frame[actual], options.na_values)
-        for name, actual in zip(wanted, found, strict=True)
-    }
-    codes = np.empty((len(frame), len(rules.codings)), np.int32)
-    dropped = np.zeros(len(frame), bool)
-    for position, coding in enumerate(rules.codings):
-        column = columns[coding.column]
-        by_value = coding.code(column.values)
-        if missing_codes[position] >= 0:
-            by_value[by_value == MISSING] = missing_codes[position]
-        if options.missing != "level":
-            dropped |= (by_value == MISSING)[column.rows]
-        codes[:, position] = np.maximum(by_value, UNSEEN)[column.rows]
-    return Encoded(codes, dropped, frame.index), columns
+def label_rows(table: Table, data: Any, assign: Assign) -> Any:
+    """Return `data` with the columns that `assign` computes added, as `Source.attach` does."""
+    source = open_new_rows(data, table.source_columns, table.codebook.options.reading)
+    names = _columns_to_read(table, source)
+    if not isinstance(source, Backend):
+        return source.attach(names, assign)
+    metadata = getattr(source, "metadata", {})
+    first, _ = source.preview(PREVIEW_ROWS)
+    _refuse_unrecognised(table, _code(table, first, metadata), np.ones(len(first), bool))
+
+    def assign_distinct(rows: pd.DataFrame) -> pd.DataFrame:
+        distinct = _DistinctRows(rows, None)
+        distinct.metadata = metadata
+        return assign(distinct)
+
+    return source.attach(names, assign_distinct)
 
 
 def refuse_missing(name: Hashable, people: float) -> NoReturn:
     """Raise the error that ``missing="error"`` asks for."""
     raise DataError(
         f"Column {name!r} has missing values ({people:,.0f} in all); fill them in, or use "
+        + option("missing", "ignore")
+        + " to go by the other answers, "
         + option("missing", "level")
         + " to make them a level or "
         + option("missing", "drop")
@@ -99,13 +112,120 @@ def refuse_missing(name: Hashable, people: float) -> NoReturn:
     )
 
 
-def label_rows(table: Table, data: Any, assign: Assign) -> Any:
-    """Return `data` with the columns that `assign` computes added, as `Source.attach` does."""
-    source = open_new_rows(data, table.source_columns, table.codebook.options.reading)
-    return source.attach(_columns_to_read(table, source), assign)
-
-
 def _columns_to_read(table: Table, source: Source) -> list[Hashable]:
     """Add the counts, if they are there, as a row may stand for nobody."""
-    counts = {table.codebook.options.counts} & {*source.columns}
-    return [*find_columns(table.source_columns, source.columns), *counts]
+    return [*find_columns(table.source_columns, source.columns), *_counts_in(table, source.columns)]
+
+
+def _counts_in(table: Table, available: list[Hashable]) -> list[Hashable]:
+    counts = table.codebook.options.counts
+    return [] if counts is None else ColumnFinder(available).called(counts)
+
+
+def _by_column(table: Table) -> dict[Hashable, list[Coding]]:
+    codings: dict[Hashable, list[Coding]] = {}
+    for coding in table.codebook.codings:
+        codings.setdefault(coding.column, []).append(coding)
+    return codings
+
+
+def _code(table: Table, frame: pd.DataFrame, metadata: Mapping[Hashable, Any]) -> _Coded:
+    rules, available, wanted = table.codebook, list(frame.columns), _by_column(table)
+    found = find_columns(wanted, available)
+    refuse_duplicates(found, available)
+    columns, known = {}, {}
+    for (name, codings), actual in zip(wanted.items(), found, strict=True):
+        item = Item(read_column(frame[actual]), metadata.get(actual))
+        columns[name], known[name] = respell(item, codings)
+    codes = np.empty((len(frame), len(rules.codings)), np.int32, order="F")
+    for position, coding in enumerate(rules.codings):
+        column = columns[coding.column]
+        codes[:, position] = coding.code(column.values)[column.rows]
+    rules.routing.apply(rules.codings, list(codes.T), MISSING)
+    return _Coded(codes, columns, known)
+
+
+def _with_gaps(table: Table, codes: Ints) -> Ints:
+    """Give each gap its variable's level for missing values, or -1 if there is none."""
+    gaps = np.array(table.missing_codes, np.int32)
+    return np.ascontiguousarray(np.where(codes == MISSING, gaps, codes))
+
+
+def _dropped(table: Table, codes: Ints) -> Bools:
+    """Mark the rows that get no cluster: for a gap, or because nothing is known of them."""
+    rules = table.codebook
+    dropped = np.zeros(len(codes), bool)
+    if rules.options.missing in ("drop", "error"):
+        dropped |= (codes == MISSING).any(axis=1)
+    if not rules.guesses:
+        nothing = answered_nothing(rules.codings, list(codes.T))
+        if all(coding.unticked for coding in rules.codings) or not rules.options.reads_gaps:
+            # Here blanks alone are answers, unless the table has no level for any of them.
+            unseen = codes == UNSEEN
+            nothing = (nothing & unseen.any(axis=1)) | (_with_gaps(table, codes) < 0).all(axis=1)
+        dropped |= nothing
+    return dropped
+
+
+def _find_nobody(table: Table, source: Source, frame: pd.DataFrame, codes: Ints) -> Bools:
+    """Mark header rows, blank lines, a closing total, and counts of 0 outside the table."""
+    nobody = np.arange(len(frame)) < source.header_rows
+    nobody[np.asarray(getattr(source, "blank_rows", ()), int)] = True
+    for name in _counts_in(table, list(frame.columns)):
+        body = np.flatnonzero(~nobody)
+        counts = parse_counts(frame[name].iloc[body], table.codebook.options.thousands)
+        empty = body[counts == 0]
+        nobody[empty] = find_cells(codes[empty], table.codes, table.shape) < 0
+        nobody[body[-1:]] |= ends_in_total(frame.iloc[body], counts) is not None
+    return nobody
+
+
+def _refuse_unrecognised(table: Table, coded: _Coded, rows: Bools) -> None:
+    """Refuse data in which most answers are not the table's."""
+    given = lost = 0
+    worst: tuple[int, Hashable, list[Any]] = (0, None, [])
+    strangers = np.zeros(len(rows), bool)
+    for name, codings in _by_column(table).items():
+        column, known = coded.columns[name], coded.known[name]
+        people = np.bincount(column.rows[rows], minlength=len(known))
+        people[codings[0].code(column.values) == MISSING] = 0
+        people[[value is None for value in column.values]] = 0
+        # A pool is there for new values, so they are amiss only where no old one is found.
+        if codings[0].pooled >= 0 and people[known].any():
+            known = np.ones_like(known)
+        given, lost = given + people.sum(), lost + people[~known].sum()
+        if people[~known].any():
+            strangers |= rows & ~known[column.rows]
+        if people[~known].sum() > worst[0]:
+            commonest = [
+                at for at in np.argsort(-people, kind="stable") if people[at] and not known[at]
+            ]
+            worst = people[~known].sum(), name, [column.values[at] for at in commonest]
+    if 2 * lost <= given or strangers.sum() < ENOUGH_ROWS:
+        return
+    _, name, values = worst
+    codings = _by_column(table)[name]
+    levels = [c.choice[0] for c in codings] if codings[0].separator else codings[0].levels
+    raise DataError(
+        f"{lost / given:.0%} of the answers in the new data are not recognised: {name!r} has "
+        f"{quote_some(values, 3)}, where the fitted data had {quote_some(levels, 3)}. Export it as "
+        "the fitted data was, with the same labels or codes, or fit again on data like it."
+    )
+
+
+def _warn_of_unseen(table: Table, coded: _Coded, unknown: Bools) -> None:
+    unseen = []
+    for position in np.flatnonzero(unknown.any(axis=0)):
+        coding = table.codebook.codings[position]
+        column = coded.columns[coding.column]
+        values = [column.values[at] for at in np.unique(column.rows[unknown[:, position]])]
+        shown = ["(missing)" if value is None else value for value in values]
+        unseen.append(f"{quote_some(shown, 3)} in {coding.name!r}")
+    if unseen:
+        more = f"; and in {len(unseen) - 5:,} more variables" if len(unseen) > 5 else ""
+        warnings.warn(
+            f"Levels not seen when the table was made are ignored: {'; '.join(unseen[:5])}"
+            f"{more}. Check their spelling, or fit again on data that has them.",
+            MCCWarning,
+            stacklevel=5,
+        )

@@ -1,66 +1,38 @@
 """Choose the columns that become variables, and learn the coding of each."""
 
-from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
-from mcc_stats._utils.limits import MAX_LEVELS, MAX_VARIABLES
+from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import Phrase, option
 from mcc_stats.table.codebook import Coding
-from mcc_stats.table.options import Options, find_columns
+from mcc_stats.table.options import Options
 from mcc_stats.table.values import Column, quote_some
-from mcc_stats.tabulation import levels, screening
+from mcc_stats.tabulation import exports, levels, multiselect, screening
+from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.order import put_in_order
+from mcc_stats.tabulation.survey.roles import check_width, refuse_duplicates
+from mcc_stats.tabulation.survey.tick_boxes import as_tick_box, box_label
+
+PROFILE_BINS = 4
+# The reasons that leave out what people answered, and not a record about them.
+_LOST_ANSWERS = ("continuous_column", "many_levels_column", "free_text_column")
 
 
-def resolve_names(
-    options: Options, available: Sequence[Hashable]
-) -> tuple[Options, list[Hashable]]:
-    """Match the names in the options to the data. Return them, and the columns to look at."""
-    counts = None if options.counts is None else find_columns([options.counts], available)[0]
-    columns = None if options.columns is None else find_columns(options.columns, available)
-    names = [name for name in available if name != counts] if columns is None else columns
-    if counts is not None:
-        names = [name for name in names if name != counts]
-    for name, times in Counter(columns or ()).items():
-        if times > 1:
-            raise DataError(f"columns lists {name!r} {times} times; list each column once.")
-    refuse_duplicates([*names, counts], available)
-    check_width(len(names))
-
-    def renamed(mapping: Mapping) -> dict:
-        return dict(zip(find_columns(mapping, names), mapping.values(), strict=True))
-
-    bins = renamed(options.bins) if isinstance(options.bins, Mapping) else options.bins
-    multiselect = renamed(options.multiselect)
-    return replace(
-        options, columns=columns, counts=counts, bins=bins, multiselect=multiselect
-    ), names
+def judge(
+    column: Column, header: tuple[Hashable, ...], options: Options, *, grouped: bool
+) -> str | None:
+    """Return the code of the diagnostic for a column that is not a category, or else None."""
+    counted = options.counts is not None
+    kind = screening.judge(column, counted=counted, grouped=grouped)
+    return kind if options.as_typed else exports.judge(column, kind, header, counted=counted)
 
 
-def refuse_duplicates(names: Sequence[Hashable], available: Sequence[Hashable]) -> None:
-    """Refuse a name that stands for more than one column."""
-    times = Counter(available)
-    for name in names:
-        if times[name] > 1:
-            raise DataError(
-                f"The data has {times[name]} columns named {name!r}; rename the duplicates."
-            )
-
-
-def check_width(n_variables: int) -> None:
-    """Refuse too many variables."""
-    if n_variables > MAX_VARIABLES:
-        raise DataError(
-            f"The data has {n_variables:,} variables, and the limit is {MAX_VARIABLES:,}; "
-            "choose fewer with " + option("columns") + "."
-        )
-
-
-def is_left_out(column: Column, kind: str | None, options: Options) -> bool:
-    """Say whether a column that `screening.judge` called `kind` is to be left out."""
-    if kind is None or options.columns is not None or column.name in options.multiselect:
+def is_left_out(column: Column, kind: str | None, named: bool, options: Options) -> bool:
+    """Say whether a column that was judged `kind` is to be left out."""
+    if kind is None or named or column.name in options.multiselect:
         return False
     pooled = kind == "many_levels_column" and options.pool_below is not None
     return not pooled and _bins_for(column, kind, options) is None
@@ -75,29 +47,54 @@ def _bins_for(column: Column, kind: str | None, options: Options) -> int | None:
     return options.bins if varied and screening.can_be_binned(column) else None
 
 
-def learn_variables(column: Column, options: Options) -> tuple[list[Coding], list[Diagnostic]]:
-    """Return the variables that one column gives (none, one or several), and what was noticed."""
-    name = column.name
+def notice_left_out(
+    column: Column, kind: str, options: Options, *, sampled: bool
+) -> list[Diagnostic]:
+    """Say why a column is left out."""
+    note = screening.not_a_category(
+        kind, column, left_out=True, sampled=sampled, weighted=options.weights is not None
+    )
+    return [note, *multiselect.notice_multiselect(column)]
+
+
+def learn_variables(
+    item: Item, kind: str | None, options: Options
+) -> tuple[list[Coding], list[Diagnostic]]:
+    """Return the variables that a column in use gives, and what was noticed."""
+    column, name = item.column, item.name
     if name in options.multiselect:
-        return levels.split_multiselect(column, options.multiselect[name], options.merge_levels)
-    kind = screening.judge(column, counted=options.counts is not None)
-    if bins := _bins_for(column, kind, options):
-        coding, notes = levels.bin_numbers(column, bins, options.thousands)
-    elif is_left_out(column, kind, options):
-        assert kind is not None
-        note = screening.not_a_category(kind, column, left_out=True, sampled=False)
-        return [], [note, *levels.notice_multiselect(name, column.values[:MAX_LEVELS])]
-    else:
-        coding, notes = levels.learn_levels(
-            name, column.present(), ordered=column.ordered, merge=options.merge_levels
+        codings, notes = multiselect.split_multiselect(
+            column, options.multiselect[name], options.merge_levels, options.as_typed
         )
-        notes += levels.notice_multiselect(name, coding.levels)
-        notes += levels.notice_similar(name, coding.levels)
-        if options.pool_below is not None:
-            coding, pooling = levels.pool_levels(coding, column, options.pool_below)
-            notes += pooling
-        elif kind is not None:
-            notes.append(screening.not_a_category(kind, column, left_out=False, sampled=False))
+    else:
+        coding, notes = _learn_one(item, kind, options)
+        codings = [coding]
+    labels = {str(code): shown for shown, code in item.codes.items() if str(code) != shown}
+    missing = tuple(sorted(item.missing))
+    return [replace(coding, missing=missing, value_labels=labels) for coding in codings], notes
+
+
+def _learn_one(item: Item, kind: str | None, options: Options) -> tuple[Coding, list[Diagnostic]]:
+    column, name = item.column, item.name
+    if bins := _bins_for(column, kind, options):
+        return levels.bin_numbers(column, bins, options.thousands)
+    coding, notes = levels.learn_levels(
+        name, column.present(), ordered=column.ordered, merge=options.merge_levels
+    )
+    notes += multiselect.notice_multiselect(column)
+    notes += levels.notice_similar(name, coding.levels)
+    if len(coding.levels) <= MAX_LEVELS:
+        coding = put_in_order(coding, item, options)
+    if options.reads_gaps and (box := as_tick_box(coding, item)) is not coding:
+        return box, []
+    if options.pool_below is not None:
+        coding, pooling = levels.pool_levels(coding, column, options.pool_below)
+        notes += pooling
+    elif kind is not None:
+        weighted = options.weights is not None
+        notes.append(
+            screening.not_a_category(kind, column, left_out=False, sampled=False, weighted=weighted)
+        )
     if len(coding.levels) > MAX_LEVELS:
         raise DataError(
             f"Column {name!r} has {len(coding.levels):,} levels, and the limit is {MAX_LEVELS:,}; "
@@ -107,11 +104,62 @@ def learn_variables(column: Column, options: Options) -> tuple[list[Coding], lis
             + option("pool_below")
             + "."
         )
-    if options.columns is None and len(coding.levels) < 2:
-        varies = coding.levels and options.missing != "drop" and column.has_missing()
-        if not varies:
-            return [], [*notes, screening.constant(name, coding.levels, left_out=True)]
-    return [coding], notes
+    return coding, notes
+
+
+def is_constant(coding: Coding, column: Column, options: Options) -> bool:
+    """Say whether a variable cannot tell anybody apart, not even by a gap."""
+    has_gaps = options.missing != "drop" and column.has_missing()
+    return len(coding.levels) + has_gaps < 2 or not coding.levels
+
+
+def profile_options(item: Item, kind: str | None, options: Options) -> Options:
+    """Return the options for a profile column: a continuous one is binned without being asked."""
+    if kind != "continuous_column" or _bins_for(item.column, kind, options):
+        return options
+    return replace(options, bins={item.name: PROFILE_BINS})
+
+
+def check_profile(coding: Coding) -> None:
+    """Refuse a profile variable with too many levels to compare."""
+    if len(coding.levels) > screening.MANY_LEVELS:
+        raise DataError(
+            f"Column {coding.name!r} has {len(coding.levels):,} different values, too many to "
+            "compare between clusters; take it out of "
+            + option("profile")
+            + ", or pool its rare levels with "
+            + option("pool_below")
+            + "."
+        )
+
+
+def label_of(coding: Coding, item: Item) -> str:
+    """Return a variable's question or description, or ""."""
+    label = item.metadata.label if item.metadata else ""
+    if coding.unticked:
+        return box_label(coding, label)
+    # A choice of a multi-select question is named after its column.
+    return label and label + str(coding.name).removeprefix(str(coding.column))
+
+
+def notice_losses(left_out: Mapping[Hashable, str], n_used: int) -> list[Diagnostic]:
+    """Warn when more columns of answers were left out than used."""
+    lost = [name for name, kind in left_out.items() if kind in _LOST_ANSWERS]
+    if len(lost) <= n_used:
+        return []
+    continuous = any(left_out[name] == "continuous_column" for name in lost)
+    note = Diagnostic(
+        "most_columns_left_out",
+        f"{len(lost):,} of {len(lost) + n_used:,} columns of answers were left out because they "
+        f"are not categories: {quote_some(lost, 3)}.",
+        "The results say nothing about them.",
+        "Give " + option("bins", 4) + " to use the numbers among them, cut into quartiles."
+        if continuous
+        else "Code them into a few categories, or list them in " + option("exclude", lost) + ".",
+        "warning",
+        tuple(map(str, lost)),
+    )
+    return [note]
 
 
 def check_variables(codings: Sequence[Coding], notes: Sequence[Diagnostic]) -> None:

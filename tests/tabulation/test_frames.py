@@ -99,7 +99,7 @@ def test_input_is_not_changed():
 
 def test_ordered_categories_keep_their_order():
     table = beside(pd.Categorical(["high", "low"] * 6, ["low", "mid", "high"], ordered=True))
-    assert (table.levels[0], table.ordered) == (("low", "high"), (True, False, False))
+    assert (table.levels[0], table.ordered) == (("low", "high"), (True, False, True))
 
 
 def test_dropping_rows_drops_their_levels():
@@ -111,9 +111,9 @@ def test_dropping_rows_drops_their_levels():
 
 
 def test_rows_with_a_zero_count_add_nothing():
-    frame = pd.DataFrame({"a": [*"xyxzx"], "b": [*"pqqpp"], "n": [5, 2.5, 0, 0, 0]})
+    frame = pd.DataFrame({"a": [*"xyxzx"], "b": [*"pqqpp"], "n": [5, 2, 0, 0, 0]})
     table = ms.tabulate(frame, counts="n")
-    assert people(table) == {("x", "p"): 5, ("y", "q"): 2.5}
+    assert people(table) == {("x", "p"): 5, ("y", "q"): 2}
     assert table.row_cells.tolist() == [0, 1, -1, -1, 0]
     assert table.encode(frame).dropped.tolist() == [False, False, True, True, False]
 
@@ -156,7 +156,10 @@ def test_an_exact_column_name_wins_over_one_in_another_case():
 
 def test_levels_never_collide():
     assert beside([True, 1, "x"] * 4).shape[0] == 3
-    assert beside(["(missing)", None] * 4).levels[0] == ("(missing)", "(missing)_2")
+    assert beside(["(missing)", None] * 4, missing="level").levels[0] == (
+        "(missing)",
+        "(missing)_2",
+    )
 
 
 @pytest.mark.parametrize(
@@ -183,7 +186,8 @@ def test_a_closing_total_is_not_counted():
 
 def test_thousands_settles_a_doubt():
     assert beside(["1.200"] * 6, counts="x", thousands=".").total == 7200
-    assert beside(["1.200"] * 5, counts="x", thousands=",").total == pytest.approx(6)
+    with pytest.warns(ms.MCCWarning, match="fractions"):
+        assert beside(["1.200"] * 5, counts="x", thousands=",").total == pytest.approx(6)
 
 
 @pytest.mark.parametrize(
@@ -298,7 +302,7 @@ NOT_CATEGORIES = {
     ),
     "measurements": (RNG.normal(size=200), "continuous_column"),
     "written with commas": ([f"{n},5" for n in range(50)] * 4, "continuous_column"),
-    "ages": ([*map(str, RNG.integers(18, 90, 500)), "NA"], "continuous_column"),
+    "ages": ([*map(str, RNG.integers(18, 90, 500)), "old"], "continuous_column"),
     "incomes": (RNG.integers(10**6, size=200), "continuous_column"),
     "constant": (["k"] * 12, "constant_column"),
     "empty": ([None] * 12, "constant_column"),

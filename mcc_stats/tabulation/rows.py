@@ -1,0 +1,154 @@
+"""Read the columns that have a role, from a frame or from the distinct rows of a backend."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError
+from mcc_stats.backends.source import Backend, Source
+from mcc_stats.table.numbers import parse_counts, parse_numbers
+from mcc_stats.table.options import Options
+from mcc_stats.table.values import Column, read_column
+from mcc_stats.tabulation import screening
+from mcc_stats.tabulation.crosstabs import ends_in_total
+from mcc_stats.tabulation.new_rows import PREVIEW_ROWS, fetch_cells
+from mcc_stats.tabulation.survey.design import Design, notice_weights, read_design
+from mcc_stats.tabulation.survey.missing_codes import apply_given
+from mcc_stats.tabulation.survey.roles import Roles
+from mcc_stats.tabulation.variables import is_left_out
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """All that counting needs of the data, none of it interpreted yet.
+
+    Attributes
+    ----------
+    columns : list of Column
+        The candidates and the profile columns.
+    sampled : list of Column
+        Candidates that a backend did not count, as its first rows show them.
+    people : ndarray or None
+        The people in each row, if not 1.
+    index, positions
+        The labels of all the input's rows, and the positions among them of the rows read.
+    n_blank : int
+        The rows of a file that hold nothing but delimiters. They are not among the rows read.
+    fetch : callable or None
+        If a backend gathered equal rows: what finds the cells of its own.
+    """
+
+    roles: Roles
+    columns: list[Column]
+    sampled: list[Column]
+    people: Floats | None
+    design: Design
+    metadata: Mapping[Hashable, Any]
+    description: str
+    notes: tuple[Diagnostic, ...]
+    index: pd.Index
+    positions: Ints | None = None
+    n_blank: int = 0
+    fetch: Callable[..., Any] | None = None
+
+    @property
+    def counted(self) -> Floats | None:
+        """The people in each row, with nobody where the weight is 0."""
+        if self.design.weights is None:
+            return self.people
+        return (self.design.weights != 0) * (1.0 if self.people is None else self.people)
+
+    def stored(self, small: bool) -> "Rows":
+        """Return the rows in the fewest bytes, to be kept, or in the usual type, to be used."""
+        columns = [
+            replace(c, rows=c.rows.astype(np.min_scalar_type(len(c.values)) if small else np.int32))
+            for c in self.columns
+        ]
+        return replace(self, columns=columns)
+
+
+def read_frame(
+    frame: pd.DataFrame,
+    source: Source,
+    roles: Roles,
+    options: Options,
+    *,
+    may_be_weights: bool = True,
+) -> Rows:
+    """Read all the rows of `source`. Header rows, blank lines and a closing total are nobody."""
+    used = np.arange(len(frame)) >= source.header_rows
+    blank = np.asarray(getattr(source, "blank_rows", ()), int)
+    used[blank] = False
+    body, people, notes = frame if used.all() else frame[used], None, []
+    if options.counts is not None:
+        people = parse_counts(body[options.counts], options.thousands)
+        if total := ends_in_total(body, people):
+            used[np.flatnonzero(used)[-1]] = False
+            body, people, notes = body.iloc[:-1], people[:-1], [total]
+        if may_be_weights and options.weights is None:
+            notes += notice_weights(body.iloc[:PREVIEW_ROWS], people[:PREVIEW_ROWS], options.counts)
+    rows = _read(body, people, source, roles, options, notes)
+    positions = None if used.all() else np.flatnonzero(used)
+    return replace(rows, index=frame.index, positions=positions, n_blank=len(blank))
+
+
+def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: Options) -> Rows:
+    """Have a backend count its distinct rows, without the columns that would make all distinct."""
+    columns = [read_column(preview[name]) for name in roles.candidates]
+    sampled = []
+    for item in apply_given(columns, getattr(source, "metadata", {}), roles):
+        # Columns of fewer values are cheap to count, and are judged on all the rows.
+        if len(item.typed.values) > screening.MANY_LEVELS:
+            kind = screening.judge(item.column, counted=options.counts is not None)
+            if is_left_out(item.column, kind, item.name in roles.named, options):
+                sampled.append(item.typed)
+    dropped = {column.name for column in sampled}
+    kept = [name for name in roles.candidates if name not in dropped]
+    if not kept:
+        return read_frame(preview, source, roles, options)
+    keys = list(dict.fromkeys([*kept, *roles.profile, *options.design]))
+    if options.thousands is None or options.counts is None:
+        cells, people = source.count(keys, options.counts)
+    else:
+        cells, repeats = source.count([*keys, options.counts])
+        people = parse_counts(cells[options.counts], options.thousands) * repeats
+    notes = []
+    if options.counts is not None and options.weights is None:
+        first = np.nan_to_num(parse_numbers(preview[options.counts], options.thousands))
+        notes = notice_weights(preview, first, options.counts)
+    rows = _read(cells, people, source, replace(roles, candidates=kept), options, notes)
+    return replace(rows, sampled=sampled, fetch=partial(fetch_cells, source))
+
+
+def _read(
+    frame: pd.DataFrame,
+    people: Floats | None,
+    source: Source,
+    roles: Roles,
+    options: Options,
+    notes: list[Diagnostic],
+) -> Rows:
+    if people is not None and not people.any():
+        raise DataError(f"All counts in {options.counts!r} are 0; give at least one above 0.")
+    rows = Rows(
+        roles=roles,
+        columns=[],
+        sampled=[],
+        people=people,
+        design=read_design(frame, options),
+        metadata=getattr(source, "metadata", {}),
+        description=source.description,
+        notes=(*source.diagnostics, *notes),
+        index=frame.index,
+    )
+    counted = rows.counted
+    if counted is not None and not counted.any():
+        raise DataError(f"All weights in {options.weights!r} are 0; give at least one above 0.")
+    names = [*roles.candidates, *roles.profile]
+    return replace(rows, columns=[read_column(frame[name], counted) for name in names])

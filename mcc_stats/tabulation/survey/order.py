@@ -1,0 +1,67 @@
+"""Put a variable's levels in the order of its scale."""
+
+from dataclasses import replace
+from typing import Any
+
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
+from mcc_stats.table.codebook import Coding
+from mcc_stats.table.options import Options, as_list
+from mcc_stats.table.values import clean, quote_some
+from mcc_stats.tabulation import scales
+from mcc_stats.tabulation.survey.missing_codes import Item
+
+
+def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:
+    """Take the order from the options, the data's own type, a file's codes or the levels' words."""
+    if options.order and item.name in options.order:
+        return _as_given(coding, item, options.order[item.name])
+    if coding.ordered or options.as_typed or options.order is False:
+        return coding
+    worded = scales.find_order(coding.levels)
+    coded = _by_code(coding, item)
+    if coded is None:
+        return coding if worded is None else replace(coding.keeping(worded), ordered=True)
+    steps = [coding.levels[at] for at in coded if not scales.is_off_scale(coding.levels[at])]
+    # Codes are dealt out in any order, as when a late option gets the next free one.
+    if worded is not None and worded[: len(steps)] not in (
+        coded[: len(steps)],
+        coded[: len(steps)][::-1],
+    ):
+        return replace(coding.keeping(worded), ordered=True)
+    # SPSS calls a variable nominal until told otherwise, so unlabelled steps overrule that.
+    bare = any(not isinstance(level, str) for level in steps)
+    is_scale = item.metadata.measure != "nominal" or bare or worded is not None
+    return replace(coding.keeping(coded), ordered=is_scale and len(steps) >= scales.LEAST_STEPS)
+
+
+def _by_code(coding: Coding, item: Item) -> list[int] | None:
+    """Return the levels in the order of a file's numeric codes, with "Don't know" and such last."""
+    codes = [item.codes.get(str(level), level) for level in coding.levels]
+    if not item.codes or not all(isinstance(code, int | float) for code in codes):
+        return None
+    return sorted(
+        range(len(codes)), key=lambda at: (scales.is_off_scale(coding.levels[at]), codes[at])
+    )
+
+
+def _as_given(coding: Coding, item: Item, given: Any) -> Coding:
+    values = [] if given is None else [clean(value) for value in as_list(given)]
+    if not values:
+        return replace(coding, ordered=False)
+    shown = item.shown_for(map(str, values))
+    codes = coding.code([v if shown[str(v)] == str(v) else shown[str(v)] for v in values]).tolist()
+    places = [code for code in codes if code >= 0]
+    if len(set(places)) < len(places):
+        twice = next(code for code in places if places.count(code) > 1)
+        raise DataError(
+            option("order") + f" lists {coding.levels[twice]!r} twice for {item.name!r}; list each "
+            "level once."
+        )
+    rest = sorted(set(range(len(coding.levels))).difference(places))
+    if lost := [coding.levels[at] for at in rest if not scales.is_off_scale(coding.levels[at])]:
+        raise DataError(
+            option("order") + f" omits {quote_some(lost)}, which {item.name!r} holds; list every "
+            "level, or put those that are no answer in " + option("na_values") + "."
+        )
+    return replace(coding.keeping(places + rest), ordered=True)
