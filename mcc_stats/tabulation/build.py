@@ -1,8 +1,9 @@
 """`tabulate`: whatever the user has, to a `Table`."""
 
+import inspect
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -21,6 +22,11 @@ from mcc_stats.tabulation.new_rows import PREVIEW_ROWS
 from mcc_stats.tabulation.rows import read_backend, read_frame
 from mcc_stats.tabulation.rows_to_cells import count_rows
 from mcc_stats.tabulation.survey.roles import assign_roles
+
+_PLAIN_OPTIONS = (
+    *("counts", "weights", "strata", "psu", "missing", "merge_levels", "join_copies"),
+    *("bins", "pool_below", "thousands"),
+)
 
 
 def tabulate(
@@ -143,45 +149,59 @@ def tabulate(
     >>> table.counts.tolist(), table.row_cells.tolist()
     ([1.0, 2.0], [1, 0, 1])
     """
-    if not isinstance(multiselect, Mapping):
-        multiselect = dict.fromkeys([] if multiselect is None else as_list(multiselect))
+    return _tabulate_given(locals(), as_typed=False)
+
+
+def tabulate_as_typed(data: Any, **options: Any) -> Table:
+    """Return ``tabulate(data, **options).as_typed()``, even where only that reading works."""
+    call = inspect.signature(tabulate).bind(data, **options)
+    call.apply_defaults()
+    return _tabulate_given(call.arguments, as_typed=True)
+
+
+def _tabulate_given(given: Mapping[str, Any], *, as_typed: bool) -> Table:
+    data, crosstab, options = given["data"], given["crosstab"], _as_options(given)
     if crosstab is not None:
         check_flag("crosstab", crosstab)
-    by_column = na_values if isinstance(na_values, Mapping) else {}
-    listed = None if na_values is None or isinstance(na_values, Mapping) else as_list(na_values)
-    options = Options(
-        columns=None if columns is None else as_list(columns),
-        exclude=() if exclude is None else tuple(as_list(exclude)),
-        profile=() if profile is None else tuple(as_list(profile)),
-        counts=counts,
-        weights=weights,
-        strata=strata,
-        psu=psu,
-        missing=missing,
-        na_values=missing_spellings(listed),
-        na_by_column={name: missing_spellings(values) for name, values in by_column.items()},
-        finds_codes=listed != [],
-        order={} if order is None else order,
-        merge_levels=merge_levels,
-        join_copies=join_copies,
-        bins=bins,
-        pool_below=pool_below,
-        multiselect=multiselect,
-        thousands=thousands,
-        reading=Reading(format, sheet, encoding, delimiter, header, skip_rows, header_rows),
-    )
     if isinstance(data, Table):
-        if options != Options() or crosstab:
+        as_level = options.missing == "level"
+        plain = replace(options, missing="auto" if as_level else options.missing, finds_codes=True)
+        if plain != Options() or crosstab:
             raise DataError(
                 "The data is already a Table, so options for tabulating it cannot apply; give "
                 "them to tabulate with the original data."
             )
-        return data
-    table = _tabulate(data, options, crosstab)
+        return data.as_typed() if as_typed or as_level else data
+    table = _tabulate(data, replace(options, as_typed=as_typed), crosstab)
     for note in table.diagnostics:
         if note.severity == "warning":
-            warnings.warn(MCCWarning(note.message), stacklevel=2)
+            warnings.warn(MCCWarning(note.message), stacklevel=3)
     return table
+
+
+def _as_options(given: Mapping[str, Any]) -> Options:
+    """Give the arguments of `tabulate` one form each."""
+
+    def listed(name: str) -> list[Any]:
+        return [] if given[name] is None else as_list(given[name])
+
+    multiselect, na_values = given["multiselect"], given["na_values"]
+    if not isinstance(multiselect, Mapping):
+        multiselect = dict.fromkeys(listed("multiselect"))
+    by_column = na_values if isinstance(na_values, Mapping) else None
+    everywhere = listed("na_values") if by_column is None else []
+    return Options(
+        columns=None if given["columns"] is None else listed("columns"),
+        exclude=tuple(listed("exclude")),
+        profile=tuple(listed("profile")),
+        na_values=missing_spellings(everywhere),
+        na_by_column={name: missing_spellings(each) for name, each in (by_column or {}).items()},
+        finds_codes=na_values is None or by_column is not None or bool(everywhere),
+        order={} if given["order"] is None else given["order"],
+        multiselect=multiselect,
+        reading=Reading(**{each.name: given[each.name] for each in fields(Reading)}),
+        **{name: given[name] for name in _PLAIN_OPTIONS},
+    )
 
 
 def tabulate_counts(
