@@ -115,9 +115,9 @@ def answers_of(table: "Table", codes: Ints) -> Answers:
         shape = np.maximum(shape - (missing >= 0), 1)
     names = dict(enumerate(table.variables))
     members: dict[int, tuple[int, ...]] = {position: (position,) for position in names}
-    if joins := getattr(table, "joins", ()):
+    if table.joins:
         codes = codes.copy()
-        for join in joins:
+        for join in table.joins:
             given = codes[:, join.members]
             joined = join.code(np.where(given == missing[list(join.members)], UNANSWERED, given))
             first, *others = members[min(join.members)] = tuple(sorted(join.members))
