@@ -13,6 +13,7 @@ from typing import Any
 
 from mcc_stats.table.values import Column, fold
 from mcc_stats.tabulation import screening
+from mcc_stats.tabulation.scales import is_off_scale
 
 # Up to this many dates can be the waves of a study, if each has this many people.
 FEW_DATES, WAVE_PEOPLE = 12, 5
@@ -92,7 +93,7 @@ def judge(
     if not present:
         return kind
     values = [value for value, _ in present]
-    if holds_weights(column, header):
+    if _holds_weights(column, header):
         return "weight_column"
     dated = sum(map(_is_date, values[:200])) >= 0.9 * len(values[:200])
     if dated and not counted:
@@ -148,7 +149,7 @@ def _is_metadata(name: str, values: list[Any], header: tuple[Hashable, ...]) -> 
     return len(boxes) == 2 and any(" " in text for text in texts)
 
 
-def holds_weights(column: Column, header: tuple[Hashable, ...]) -> bool:
+def _holds_weights(column: Column, header: tuple[Hashable, ...]) -> bool:
     """Say whether a column's name and numbers are those of survey weights."""
     name = re.sub(r"\W+", "_", fold(str(column.name))).strip("_")
     if column.categorical or not _WEIGHT_LIKE.fullmatch(name):
@@ -169,16 +170,19 @@ def holds_weights(column: Column, header: tuple[Hashable, ...]) -> bool:
 
 def _is_write_in(column: Column) -> bool:
     """Say whether few people answered, each in words of their own."""
-    present = column.present()
-    texts = [value for value, _ in present if isinstance(value, str)]
-    if column.categorical or len(screening.numbers_among(texts)) >= 0.5 * len(texts):
+    # Some tools fill the empty boxes with a code, such as -99 or NA.
+    worded = [
+        count
+        for value, count in column.present()
+        if isinstance(value, str) and re.search(r"[^\W\d]", value) and not is_off_scale(value)
+    ]
+    if column.categorical or not 0 < sum(worded) < 0.5 * column.people.sum():
         return False
-    answered = sum(count for _, count in present)
-    # Some tools fill the empty boxes with one code, such as -99.
-    if not column.has_missing():
-        answered -= max(count for _, count in present)
-    share = answered / column.people.sum()
-    rare = sum(count for _, count in present if count <= 2)
+    if len(worded) < 0.5 * len(column.present()):
+        return False
+    if str(column.name).endswith("_TEXT"):
+        return True
+    rare = sum(count for count in worded if count <= 2) / sum(worded)
     if _WRITE_IN.fullmatch(fold(str(column.name))):
-        return len(texts) > 1 and share < 0.5 and rare >= 0.3 * answered
-    return len(texts) >= screening.ENOUGH_VALUES and share < 0.5 and rare >= 0.7 * answered
+        return len(worded) > 1 and rare >= 0.3
+    return len(worded) >= screening.ENOUGH_VALUES and rare >= 0.7

@@ -76,6 +76,7 @@ def test_questions_that_sound_like_metadata_are_kept():
         "weight_concern": pick(1, 2, 3),
         "Trust - Other": pick("Low", "High", None, None, None),
         "Wave": pick("2023-01-01", "2023-07-01", "2024-01-01"),
+        "Born in": few_of([f"Land {letter}" for letter in "abcdefghijkl"]).fillna("Here"),
         "Country": pick(*(f"Country {letter}" for letter in "abcdefghijklmnopqrst")),
     }
     assert tabulate(questions).left_out == {}
@@ -93,7 +94,7 @@ def test_dates_are_left_out_however_they_are_written(spelling):
 def test_write_ins_are_left_out():
     columns = {
         "Q4_7_TEXT": few_of(["kale", "okra", "okra", "yam"]),
-        "Q5_TEXT": few_of(["kale", "okra", "yam"]).fillna("-99"),
+        "Q5_other": few_of(["kale", "okra", "yam"]).fillna("-99"),
         "crop": few_of([f"herb {letter}" for letter in "abcdefghijklaab"]),
     }
     assert tabulate(columns).left_out == dict.fromkeys(columns, "write_in_column")
