@@ -53,7 +53,8 @@ def compare(
     group, count = table.respondents, int(labels.max()) + 1
     assigned = np.eye(count)[labels[group.cells]]
     likely = None if memberships is None else memberships[group.cells].astype(float)
-    keys, shares, tests = [], [np.empty((0, 3))], []
+    keys, tests = [], []
+    shares: list[Floats] = [np.empty((0, 3))]
     for variable in group.profile:
         # Those who did not answer stay in the design, with rows of zeros.
         answers = (variable.codes[:, None] == np.arange(len(variable.levels))).astype(float)

@@ -9,6 +9,7 @@ from mcc_stats._utils.arrays import Floats, blocks
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.estimators.margins import LevelSums, log_product, variable_totals
 from mcc_stats.estimators.protocol import Probabilities
+from mcc_stats.estimators.resampling import as_evidence
 from mcc_stats.table.table import Table
 
 # Up to this many unobserved cells are drawn one by one; more are drawn by level.
@@ -23,14 +24,14 @@ class Support:
 
     def __init__(self, table: Table) -> None:
         self.shape, self.n_observed = table.shape, table.n_cells
-        self.codes, self.counts = table.codes, table.counts
+        self.table, self.codes, self.counts = table, table.codes, as_evidence(table).counts
         n_unobserved = table.size - table.n_cells
         self.is_complete = n_unobserved <= MAX_LISTED_UNOBSERVED
         if self.is_complete and n_unobserved:
             strides = table.size // np.cumprod(table.shape)
             unobserved = np.setdiff1d(np.arange(table.size), table.codes @ strides)
             self.codes = np.vstack([table.codes, unobserved[:, None] // strides % table.shape])
-            self.counts = np.concatenate([table.counts, np.zeros(n_unobserved)])
+            self.counts = np.concatenate([self.counts, np.zeros(n_unobserved)])
         self.level_sums = LevelSums(self.codes, self.shape)
 
     def posterior(self, log_mass: float, margins: Floats) -> "Posterior":
@@ -41,12 +42,12 @@ class Support:
         if not self.is_complete:
             # Above 0, so that rounding leaves every level a valid gamma shape.
             rest = np.maximum(math.exp(held) * margins - self.level_sums(prior), 1e-200)
-        return Posterior(self, self.counts + prior, rest, held - log_mass)
+        return Posterior(self, prior, rest, held - log_mass)
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Dirichlet parameters: `listed` by cell of the support, `rest` by level for other cells.
+    """The counts plus a prior: `listed` by cell of the support, `rest` by level for other cells.
 
     Sums of Dirichlet cells are Dirichlet again. So drawing the rest by level keeps the exact joint
     law of the observed cells and any one margin; it loses only the correlation between the ways
@@ -60,22 +61,29 @@ class Posterior:
 
     def mean(self) -> Probabilities:
         """Return the posterior mean."""
-        margins = self.support.level_sums(self.listed)
+        shapes = self.support.counts + self.listed
+        margins = self.support.level_sums(shapes)
         if self.rest is not None:
             margins += self.rest
         total = margins[: self.support.shape[0]].sum()
-        cells = self.listed[: self.support.n_observed]
+        cells = shapes[: self.support.n_observed]
         return Probabilities(cells / total, margins / total, self.log_scale)
 
     def draw(self, size: int, rng: "np.random.Generator") -> Probabilities:
         """Draw `size` tables. Each takes its variates in one run, so blocks change nothing."""
-        support, shapes = self.support, self.listed
+        support, table = self.support, self.support.table
+        # A gamma variate is the sum of the prior's and the people's. A design draws the people's.
+        by_design = table.respondents.has_design
+        shapes = self.listed if by_design else support.counts + self.listed
         if self.rest is not None:
             shapes = np.concatenate([shapes, self.rest + 1, np.ones(len(self.rest))])
         cells = np.empty((size, support.n_observed))
         margins = np.empty((size, sum(support.shape)))
-        for block in blocks(size, _VARIATES_AT_ONCE // len(shapes)):
+        for block in blocks(size, 1 if by_design else _VARIATES_AT_ONCE // len(shapes)):
             gammas = rng.standard_gamma(shapes, (block.stop - block.start, len(shapes)))
+            if by_design:
+                people = rng.standard_gamma(table.effective_size) / table.total
+                gammas[:, : support.n_observed] += people * table.draw_counts(1, rng)
             sums = support.level_sums(gammas[:, : len(self.listed)])
             if self.rest is not None:
                 sums += _share_out(self.rest, gammas[:, len(self.listed) :], support.shape)

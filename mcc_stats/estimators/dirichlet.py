@@ -14,6 +14,7 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.estimators.conjugate import Support
 from mcc_stats.estimators.margins import log_product, observed_shares
 from mcc_stats.estimators.protocol import Estimate
+from mcc_stats.estimators.resampling import as_evidence
 from mcc_stats.estimators.search import maximise
 from mcc_stats.table.table import Table
 
@@ -28,6 +29,7 @@ class Dirichlet:
     By default the prior is centred on independence (the product of the observed margins), and
     its total mass maximises the marginal likelihood, up to the number of people. Draws come from
     the conjugate posterior. Unobserved cells are not nodes, but their mass counts in the margins.
+    With survey weights the data weigh as much as the effective sample size.
 
     Parameters
     ----------
@@ -66,6 +68,7 @@ class Dirichlet:
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
         """Estimate the probabilities of the observed cells of `table`."""
+        support, table = Support(table), as_evidence(table)
         if self.alpha is not None:
             margins: Floats = 1 / np.repeat(table.shape, table.shape)
             log_mass = math.log(self.alpha) + math.log(table.size)
@@ -81,7 +84,7 @@ class Dirichlet:
             diagnostics = (_capped(table),)
         elif log_mass > math.log(table.total):
             diagnostics = (_swamped(table, log_mass),)
-        posterior = Support(table).posterior(log_mass, margins)
+        posterior = support.posterior(log_mass, margins)
         return Estimate(posterior.mean(), posterior.draw, "posterior", settings, diagnostics)
 
 

@@ -13,11 +13,12 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats._utils.phrases import option
+from mcc_stats.estimators.chains import check_nuts, quiet_libraries, sample
 from mcc_stats.estimators.conjugate import Support
 from mcc_stats.estimators.dirichlet import empirical_bayes_mass
 from mcc_stats.estimators.margins import observed_shares
-from mcc_stats.estimators.nuts import check_convergence, quiet_libraries, sample
 from mcc_stats.estimators.protocol import Estimate, Probabilities
+from mcc_stats.estimators.resampling import as_evidence
 from mcc_stats.table.table import Table
 
 # The point estimate averages conditional means over at most this many NUTS samples.
@@ -71,17 +72,17 @@ class Hierarchical:
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
         """Estimate the probabilities of the observed cells of `table`."""
+        support, table = Support(table), as_evidence(table)
         with quiet_libraries():
             trace = sample(
                 _model(table), self.draws, self.tune, self.chains, self.target_accept, rng
             )
-            health, diagnostics = check_convergence(trace, ["kappa", "margins"])
+            health, diagnostics = check_nuts(trace, ["kappa", "margins"])
         kappas = trace.posterior["kappa"].to_numpy().ravel()
         margins = trace.posterior["margins"].to_numpy().reshape(len(kappas), -1)
         kappa = float(np.median(kappas))
         if kappa > table.total:
             diagnostics += (_near_independence(table, kappa),)
-        support = Support(table)
         return Estimate(
             _mean(support, kappas, margins),
             draw=partial(_draw, support, kappas, margins),

@@ -133,8 +133,10 @@ def _smooth(smoother: GridSmoother | PairSmoother, weights: Floats) -> Probabili
 def _draw(
     smoother: GridSmoother | PairSmoother, size: int, rng: "np.random.Generator"
 ) -> Probabilities:
-    counts = smoother.table.counts
-    return _smooth(smoother, rng.standard_gamma(counts, (size, len(counts))))
+    table = smoother.table
+    if table.respondents.has_design:
+        return _smooth(smoother, table.draw_counts(size, rng))
+    return _smooth(smoother, rng.standard_gamma(table.counts, (size, table.n_cells)))
 
 
 _FLAT = Diagnostic(

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcc_stats.estimators.margins import LevelSums, observed_shares
 from mcc_stats.estimators.protocol import Estimate, Probabilities
-from mcc_stats.estimators.resampling import bootstrap_counts
+from mcc_stats.estimators.resampling import bootstrap_counts, bootstrap_kind
 from mcc_stats.table.table import Table
 
 
@@ -17,7 +17,8 @@ class MLE:
 
     This is the estimator of the published method. It suits a well-filled table: where most rows
     are unique, the frequencies are flat and say nothing about modes. Draws are bootstrap samples
-    of the people, not a posterior, and may leave a cell empty.
+    of the people, not a posterior, and may leave a cell empty; with a survey design they are its
+    Bayesian bootstrap.
 
     Examples
     --------
@@ -32,7 +33,7 @@ class MLE:
         return Estimate(
             Probabilities(table.counts / table.total, observed_shares(table)),
             draw=partial(_draw, table),
-            draw_kind="bootstrap",
+            draw_kind=bootstrap_kind(table),
         )
 
 

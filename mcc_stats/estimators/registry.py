@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,17 @@ from mcc_stats._utils.arrays import Seed, as_generator
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, check_choice
 from mcc_stats._utils.phrases import option
-from mcc_stats.estimators.dirichlet import Dirichlet
-from mcc_stats.estimators.hierarchical import Hierarchical
-from mcc_stats.estimators.kernel import Kernel
-from mcc_stats.estimators.mle import MLE
+from mcc_stats.estimators import ESTIMATORS
+from mcc_stats.estimators.gaps import Filled, has_ignored_gaps
+from mcc_stats.estimators.mixture import Mixture
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
-from mcc_stats.estimators.resampling import bootstrap_counts
+from mcc_stats.estimators.resampling import bootstrap_counts, bootstrap_kind
 from mcc_stats.estimators.validation import checked
 from mcc_stats.table.table import Table
 
 BUILT_IN: dict[str, Any] = {
-    "mle": MLE,
-    "kernel": Kernel,
-    "dirichlet": Dirichlet,
-    "hierarchical": Hierarchical,
+    name: getattr(import_module(f"mcc_stats.estimators.{name}"), spelling)
+    for name, spelling in ESTIMATORS.items()
 }
 
 
@@ -52,12 +50,19 @@ def estimator_name(estimator: Estimator) -> str:
 
 def fit_estimator(estimator: Estimator, table: Table, rng: Seed) -> Estimate:
     """Fit an estimator. The result can always draw, and it and its draws have margins."""
+    # Only the mixture has a likelihood from which a gap can drop out.
+    if has_ignored_gaps(table) and type(estimator) is not Mixture:
+        filled = Filled(table)
+        estimate = fit_estimator(estimator, filled.table, rng)
+        assert estimate.draw is not None
+        restored = filled.restore(estimate.probabilities)
+        return replace(estimate, probabilities=restored, draw=partial(filled.draw, estimate.draw))
     if is_built_in(estimator):
         return estimator.fit(table, as_generator(rng))
     estimate = _fit_checked(estimator, table, as_generator(rng))
     if estimate.draw is None:
         refit = partial(_refit, estimator, table, estimate.probabilities.log_scale)
-        return replace(estimate, draw=refit, draw_kind="bootstrap")
+        return replace(estimate, draw=refit, draw_kind=bootstrap_kind(table))
     source = f"The draw function of {estimator_name(estimator)}"
     return replace(estimate, draw=partial(_draw_checked, estimate.draw, table, source))
 

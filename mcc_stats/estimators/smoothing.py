@@ -79,6 +79,15 @@ class Smoother:
             self.log_kept += np.log(kernel.kept)[column]
         self.log_scale = 0.0
 
+    def _cell_mates(self) -> Floats:
+        """Return the weight left in each cell when one of its people is held out."""
+        counts, group = self.table.counts, self.table.sample
+        if not group.has_design:
+            return np.maximum(counts - 1, 0)
+        own = np.bincount(group.cells, group.people * group.weights**2) / counts
+        # Exactly 0 for someone alone: rounding error would outweigh all the distant cells.
+        return np.where(np.bincount(group.cells, group.people) > 1, np.maximum(counts - own, 0), 0)
+
     def margins(self, shares: Floats) -> Floats:
         """Smooth one-way margins, ``(draws, levels)``; this covers the unobserved cells too."""
         parts = np.split(shares, level_offsets(self.table.shape)[1:], axis=1)
@@ -108,7 +117,7 @@ class GridSmoother(Smoother):
             stayed, moved = _next_variable_last(stayed, kernel), _next_variable_last(moved, kernel)
             moved = kernel.smooth(moved) + kernel.passed_on(stayed)
             stayed = stayed * kernel.kept
-        others = moved.ravel()[self._positions] + np.maximum(counts - 1, 0) * np.exp(self.log_kept)
+        others = moved.ravel()[self._positions] + self._cell_mates() * np.exp(self.log_kept)
         return float(np.average(np.log(np.maximum(others, 1e-300)), weights=counts))
 
     @cached_property
@@ -152,7 +161,7 @@ class PairSmoother(Smoother):
         held_out, people = self._held_out()
         log_weights = np.log(counts) + self.log_kept
         with np.errstate(divide="ignore"):
-            log_own = np.log(np.maximum(counts - 1, 0)) + self.log_kept
+            log_own = np.log(self._cell_mates()) + self.log_kept
         scores = np.empty(len(held_out))
         for block in blocks(len(held_out), self._block_size):
             cells = held_out[block]

@@ -12,6 +12,7 @@ _OPTIONS = {
     "kernel": ("bandwidth",),
     "dirichlet": ("alpha", "mass"),
     "hierarchical": ("draws", "tune", "chains", "target_accept"),
+    "mixture": ("components", "draws", "tune", "chains"),
 }
 
 

@@ -17,6 +17,7 @@ from mcc_stats.estimators.kernel import Kernel
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.estimators.registry import resolve_estimator
+from mcc_stats.estimators.resampling import as_evidence
 from mcc_stats.tabulation.build import tabulate
 from mcc_stats.uncertainty.overlap import canonical
 
@@ -44,7 +45,7 @@ def sensitivity(
     data : Table, or anything that `tabulate` takes
         The categorical data. `table_options` go to `tabulate`.
     estimators : list of names or estimators, optional
-        What to compare with the default fit. By default: the four estimators as they come,
+        What to compare with the default fit. By default: each estimator but `Mixture` as it comes,
         Dirichlet priors from 0.1% to 100% of the people, and bandwidths from 0.01 to 0.5.
     hierarchical : bool
         Whether that default list includes `Hierarchical`, which takes far the longest.
@@ -68,8 +69,11 @@ def sensitivity(
     [1.0, 1.0, 1.0]
     """
     table = tabulate(data, **table_options)
+    if min_overlap != "auto":
+        table = table.as_typed()
     if estimators is None:
-        estimators = _default_estimators(table.total, hierarchical)
+        people = as_evidence(table).total
+        estimators = _default_estimators(people, hierarchical)
     elif isinstance(estimators, str) or not isinstance(estimators, Iterable):
         raise DataError(f"estimators={estimators!r} is not a list; give [{estimators!r}].")
     # All are checked before the first is fitted.

@@ -12,6 +12,7 @@ import mcc_stats as ms
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.kernel import Kernel
+from mcc_stats.estimators.mixture import Mixture
 from mcc_stats.estimators.mle import MLE
 from mcc_stats.estimators.protocol import Estimate, Probabilities
 from mcc_stats.estimators.registry import estimator_name, fit_estimator, resolve_estimator
@@ -33,7 +34,13 @@ class Returns:
         return self.value
 
 
+def with_gaps():
+    data = ms.datasets.latent_classes(150, 5)[0].astype(str)
+    return data.mask(np.random.default_rng(0).random(data.shape) < [0, 0.1, 0.3, 0.6, 0.3])
+
+
 TABLES = {
+    "gaps": with_gaps,
     "small": lambda: ms.datasets.titanic(age=True),
     "sparse": lambda: ms.datasets.latent_classes(150, 8)[0],
     "wide": lambda: ms.datasets.latent_classes(20, 800, 4)[0],
@@ -45,6 +52,7 @@ QUICK = [
     (Kernel(bandwidth=0.9), "Bayesian bootstrap"),
     (Dirichlet(), "posterior"),
     (Dirichlet(alpha=0.5), "posterior"),
+    (Mixture(components=5, draws=100, tune=200, chains=2), "posterior"),
     (Frequencies(), "bootstrap"),
 ]
 CASES = [(estimator, kind, name) for estimator, kind in QUICK for name in TABLES]
@@ -113,6 +121,8 @@ def test_refitting_a_users_frequencies_is_the_bootstrap_of_the_mle(tables):
         Dirichlet(alpha=np.int64(2)),
         Dirichlet(mass=3),
         Hierarchical(draws=np.int64(50)),
+        Mixture(),
+        Mixture(components=np.int64(5), draws=50),
     ],
 )
 def test_built_in_estimators_survive_json(estimator):
@@ -171,6 +181,8 @@ def test_a_broken_estimator_is_told_what_is_wrong(returned, message):
         (Kernel, "bandwidth"),
         (Hierarchical, "draws"),
         (Hierarchical, "target_accept"),
+        (Mixture, "components"),
+        (Mixture, "draws"),
     ],
 )
 def test_bad_options_are_named(estimator, option, bad):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import mcc_stats as ms
-from mcc_stats.estimators import conjugate, nuts
+from mcc_stats.estimators import chains, conjugate
 from mcc_stats.estimators.dirichlet import Dirichlet
 from mcc_stats.estimators.hierarchical import Hierarchical
 from mcc_stats.estimators.registry import fit_estimator
@@ -115,7 +115,7 @@ def test_the_hierarchical_model_recovers_a_known_concentration():
     [(0, 0, []), (0, 3, ["divergences"]), (5, 0, ["high_r_hat", "low_ess"])],
 )
 def test_bad_chains_become_diagnostics(gap, diverged, codes):
-    with nuts.quiet_libraries():
+    with chains.quiet_libraries():
         import xarray
 
         samples = np.random.default_rng(0).normal([[0], [gap]], size=(2, 500))
@@ -125,6 +125,6 @@ def test_bad_chains_become_diagnostics(gap, diverged, codes):
             posterior=xarray.Dataset({"kappa": (tuple(coords), samples)}, coords),
             sample_stats=xarray.Dataset({"diverging": (tuple(coords), diverging)}, coords),
         )
-        health, diagnostics = nuts.check_convergence(trace, ["kappa"])
+        health, diagnostics = chains.check_nuts(trace, ["kappa"])
     assert [entry.code for entry in diagnostics] == codes
     assert health["divergences"] == diverged

@@ -37,7 +37,7 @@ def oracle(table, bandwidth):
 @pytest.mark.usefixtures("each_smoother")
 @pytest.mark.parametrize("bandwidth", [0, 0.3, 1, [0.1, 0.8, 0, 0.5]])
 def test_the_unordered_kernel_equals_statsmodels(bandwidth):
-    table = ms.tabulate(ms.datasets.latent_classes(80, 4, [2, 3, 4, 3])[0])
+    table = ms.tabulate(ms.datasets.latent_classes(80, 4, [2, 3, 4, 3])[0], order=False)
     full = oracle(table, bandwidth).pdf(list(np.ndindex(table.shape))).reshape(table.shape)
     cells, margins = probabilities(table, bandwidth)
     np.testing.assert_allclose(cells, full[tuple(table.codes.T)], rtol=1e-12)
@@ -75,14 +75,14 @@ def naive_leave_one_out(table, bandwidth):
 
 @pytest.mark.usefixtures("each_smoother")
 def test_the_default_bandwidth_maximises_the_leave_one_out_likelihood():
-    table = ms.tabulate(ms.datasets.latent_classes(70, 5, signal=0.7)[0])
+    table = ms.tabulate(ms.datasets.latent_classes(70, 5, signal=0.7)[0], order=False)
     grid = np.arange(0.005, 1, 0.005)
     best = grid[np.argmax([naive_leave_one_out(table, bandwidth) for bandwidth in grid])]
     assert fit_estimator(Kernel(), table, 0).settings["bandwidth"] == pytest.approx(best, abs=0.005)
 
 
 def test_a_sample_of_held_out_people_finds_nearly_the_same_bandwidth(monkeypatch):
-    table = ms.tabulate(ms.datasets.latent_classes(400, 12)[0])
+    table = ms.tabulate(ms.datasets.latent_classes(400, 12)[0], order=False)
     exact = kernel.leave_one_out_bandwidth(table)
     monkeypatch.setattr(smoothing, "_LEAST_HELD_OUT", 150)
     monkeypatch.setattr(smoothing, "_VALUES_AT_ONCE", 40_000)

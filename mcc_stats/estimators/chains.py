@@ -1,4 +1,4 @@
-"""Runs PyMC's NUTS and has ArviZ judge it, alike on PyMC 5 with ArviZ 0 and 6 with 1."""
+"""Runs PyMC's NUTS and has ArviZ judge any chains, on PyMC 5 with ArviZ 0 or 6 with 1."""
 
 import logging
 import warnings
@@ -16,12 +16,29 @@ MAX_R_HAT = 1.01
 MIN_ESS_PER_CHAIN = 100
 
 
+def _arviz() -> Any:
+    with warnings.catch_warnings(), progress("Loading ArviZ"):
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        import arviz
+    return arviz
+
+
+def as_inference_data(
+    values: dict[str, Any], dims: dict[str, list[str]], coords: dict[str, Any]
+) -> Any:
+    """Wrap arrays, (chains, draws, ...), as the posterior in the installed ArviZ's own type."""
+    az = _arviz()
+    if az.__version__.startswith("0."):
+        return az.from_dict(posterior=values, coords=coords, dims=dims)
+    return az.from_dict({"posterior": values}, coords=coords, dims=dims)
+
+
 @contextmanager
 def quiet_libraries() -> Iterator[None]:
     """Hold back PyMC's log and the notices that users can do nothing about."""
     logger = logging.getLogger("pymc")
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        _arviz()
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
         # Trial steps overflow during tuning; what matters of that is reported as divergences.
         warnings.filterwarnings("ignore", "(overflow|invalid value) encountered", RuntimeWarning)
@@ -63,10 +80,10 @@ def sample(
 
 
 def check_convergence(
-    trace: Any, names: list[str]
+    trace: Any, names: list[str], longer: str
 ) -> tuple[dict[str, Any], tuple[Diagnostic, ...]]:
-    """Return the worst R-hat and effective sample size, the divergences, and what is bad."""
-    import arviz as az
+    """Return the worst R-hat and effective sample size, and what is bad; `longer` is advice."""
+    az = _arviz()
 
     def worst(found: Any, pick: Any) -> float:
         return float(pick(np.concatenate([np.ravel(found[name]) for name in names])))
@@ -78,10 +95,7 @@ def check_convergence(
             worst(az.ess(trace.posterior, var_names=names, method=method), np.nanmin)
             for method in ("bulk", "tail")
         )
-    diverging = trace.sample_stats["diverging"].to_numpy()
-    divergences, enough = int(diverging.sum()), MIN_ESS_PER_CHAIN * len(diverging)
-
-    longer = "Raise draws and tune, as in Hierarchical(draws=4000, tune=2000)."
+    enough = MIN_ESS_PER_CHAIN * trace.posterior.sizes["chain"]
     problems = []
     if not r_hat <= MAX_R_HAT:
         finding = f"R-hat reaches {r_hat:.3f}; the convention is at most {MAX_R_HAT}."
@@ -91,13 +105,20 @@ def check_convergence(
         finding = f"The effective sample size is only {ess:.0f}; the convention is {enough}."
         meaning = "Probabilities carry more simulation error than their stated Monte Carlo error."
         problems.append(Diagnostic("low_ess", finding, meaning, longer, "warning"))
-    if divergences:
+    return {"r_hat": _finite(r_hat), "ess": _finite(ess)}, tuple(problems)
+
+
+def check_nuts(trace: Any, names: list[str]) -> tuple[dict[str, Any], tuple[Diagnostic, ...]]:
+    """Do as `check_convergence`, and count the divergences too."""
+    longer = "Raise draws and tune, as in Hierarchical(draws=4000, tune=2000)."
+    health, problems = check_convergence(trace, names, longer)
+    diverging = trace.sample_stats["diverging"].to_numpy()
+    if divergences := int(diverging.sum()):
         finding = f"{divergences:,} of {diverging.size:,} NUTS transitions diverged."
         meaning = "The sampler may have missed part of the posterior."
         advice = "Raise target_accept, as in Hierarchical(target_accept=0.99)."
-        problems.append(Diagnostic("divergences", finding, meaning, advice, "warning"))
-    health = {"r_hat": _finite(r_hat), "ess": _finite(ess), "divergences": divergences}
-    return health, tuple(problems)
+        problems += (Diagnostic("divergences", finding, meaning, advice, "warning"),)
+    return {**health, "divergences": divergences}, problems
 
 
 def _finite(value: float) -> float | None:
