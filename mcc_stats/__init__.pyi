@@ -11,6 +11,7 @@ from .clustering.tree import ClusterTree
 from .estimators.dirichlet import Dirichlet
 from .estimators.hierarchical import Hierarchical
 from .estimators.kernel import Kernel
+from .estimators.mixture import Mixture
 from .estimators.mle import MLE
 from .estimators.protocol import Estimate, Estimator, Probabilities
 from .loglinear.explained import ExplainedAssociation
@@ -43,6 +44,7 @@ __all__ = [
     "Kernel",
     "LogLinearFit",
     "MCCWarning",
+    "Mixture",
     "Probabilities",
     "Route",
     "Stability",

@@ -13,12 +13,11 @@ from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import check_integer
 from mcc_stats._utils.limits import MAX_DRAWS
 from mcc_stats._version import __version__
-from mcc_stats.clustering.fitting import cluster
+from mcc_stats.clustering.fitting import cluster, table_for
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.loglinear.result import Clusterability
-from mcc_stats.tabulation.build import tabulate
 from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
 from mcc_stats.uncertainty.result import Stability
 from mcc_stats.uncertainty.run import count_draws, stability
@@ -111,6 +110,11 @@ def decide(test: Clusterability, fit: Clustering, spread: Stability) -> tuple[st
     """Return the verdict and its reason. Noise can look stable, so the test comes first."""
     if not test.associated:
         return "no_evidence", "The variables are no more associated than chance would make them."
+    if any(n.code == "clusters_from_skipping" and n.severity == "warning" for n in fit.diagnostics):
+        return "associated_only", (
+            "The variables are associated, but the clusters rest mainly on who skipped or declined "
+            "which questions, and not on what people answered."
+        )
     if fit.n_clusters == 1:
         return "associated_only", "The variables are associated, but they form a single cluster."
     stable = int((spread.clusters["jaccard"] >= STABLE_JACCARD).sum())
@@ -167,7 +171,7 @@ def analyze(
     if draws != "auto":
         draws = check_integer("draws", draws, 1, MAX_DRAWS)
     seed = as_seed(rng)
-    table = tabulate(data, **table_options)
+    table = table_for(data, min_overlap, table_options)
     count_draws(draws, table.n_cells)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
     test = clusterability(table, method=method, alpha=alpha, rng=seed)

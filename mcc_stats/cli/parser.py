@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 from mcc_stats._version import __version__
 from mcc_stats.cli.streams import tell
 from mcc_stats.cli.table_flags import add_reading_flags, add_variable_flags, list_flag, off_flag
+from mcc_stats.estimators import ESTIMATORS
 
 _EXAMPLES = """examples:
   mcc-stats report survey.csv -o report.html
@@ -101,7 +102,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _testing(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the test").add_argument
-    add("--method", choices=("auto", "chi2", "permutation"), help="its reference (default: auto)")
+    add(
+        "--method",
+        choices=("auto", "chi2", "permutation", "rao-scott"),
+        help="its reference (default: auto)",
+    )
     add("--alpha", type=float, metavar="P", help="its significance level (default: 0.05)")
     if command.prog.endswith("test"):
         add("--resamples", type=int, metavar="N", help="the most permutations to draw")
@@ -119,7 +124,7 @@ def _clustering(command: argparse.ArgumentParser) -> None:
     )
     add(
         "--estimator",
-        choices=("auto", "mle", "kernel", "dirichlet", "hierarchical"),
+        choices=("auto", *ESTIMATORS),
         help="the estimator of cell probabilities (default: auto)",
     )
     add("--bandwidth", type=float, metavar="H", help="the kernel's smoothing, from 0 to 1")

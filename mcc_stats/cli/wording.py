@@ -49,7 +49,13 @@ def _as_flag(option: Option) -> str:
 
 def _as_typed(value: Any) -> str:
     if isinstance(value, Mapping):
-        value = [f"{name}={item}" for name, item in value.items()]
+        # A column's name goes before its first value only: a=x,y,b=z.
+        lists = {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}
+        value = [
+            item if place else f"{name}={item}"
+            for name, items in lists.items()
+            for place, item in enumerate(items or [""])
+        ]
     if not isinstance(value, list | tuple):
         return str(value)
     quoted = ('"{}"'.format(str(item).replace('"', '""')) for item in value)

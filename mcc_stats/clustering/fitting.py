@@ -13,7 +13,8 @@ from mcc_stats.clustering.route import Route, pick_route
 from mcc_stats.clustering.wide import fit_wide
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.estimators.registry import estimator_name, fit_estimator, resolve_estimator
-from mcc_stats.tabulation.build import tabulate
+from mcc_stats.table.table import Table
+from mcc_stats.tabulation.build import tabulate, tabulate_as_typed
 
 
 def cluster(
@@ -37,13 +38,14 @@ def cluster(
     ----------
     data : Table, or anything that `tabulate` takes
         The categorical data. `table_options` go to `tabulate`.
-    estimator : "auto", "mle", "kernel", "dirichlet", "hierarchical" or Estimator
-        The source of cell probabilities. "auto" is MLE with an integer `min_overlap`, and
-        otherwise Dirichlet on the published route and a heavy kernel on the wide one.
+    estimator : "auto", "mle", "kernel", "dirichlet", "hierarchical", "mixture" or Estimator
+        The source of cell probabilities, and of the draws of `stability`. "auto" is MLE with an
+        integer `min_overlap`, and otherwise Dirichlet on the published route, and a heavy kernel
+        with quick draws on the wide one.
     min_overlap : int or "auto"
         The levels that two cells must share to be neighbours. An integer gives the published
-        method and nothing more. "auto" uses 1 on a well-filled table of two or three variables,
-        and takes the wide route otherwise.
+        method and nothing more, on `Table.as_typed`. "auto" uses 1 on a well-filled table of two
+        or three variables, and takes the wide route otherwise.
     ascent : {"steepest", "nearest"}
         On the published route, a cell points to its densest neighbour, or to the denser
         neighbour that shares most levels with it.
@@ -68,7 +70,7 @@ def cluster(
     generator = as_generator(rng)
     automatic = isinstance(estimator, str) and estimator == "auto"
     chosen = None if automatic else resolve_estimator(estimator)
-    table = tabulate(data, **table_options)
+    table = table_for(data, min_overlap, table_options)
     if min_overlap == "auto":
         name, reason = pick_route(table)
         # A constant column is shared by every pair of cells, so it must not count as overlap.
@@ -95,3 +97,21 @@ def cluster(
         fit_published(table, chosen, estimate, overlap, ascent, engine),
         Route(name, reason, estimator_name(chosen), overlap, ascent, False, False, pd.DataFrame()),
     )
+
+
+def table_for(data: Any, min_overlap: int | str, table_options: dict[str, Any]) -> Table:
+    """Return the table to fit. An integer `min_overlap` pins a result, so nothing is detected."""
+    if min_overlap == "auto":
+        return tabulate(data, **table_options)
+    table = tabulate_as_typed(data, **table_options)
+    if table.answers.has_gaps:
+        raise DataError(
+            "The published method compares whole cells, so it cannot ignore unanswered items; give "
+            + option("missing", "level")
+            + " or "
+            + option("missing", "drop")
+            + ", or leave out "
+            + option("min_overlap")
+            + "."
+        )
+    return table

@@ -11,6 +11,7 @@ from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats.clustering.tree import ClusterTree
+from mcc_stats.estimators.gaps import WithGaps
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.estimators.registry import fit_estimator
 from mcc_stats.forest.ascent import modes_of, shared_levels
@@ -100,6 +101,11 @@ class Model(ABC):
     def draws(self) -> Draws:
         """Return the draws of the partition."""
 
+    @property
+    def estimates_classes(self) -> bool:
+        """Whether the clusters stand for true classes, so that a person can be in the wrong one."""
+        return False
+
     def check(self) -> tuple[Diagnostic, ...]:
         """Return what is suspect about this route's partition."""
         return ()
@@ -118,6 +124,8 @@ class Model(ABC):
 
 def densities(probabilities: Probabilities, indicator: Any) -> Floats:
     """Return the densities, (draws, cells), of an estimate or of a stack of draws."""
+    if isinstance(probabilities, WithGaps):
+        return probabilities.density
     assert probabilities.margins is not None  # fit_estimator fills them in
     log_q = log_independent(np.atleast_2d(probabilities.margins), indicator)
     return cell_density(np.atleast_2d(probabilities.cells), log_q, probabilities.log_scale)

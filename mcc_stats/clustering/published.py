@@ -24,7 +24,6 @@ from mcc_stats.clustering.model import (
     largest_first,
     mark_modes,
 )
-from mcc_stats.clustering.route import PUBLISHED_VARIABLES
 from mcc_stats.clustering.tree import ClusterTree, check_available, leaves_of
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.forest import edmonds
@@ -82,8 +81,7 @@ class PublishedModel(Model):
     def check(self) -> tuple[Diagnostic, ...]:
         """Compare the two ascents. They share their modes, and draws vary neither."""
         table, other = self.table, "nearest" if self.ascent == "steepest" else "steepest"
-        is_small = table.n_variables <= PUBLISHED_VARIABLES
-        if not is_small and (table.n_cells * table.n_variables) ** 2 > MOST_COMPARISONS:
+        if not table.is_narrow and (table.n_cells * table.n_variables) ** 2 > MOST_COMPARISONS:
             return ()
         parents = Neighbours(table.codes, self.min_overlap).ascend(self.density[None], other)
         moved = table.counts[self.labels[roots_of(parents)[0]] != self.labels].sum() / table.total

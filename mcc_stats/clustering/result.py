@@ -14,6 +14,7 @@ from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats.clustering.diagnostics import check_clusters
 from mcc_stats.clustering.model import Model
+from mcc_stats.clustering.profile_variables import compare
 from mcc_stats.clustering.profiles import (
     EVERYONE,
     level_crosstab,
@@ -115,9 +116,12 @@ class Clustering(Displayed):
 
     @property
     def labels(self) -> pd.Series:
-        """Each input row's cluster, on the input's index; -1 for a dropped row."""
+        """Each input row's cluster, on the input's index; -1 for a dropped or blank row."""
         cells = self.table.row_cells
         labels = np.append(self.cell_labels, -1)[cells.to_numpy()]
+        if self.table.uncounted is not None:
+            rows, codes = self.table.uncounted
+            labels[rows] = self.model.memberships(codes).argmax(axis=1)
         return pd.Series(labels, cells.index, name="cluster")
 
     @cached_property
@@ -133,7 +137,11 @@ class Clustering(Displayed):
         """
         cells = self.table.row_cells
         padded = np.vstack([self.cell_probabilities, np.full(self.n_clusters, np.nan)])
-        return pd.DataFrame(padded[cells.to_numpy()], cells.index, self._clusters)
+        shares = padded[cells.to_numpy()]
+        if self.table.uncounted is not None:
+            rows, codes = self.table.uncounted
+            shares[rows] = self.model.memberships(codes)
+        return pd.DataFrame(shares, cells.index, self._clusters)
 
     @cached_property
     def _mode_cells(self) -> Ints:
@@ -187,6 +195,28 @@ class Clustering(Displayed):
         """
         headings = [self.given_names.get(number, number) for number in range(self.n_clusters)]
         return level_crosstab(self.table, self.cell_labels, headings)
+
+    @cached_property
+    def _profile_comparison(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        correct = self.table.respondents.profile and self.model.estimates_classes
+        return compare(self.table, self.cell_labels, self.cell_probabilities if correct else None)
+
+    @property
+    def profile_shares(self) -> pd.DataFrame:
+        """Each cluster's ``share`` of each profile variable's levels, from ``low`` to ``high``.
+
+        The intervals hold 90% and follow the design. Where the clusters are latent classes, the
+        shares are corrected for people placed in the wrong one (Bolck, Croon and Hagenaars 2004).
+        """
+        return self._profile_comparison[0]
+
+    @property
+    def profile_tests(self) -> pd.DataFrame:
+        """Whether the clusters differ on each profile variable.
+
+        The columns are ``statistic``, ``df``, ``pvalue``, and whether shares were ``corrected``.
+        """
+        return self._profile_comparison[1]
 
     @cached_property
     def importance(self) -> pd.Series:

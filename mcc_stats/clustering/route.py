@@ -5,11 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mcc_stats._utils.display import Displayed
-from mcc_stats.table.table import Table
-
-PUBLISHED_VARIABLES = 3
-# A convention: with fewer people a cell than this, raw frequencies are too flat to have modes.
-WELL_FILLED = 2
+from mcc_stats.table.table import WELL_FILLED, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +48,14 @@ class Route(Displayed):
 def pick_route(table: Table) -> tuple[str, str]:
     """Return the route that "auto" takes, and the reason."""
     varying = sum(levels > 1 for levels in table.shape)
-    if varying > PUBLISHED_VARIABLES:
+    if table.is_narrow and table.answers.has_gaps:
+        return "wide", (
+            "Unanswered items were to be ignored, and the published method needs whole cells. "
+            "A latent-class model found the clusters, and the forest gave their modes."
+        )
+    if not table.is_narrow:
         cause = f"The table has {varying} variables"
-    elif table.total < WELL_FILLED * table.size:
+    elif not table.is_well_filled:
         cause = f"The table has fewer than {WELL_FILLED} people a cell"
     else:
         return "published", (

@@ -25,8 +25,8 @@ class MCC(ClusterMixin, BaseEstimator):
         Cut the fitted tree at this many clusters. By default the method chooses.
     estimator, min_overlap, ascent, refine, merge, rng
         As for `cluster`.
-    missing : {"level", "drop", "error"}
-        As for `tabulate`. A dropped row gets the label -1.
+    missing : {"auto", "ignore", "level", "drop", "error"}
+        As for `tabulate`. A dropped or wholly blank row gets the label -1.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class MCC(ClusterMixin, BaseEstimator):
         ascent: Any = "steepest",
         refine: bool = True,
         merge: bool = True,
-        missing: Any = "level",
+        missing: Any = "auto",
         rng: Seed = 0,
     ) -> None:
         self.n_clusters = n_clusters

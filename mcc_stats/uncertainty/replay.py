@@ -1,6 +1,5 @@
 """Summaries that need the drawn densities, which are too big to keep and so are drawn again."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -55,24 +54,3 @@ def cell_names(table: Table, cells: Ints) -> list[str]:
     if len(set(names)) < len(names):
         return [f"{name} ({cell})" for name, cell in zip(names, cells, strict=True)]
     return names
-
-
-def as_inference_data(
-    values: dict[str, Any],
-    dims: dict[str, list[str]],
-    coords: dict[str, Any],
-    attrs: dict[str, Any],
-) -> Any:
-    """Wrap arrays with a leading draw axis as one chain, in the installed ArviZ's own type."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-        import arviz as az
-
-    # ArviZ summarises and plots the group of this name, so a bootstrap goes there too.
-    groups: Any = {"posterior": {name: array[None] for name, array in values.items()}}
-    if az.__version__.startswith("0."):
-        result = az.from_dict(**groups, coords=coords, dims=dims)
-    else:
-        result = az.from_dict(groups, coords=coords, dims=dims)
-    result.posterior.attrs.update(attrs)
-    return result

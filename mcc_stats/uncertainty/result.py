@@ -15,6 +15,7 @@ from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats._utils.limits import MAX_COASSIGNMENT_CELLS
 from mcc_stats.clustering.model import largest_first
 from mcc_stats.clustering.result import Clustering
+from mcc_stats.estimators.chains import as_inference_data
 from mcc_stats.table.cells import find_cells
 from mcc_stats.uncertainty import frequencies, overlap, replay
 from mcc_stats.uncertainty.consensus import Consensus, find_consensus
@@ -250,8 +251,11 @@ class Stability(Displayed):
             joined = map(np.concatenate, zip(*parts, strict=True))
             values = dict(zip((*values, "density"), joined, strict=True))
             dims["density"], coords["cell"] = ["cell"], replay.cell_names(fit.table, cells)
-        attrs = {"draw_kind": self.kind, "caveat": self.caveat}
-        return replay.as_inference_data(values, dims, coords, attrs)
+        result = as_inference_data(
+            {name: drawn[None] for name, drawn in values.items()}, dims, coords
+        )
+        result.posterior.attrs.update(draw_kind=self.kind, caveat=self.caveat)
+        return result
 
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

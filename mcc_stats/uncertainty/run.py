@@ -24,10 +24,10 @@ CHECK_EVERY = 100
 def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 0) -> Stability:
     """Cluster many plausible versions of the table, and compare them with the fit.
 
-    The published route runs MC-C on draws from the fit's estimator. The wide route reweights the
-    rows (a Bayesian bootstrap). Either way the number of clusters is free to change, unless the
-    fit was cut. The draws centre on the sample, so noise can look stable: read `clusterability`
-    first.
+    The forest is grown again on each draw from the fit's estimator. On the wide route with no
+    named estimator, quicker draws reweight the people (a Bayesian bootstrap). Either way the
+    number of clusters is free to change, unless the fit was cut. The draws centre on the sample,
+    so noise and slices of a gradient can look stable: read `clusterability` and `structure` first.
 
     Parameters
     ----------

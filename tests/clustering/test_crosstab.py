@@ -65,3 +65,39 @@ def test_borders_that_depend_on_the_ascent_are_pointed_out():
     own_mode, other_mode = (each.modes.to_numpy()[each.labels] for each in (fit, other))
     assert note.finding.startswith(f"{(own_mode != other_mode).any(axis=1).mean():.0%} of people")
     assert not fit.cut(1).diagnostics
+
+
+@pytest.fixture(scope="module")
+def weighted():
+    data, truth = ms.datasets.latent_classes(400, 8, signal=0.7)
+    rng = np.random.default_rng(0)
+    data = data.assign(side=np.where(rng.random(400) < 0.3 + 0.2 * truth, "left", "right"))
+    data = data.astype(object).mask(rng.random(data.shape) < 0.1)
+    data["w"] = rng.lognormal(size=400) * (np.arange(400) >= 20)
+    return data, ms.cluster(data, weights="w", profile=["side"])
+
+
+def test_the_weighted_crosstab_is_of_those_who_answered(weighted):
+    data, fit = weighted
+    found = fit.crosstab()
+    for name in data.columns.drop("w"):
+        sums = pd.crosstab(data[name], fit.labels, data["w"], aggfunc="sum").fillna(0)
+        sums["everyone"] = sums.sum(axis="columns")
+        np.testing.assert_allclose(found.loc[name], sums / sums.sum(), rtol=1e-9)
+
+
+def test_people_of_weight_zero_are_labelled_but_not_counted(weighted):
+    data, fit = weighted
+    assert fit.sizes.sum() == pytest.approx(380)
+    assert fit.labels.min() == 0
+    pd.testing.assert_series_equal(fit.labels, fit.predict(data))
+    np.testing.assert_allclose(fit.probabilities, fit.predict_proba(data), atol=1e-6)
+
+
+def test_gaps_cannot_be_ignored_by_the_published_method():
+    data = ms.datasets.titanic().astype(object).mask(np.eye(2201, 3, dtype=bool))
+    assert ms.cluster(data).route.name == "published"
+    assert ms.cluster(data, missing="ignore").route.name == "wide"
+    with pytest.raises(ms.DataError, match="whole cells") as caught:
+        ms.cluster(data, missing="ignore", min_overlap=1)
+    assert caught.value.options["missing"] == "level"
