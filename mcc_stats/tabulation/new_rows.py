@@ -22,7 +22,7 @@ from mcc_stats.table.routing import answered_nothing
 from mcc_stats.table.table import Table, Uncounted
 from mcc_stats.table.values import Column, quote_some, read_column
 from mcc_stats.tabulation.crosstabs import ends_in_total
-from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.items import Item
 from mcc_stats.tabulation.survey.respelling import respell
 from mcc_stats.tabulation.survey.roles import refuse_duplicates
 
@@ -154,17 +154,21 @@ def _with_gaps(table: Table, codes: Ints) -> Ints:
 def _dropped(table: Table, codes: Ints) -> Bools:
     """Mark the rows that get no cluster: for a gap, or because nothing is known of them."""
     rules = table.codebook
-    dropped = np.zeros(len(codes), bool)
+    dropped = np.zeros(len(codes), bool) if rules.guesses else nothing_known(table, codes)
     if rules.options.missing in ("drop", "error"):
         dropped |= (codes == MISSING).any(axis=1)
-    if not rules.guesses:
-        nothing = answered_nothing(rules.codings, list(codes.T))
-        if all(coding.unticked for coding in rules.codings) or not rules.options.reads_gaps:
-            # Here blanks alone are answers, unless the table has no level for any of them.
-            unseen = codes == UNSEEN
-            nothing = (nothing & unseen.any(axis=1)) | (_with_gaps(table, codes) < 0).all(axis=1)
-        dropped |= nothing
     return dropped
+
+
+def nothing_known(table: Table, codes: Ints) -> Bools:
+    """Mark the rows, with `MISSING` for a gap, that hold no answer which the table knows."""
+    rules = table.codebook
+    nothing = answered_nothing(rules.codings, list(codes.T))
+    if not rules.options.reads_gaps:
+        # Here blanks alone are answers, unless the table has no level for any of them.
+        odd = codes[nothing]
+        nothing[nothing] = (odd == UNSEEN).any(axis=1) | (_with_gaps(table, odd) < 0).all(axis=1)
+    return nothing
 
 
 def _find_nobody(table: Table, source: Source, frame: pd.DataFrame, codes: Ints) -> Bools:

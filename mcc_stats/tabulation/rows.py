@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from mcc_stats.tabulation import screening
 from mcc_stats.tabulation.crosstabs import ends_in_total
 from mcc_stats.tabulation.new_rows import PREVIEW_ROWS, fetch_cells
 from mcc_stats.tabulation.survey.design import Design, notice_weights, read_design
-from mcc_stats.tabulation.survey.missing_codes import apply_given
+from mcc_stats.tabulation.survey.items import apply_given
 from mcc_stats.tabulation.survey.roles import Roles
 from mcc_stats.tabulation.variables import is_left_out
 
@@ -57,7 +57,7 @@ class Rows:
     n_blank: int = 0
     fetch: Callable[..., Any] | None = None
 
-    @property
+    @cached_property
     def counted(self) -> Floats | None:
         """The people in each row, with nobody where the weight is 0."""
         if self.design.weights is None:

@@ -17,11 +17,11 @@ from mcc_stats.table.codebook import MISSING, UNSEEN, Codebook, Coding
 from mcc_stats.table.options import Options
 from mcc_stats.table.respondents import ProfileVariable
 from mcc_stats.table.routing import Routing, answered_nothing
-from mcc_stats.table.table import Table, Uncounted
+from mcc_stats.table.table import Table
 from mcc_stats.table.values import unused_label
 from mcc_stats.tabulation import screening
 from mcc_stats.tabulation.copies import find_joins
-from mcc_stats.tabulation.new_rows import refuse_missing
+from mcc_stats.tabulation.new_rows import nothing_known, refuse_missing
 from mcc_stats.tabulation.rows import Rows
 from mcc_stats.tabulation.survey.design import gather
 from mcc_stats.tabulation.survey.questionnaire import Variable, interpret
@@ -34,17 +34,13 @@ def count_rows(rows: Rows, options: Options) -> Table:
     found = interpret(rows, options)
     notes, codings = found.notes, [each.coding for each in found.variables]
     codes = [each.code_rows() for each in found.variables]
-    counted = rows.counted
-    people = np.ones(len(codes[0])) if counted is None else counted
+    people = np.ones(len(codes[0])) if rows.counted is None else rows.counted
 
     blank = answered_nothing(codings, codes) if options.reads_gaps else np.zeros(len(people), bool)
     routing = learn_routing(codings, codes, _asked(found.variables, rows), people * ~blank)
     notes += notice_boxes([each.coding for each in found.variables + found.profile], routing)
     n_blank = rows.n_blank + round(people[blank].sum())
-    if options.missing in ("drop", "error"):
-        dropped = _incomplete(codings, codes, blank, people, options, notes)
-    else:
-        dropped = blank
+    dropped = blank | _incomplete(codings, codes, people, options, notes)
     kept = (people > 0) & ~dropped
     if not kept.any():
         raise DataError(
@@ -52,83 +48,78 @@ def count_rows(rows: Rows, options: Options) -> Table:
         )
     if n_blank and options.missing != "drop":
         notes.append(_notice_blank(n_blank))
-    chosen = slice(None) if kept.all() else kept
     profile = _profile(found.profile, found.variables, codes, rows, people * kept)
 
-    renumberings = [
-        _renumbering(c, column[chosen]) for c, column in zip(codings, codes, strict=True)
-    ]
-    codings = [_settled(coding, new) for coding, new in zip(codings, renumberings, strict=True)]
+    table, codes, cells = _count(Codebook(tuple(codings), _lasting(options), routing), codes, kept)
+    table = _weigh(table, rows, cells, profile, options)
+    table = _place(table, rows, cells, codes, np.flatnonzero((people == 0) & ~dropped))
+    published = options.as_typed or (table.is_narrow and table.is_well_filled)
+    ignores = options.missing == "ignore" or (options.missing == "auto" and not published)
+    table = replace(table, ignores_missing=ignores)
+    joins, copies = find_joins(table) if options.join_copies and not options.as_typed else ((), [])
+    for name, levels in zip(table.variables, table.levels, strict=True):
+        if len(levels) == 1:
+            notes.append(screening.constant(name, levels, left_out=False))
+    labelled = (*found.variables, *found.profile)
+    labels = {each.coding.name: label_of(each.coding, each.item) for each in labelled}
+    typed = None if options.as_typed else partial(_count_as_typed, rows.stored(small=True), options)
+    return replace(
+        table,
+        diagnostics=(*notes, *copies),
+        description=rows.description,
+        variable_labels={name: label for name, label in labels.items() if label},
+        n_blank=n_blank,
+        left_out=found.left_out,
+        joins=joins,
+        _as_typed=typed,
+    )
+
+
+def _count(rules: Codebook, codes: list[Ints], kept: Bools) -> tuple[Table, list[Ints], Ints]:
+    """Find the levels and cells of the `kept` rows. Also return all rows' new codes and cells."""
+    chosen = slice(None) if kept.all() else kept
+    pairs = zip(rules.codings, codes, strict=True)
+    renumberings = [_renumbering(coding, column[chosen]) for coding, column in pairs]
+    codings = tuple(map(_settled, rules.codings, renumberings))
     codes = [new[column] for new, column in zip(renumberings, codes, strict=True)]
     missing_codes = tuple(int(new[MISSING]) for new in renumberings)
     levels = tuple(
         coding.levels + ((unused_label("(missing)", coding.levels),) if gap >= 0 else ())
         for coding, gap in zip(codings, missing_codes, strict=True)
     )
-    notes += [
-        screening.constant(coding.name, each, left_out=False)
-        for coding, each in zip(codings, levels, strict=True)
-        if len(each) == 1
-    ]
-
-    shape = [len(each) for each in levels]
     inside = [column[chosen] for column in codes]
-    example, cell_of_row = number_cells(inside, shape)
-    check_size(len(example), len(shape))
-    cells = np.column_stack([column[example] for column in inside]).astype(np.int32)
-    row_cells = np.full(len(people), -1)
-    row_cells[chosen] = cell_of_row
-
-    respondents = None
-    if options.design or profile:
-        numbers = np.arange(len(people)) if rows.positions is None else rows.positions
-        sampled = np.ones(len(people)) if rows.people is None else rows.people
-        respondents = gather(
-            rows.design, row_cells, sampled, profile, options, None if rows.fetch else numbers
-        )
-        counts = add_up(respondents.cells, respondents.people * respondents.weights)
-    if respondents is None or not respondents.has_design:
-        counts = add_up(cell_of_row, None if counted is None else counted[chosen])
-
-    nobody = np.flatnonzero((people == 0) & ~dropped)
-    their_codes = np.column_stack([column[nobody] for column in codes]).astype(np.int32)
-    if len(nobody):
-        row_cells[nobody] = find_cells(their_codes, cells, shape)
-    weightless = row_cells[nobody] < 0
-    weightless &= options.weights is not None and (rows.people is None or rows.people[nobody] > 0)
-    placed, uncounted = _place(rows, row_cells, nobody[weightless], their_codes[weightless])
-
-    labels = {each.coding.name: label_of(each.coding, each.item) for each in found.variables}
-    labels |= {each.name: each.label for each in profile}
+    example, cell_of_row = number_cells(inside, [len(each) for each in levels])
+    check_size(len(example), len(levels))
+    cells = np.full(len(kept), -1)
+    cells[chosen] = cell_of_row
     table = Table(
         variables=tuple(coding.name for coding in codings),
         levels=levels,
-        codes=cells,
-        counts=counts,
+        codes=np.array([column[example] for column in inside]).T.astype(np.int32, order="C"),
+        counts=add_up(cell_of_row, None),
         ordered=tuple(coding.ordered for coding in codings),
         missing_codes=missing_codes,
-        description=rows.description,
-        variable_labels={name: label for name, label in labels.items() if label},
-        n_blank=n_blank,
-        left_out=found.left_out,
-        _rows=placed,
-        _uncounted=uncounted,
-        _fetch_cells=rows.fetch,
-        _codebook=Codebook(tuple(codings), _lasting(options), _rerouted(routing, renumberings)),
-        _respondents=respondents,
+        _codebook=replace(rules, codings=codings, routing=_rerouted(rules.routing, renumberings)),
     )
-    published = options.as_typed or (table.is_narrow and table.is_well_filled)
-    ignores = options.missing == "ignore" or (options.missing == "auto" and not published)
-    table = replace(table, ignores_missing=ignores)
-    joins, remarks = find_joins(table) if options.join_copies and not options.as_typed else ((), [])
-    return replace(
-        table,
-        joins=joins,
-        diagnostics=(*notes, *remarks),
-        _as_typed=None
-        if options.as_typed
-        else partial(_count_as_typed, rows.stored(small=True), options),
-    )
+    return table, codes, cells
+
+
+def _weigh(
+    table: Table, rows: Rows, cells: Ints, profile: list[ProfileVariable], options: Options
+) -> Table:
+    """Give a table of rows its people and their weights."""
+    if rows.people is not None:
+        table = replace(table, counts=add_up(cells[cells >= 0], rows.people[cells >= 0]))
+    if not (options.design or profile):
+        return table
+    people = np.ones(len(cells)) if rows.people is None else rows.people
+    numbers = np.arange(len(cells)) if rows.positions is None else rows.positions
+    groups = gather(rows.design, cells, people, profile, options, None if rows.fetch else numbers)
+    table = replace(table, _respondents=groups)
+    if options.weights is None:
+        return table
+    sample = table.sample
+    return replace(table, counts=add_up(sample.cells, sample.people * sample.weights))
 
 
 def _count_as_typed(rows: Rows, options: Options) -> Table:
@@ -208,18 +199,22 @@ def _profile(
     return described
 
 
-def _place(
-    rows: Rows, cells: Ints, weightless: Ints, codes: Ints
-) -> tuple[pd.Series | None, Uncounted]:
-    """Put the cells, and the weightless rows that have none, in their places in the input."""
+def _place(table: Table, rows: Rows, cells: Ints, codes: list[Ints], nobody: Ints) -> Table:
+    """Give a table the cell of each input row, those that count for `nobody` included."""
     if rows.fetch is not None:
-        return None, None
-    if rows.positions is not None:
-        placed = np.full(len(rows.index), -1)
-        placed[rows.positions] = cells
-        cells, weightless = placed, rows.positions[weightless]
-    uncounted = (weightless, codes) if len(weightless) else None
-    return pd.Series(cells, index=rows.index, name="cell"), uncounted
+        return replace(table, _fetch_cells=rows.fetch)
+    positions = np.arange(len(cells)) if rows.positions is None else rows.positions
+    placed = np.full(len(rows.index), -1)
+    placed[positions] = cells
+    uncounted = None
+    if len(nobody):
+        theirs = np.column_stack([column[nobody] for column in codes]).astype(np.int32)
+        placed[positions[nobody]] = found = find_cells(theirs, table.codes, table.shape)
+        # A count of 0 is no person, but a weight of 0 is one.
+        lost = (found < 0) & (True if rows.people is None else rows.people[nobody] > 0)
+        lost &= ~nothing_known(table, np.where(theirs == table.missing_codes, MISSING, theirs))
+        uncounted = (positions[nobody[lost]], theirs[lost]) if lost.any() else None
+    return replace(table, _rows=pd.Series(placed, rows.index, name="cell"), _uncounted=uncounted)
 
 
 def _notice_blank(n_blank: int) -> Diagnostic:
@@ -235,13 +230,14 @@ def _notice_blank(n_blank: int) -> Diagnostic:
 def _incomplete(
     codings: Sequence[Coding],
     codes: Sequence[Ints],
-    blank: Bools,
     people: Floats,
     options: Options,
     notes: list[Diagnostic],
 ) -> Bools:
-    """Mark the rows with a missing value, refusing or reporting them."""
-    incomplete = blank.copy()
+    """Mark the rows with a missing value, refusing or reporting them, if the options say so."""
+    incomplete = np.zeros(len(people), bool)
+    if options.missing not in ("drop", "error"):
+        return incomplete
     gaps = {}
     for coding, column in zip(codings, codes, strict=True):
         absent = column == MISSING
@@ -253,9 +249,17 @@ def _incomplete(
     if gaps:
         worst = max(gaps, key=gaps.__getitem__)
         if not people[~incomplete].any():
+            coded = any(note.code == "missing_codes" for note in notes)
             raise DataError(
                 f"Every row has a missing value (most in {worst!r}), so dropping leaves no rows; "
-                "use " + option("missing", "ignore") + " or leave that column out."
+                "use "
+                + option("missing", "ignore")
+                + " or leave that column out."
+                + (
+                    " To keep codes such as NA as answers, give " + option("na_values", []) + "."
+                    if coded
+                    else ""
+                )
             )
         notes.append(
             Diagnostic(

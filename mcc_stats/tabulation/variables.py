@@ -11,7 +11,7 @@ from mcc_stats.table.codebook import Coding
 from mcc_stats.table.options import Options
 from mcc_stats.table.values import Column, quote_some
 from mcc_stats.tabulation import exports, levels, multiselect, screening
-from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.items import Item
 from mcc_stats.tabulation.survey.order import put_in_order
 from mcc_stats.tabulation.survey.roles import check_width, refuse_duplicates
 from mcc_stats.tabulation.survey.tick_boxes import as_tick_box, box_label

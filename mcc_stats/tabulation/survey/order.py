@@ -9,7 +9,7 @@ from mcc_stats.table.codebook import Coding
 from mcc_stats.table.options import Options, as_list
 from mcc_stats.table.values import clean, quote_some
 from mcc_stats.tabulation import scales
-from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.items import Item
 
 
 def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:

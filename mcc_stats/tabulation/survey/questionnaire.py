@@ -12,7 +12,7 @@ from mcc_stats.table.options import Options
 from mcc_stats.tabulation import screening, variables
 from mcc_stats.tabulation.rows import Rows
 from mcc_stats.tabulation.survey import missing_codes
-from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.items import Item, apply_given, notice_unmatched
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class Questionnaire:
 def interpret(rows: Rows, options: Options) -> Questionnaire:
     """Learn the variables of the data."""
     roles, grouped, found = rows.roles, rows.fetch is not None, Questionnaire()
-    items = missing_codes.apply_given(rows.columns, rows.metadata, roles)
-    sampled = missing_codes.apply_given(rows.sampled, rows.metadata, roles)
+    items = apply_given(rows.columns, rows.metadata, roles)
+    sampled = apply_given(rows.sampled, rows.metadata, roles)
     if options.counts is None and options.weights is None:
         candidates = [item.column for item in items[: len(roles.candidates)]]
         found.notes += screening.notice_counts(candidates, grouped)
-    found.notes += [*rows.notes, *missing_codes.notice_unmatched([*items, *sampled], roles)]
+    found.notes += [*rows.notes, *notice_unmatched([*items, *sampled], roles)]
     recognised: dict[Hashable, set[str]] = {}
     if options.reads_gaps and options.finds_codes:
         items, recognised = missing_codes.recognise(items, roles, rows.counted)

@@ -14,7 +14,7 @@ from mcc_stats._utils.arrays import Bools
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats.table.codebook import MISSING, UNSEEN, YES, Coding
 from mcc_stats.table.values import Column, fold, unescape
-from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.items import Item
 
 _TRUTH = {"true": 1, "false": 0, "1": True, "0": False, "1.0": True, "0.0": False}
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ].*)?")

@@ -13,10 +13,12 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.table.codebook import MISSING, NO, YES, Coding
 from mcc_stats.table.routing import Question, Routing
 from mcc_stats.table.values import fold, plain_number, quote_some
-from mcc_stats.tabulation.survey.missing_codes import Item
+from mcc_stats.tabulation.survey.items import Item
+from mcc_stats.tabulation.survey.missing_codes import could_be_code
 
 _TICKS = {"1", "1.0", "x", "y", "yes", "true", "on", "checked", "selected", "ticked"}
-_DENIALS = {"0", "0.0", "n", "no", "false", "off", "unchecked", "not selected", "na", "n/a"}
+_DENIALS = {"0", "0.0", "n", "no", "false", "off", "unchecked", "not selected"}
+_BOX_WORDS = ({"checked", "unchecked"}, {"selected", "not selected"})
 # A name up to the last mark that parts a question from its choice.
 _STEM = re.compile(r".*( - |: |[_/.\[(])", re.DOTALL)
 
@@ -31,38 +33,58 @@ OPENING, JUST_BEFORE, MOST_GATES = 5, 25, 8
 
 
 def as_tick_box(coding: Coding, item: Item) -> Coding:
-    """Return the yes/no rule of a column that holds one value or a gap; otherwise `coding`."""
-    if len(coding.levels) != 1 or coding.bin_labels or coding.pooled >= 0:
+    """Return the yes/no rule of a column that is a tick box; otherwise `coding`."""
+    if len(coding.levels) > 2:
         return coding
+    ticks, unticked = _filled_box(coding, item) or _blank_box(coding, item)
+    if not unticked:
+        return coding
+    return replace(
+        coding,
+        levels=(NO, YES),
+        spellings={NO: 0, YES: 1} | dict.fromkeys(ticks, 1),
+        ordered=False,
+        unticked=tuple(sorted(unticked)),
+    )
+
+
+def _filled_box(coding: Coding, item: Item) -> tuple[set[str], set[str]] | None:
+    """Read a box that says "Unchecked", or REDCap's 0, even for those who never saw it."""
+    words = [fold(str(level)) for level in coding.levels]
+    if item.column.has_missing() or not (
+        set(words) in _BOX_WORDS or (set(words) == {"0", "1"} and "___" in str(item.name))
+    ):
+        return None
+    empty = words.index(next(word for word in words if word in _DENIALS))
+    unticked = {text for text, code in coding.spellings.items() if code == empty}
+    return coding.spellings.keys() - unticked, unticked
+
+
+def _blank_box(coding: Coding, item: Item) -> tuple[set[str], set[str]]:
+    """Return the spellings of a column's one value, and of the gap that means "no", if any."""
     typed = item.typed
-    gaps = {
-        "" if value is None else str(value)
-        for value, kept, people in zip(typed.values, item.column.values, typed.people, strict=True)
-        if kept is None and people > 0
-    } - item.declared
     # Where other answers were on offer, everybody who answered simply agreed.
     offered = len(item.codes.keys() - item.missing) > 1 or (
         typed.categorical and len({*item.column.values} - {None}) > 1
     )
-    if not gaps or offered or fold(str(coding.levels[0])) in _DENIALS:
-        return coding
+    if len(coding.levels) != 1 or offered or _denies(str(coding.levels[0])):
+        return set(), set()
+    # A "Refused" that was said to be missing is no empty box.
+    blanks = {"", *filter(could_be_code, item.missing - item.declared)}
+    seen = {
+        "" if v is None else str(v) for v, n in zip(typed.values, typed.people, strict=True) if n
+    }
+    gaps = blanks & seen
     # Tools that tell the two apart write a number or a blank for "no", and NA for "not shown".
-    numbers = [text for text in gaps if plain_number(text) is not None]
-    if len(gaps) == 1:
-        unticked = {"", *item.missing} - item.declared
-    elif numbers:
-        nearest = min(abs(float(text)) for text in numbers)
-        unticked = {text for text in item.missing if abs(plain_number(text) or 0) == nearest}
+    if numbers := [number for text in gaps if (number := plain_number(text)) is not None]:
+        nearest = {text for text in blanks if plain_number(text) == max(numbers)}
     else:
-        unticked = gaps & {""} or gaps
-    spellings = {NO: 0, YES: 1} | dict.fromkeys(coding.spellings, 1)
-    return replace(
-        coding,
-        levels=(NO, YES),
-        spellings=spellings,
-        ordered=False,
-        unticked=tuple(sorted(unticked)),
-    )
+        nearest = gaps & {""} or gaps
+    return set(coding.spellings), blanks if len(gaps) == 1 else nearest
+
+
+def _denies(text: str) -> bool:
+    return fold(text) in _DENIALS or could_be_code(text)
 
 
 def box_label(coding: Coding, label: str) -> str:
@@ -184,9 +206,9 @@ def notice_boxes(codings: Sequence[Coding], routing: Routing) -> list[Diagnostic
         return []
     note = Diagnostic(
         "tick_boxes",
-        f"{quote_some(names, 3)} {'holds' if len(names) == 1 else 'hold'} one value or none, "
-        "as a tick box does.",
-        "An empty box was read as 'no'"
+        f"{quote_some(names, 3)} "
+        + ("was read as a tick box." if len(names) == 1 else "were read as tick boxes."),
+        "An empty box counts as 'no'"
         + (", or as no answer for those who never saw the question." if routing.questions else "."),
         "Give " + option("missing", "level") + " to read blanks and codes as they are typed.",
         variables=tuple(map(str, names)),

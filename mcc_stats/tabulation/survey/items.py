@@ -1,0 +1,105 @@
+"""A column with what its file says of it, and the values that are said to be no answer."""
+
+import difflib
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.phrases import option
+from mcc_stats.table.values import Column, clean, plain_number, quote_some
+from mcc_stats.tabulation.screening import MANY_LEVELS
+from mcc_stats.tabulation.survey.roles import Roles
+
+
+@dataclass(frozen=True)
+class Item:
+    """A column as typed, what its file says of it, and the texts in it that mean no answer."""
+
+    typed: Column
+    metadata: Any = None
+    missing: frozenset[str] = frozenset()
+
+    @cached_property
+    def column(self) -> Column:
+        """The column with those texts missing."""
+        return self.typed.without(self.missing)
+
+    @property
+    def name(self) -> Hashable:
+        """The column's name."""
+        return self.typed.name
+
+    @cached_property
+    def codes(self) -> dict[str, Any]:
+        """The file's code for each text that it shows, in the order of the codes."""
+        codes = self.metadata.codes if self.metadata else {}
+        return {str(clean(shown)): clean(code) for shown, code in codes.items()}
+
+    @cached_property
+    def declared(self) -> set[str]:
+        """The texts that the file itself declares missing."""
+        return {str(clean(value)) for value in self.metadata.missing} if self.metadata else set()
+
+    @cached_property
+    def texts(self) -> set[str]:
+        """The texts in the column."""
+        return {str(value) for value in self.typed.values if value is not None}
+
+    def shown_for(self, texts: Iterable[str]) -> dict[str, str]:
+        """Map each of `texts` to what the column shows for it: itself, or that code's label."""
+        labels = {str(code): shown for shown, code in self.codes.items()}
+        return {text: text if text in self.codes else labels.get(text, text) for text in texts}
+
+
+def apply_given(
+    columns: Sequence[Column], metadata: Mapping[Hashable, Any], roles: Roles
+) -> list[Item]:
+    """Mark what `na_values` names, by label or by code, and what the file declares missing."""
+    items = {column.name: Item(column, metadata.get(column.name)) for column in columns}
+    missing = {name: set(item.declared) for name, item in items.items()}
+    for names, texts in roles.na_values:
+        for name in items if names is None else items.keys() & names:
+            missing[name].update(items[name].shown_for(texts).values())
+    return [replace(item, missing=frozenset(missing[name])) for name, item in items.items()]
+
+
+def notice_unmatched(items: Sequence[Item], roles: Roles) -> list[Diagnostic]:
+    """Warn of values in `na_values` that occur nowhere, as a mistyped one leaves wrong results."""
+    by_name = {item.name: item for item in items}
+    findings, hints = [], []
+    for names, texts in roles.na_values:
+        scope = items if names is None else [by_name[name] for name in names if name in by_name]
+        found = {
+            text.removesuffix(".0")
+            for item in scope
+            for text, shown in item.shown_for(texts).items()
+            if shown in item.texts or shown in item.declared
+        }
+        lost = [text for text in texts if text.removesuffix(".0") not in found]
+        lost = [text for text in lost if not (text.endswith(".0") and text[:-2] in lost)]
+        if not lost or not scope:
+            continue
+        where = "any column" if names is None else quote_some(names, 3)
+        findings.append(f"{quote_some(lost)} in {where}")
+        seen = {
+            text.casefold(): text for item in scope for text in sorted(item.texts)[:MANY_LEVELS]
+        }
+        for text in lost:
+            if plain_number(text) is None:
+                hints += [
+                    seen[near] for near in difflib.get_close_matches(text.casefold(), seen, 1)
+                ]
+    if not findings:
+        return []
+    note = Diagnostic(
+        "unmatched_na_values",
+        f"Some values to take as missing do not occur: {'; '.join(findings[:3])}.",
+        "If they are written otherwise in the data, they were counted as answers.",
+        "Check the spelling in "
+        + option("na_values")
+        + (f"; the data has {quote_some(hints, 3)}." if hints else "."),
+        "warning",
+    )
+    return [note]
