@@ -17,19 +17,25 @@ from mcc_stats.tabulation.scales import is_off_scale
 
 # Up to this many dates can be the waves of a study, if each has this many people.
 FEW_DATES, WAVE_PEOPLE = 12, 5
+BODY_WEIGHTS = (25, 450)
 
 # Patterns are matched against a name's letters and digits, in lower case.
 _METADATA = re.compile(
     r"lastpage|startlanguage|userlanguage|ip(addr(ess)?)?v[46]|ipaddr(ess)?|useragent|referr?erurl"
     r"|refurl|(collector|network|session|instance|device|submission|survey)id|distributionchannel"
     r"|recipient(firstname|lastname|email)|externalreference|externaldatareference"
-    r"|location(latitude|longitude)|durationinseconds|(interview|survey)(time|duration|length)"
+    r"|location(latitude|longitude)"
     r"|timestamp|(start|end|submit|submission|recorded|completion|lastmodified)(date|time)utc"
     r"|(submit|submission|recorded)(date|time)|datestamp|date(submitted|started|lastaction)"
-    r"|(submitted|created|updated)at|(group|question)time.+|grouptime"
-    r"|qrecaptcha.*|qrelevantid.*|qballotboxstuffing|qtotalduration|redcap.+"
+    r"|(submitted|created|updated)at"
+    r"|qrecaptcha.*|qrelevantid.*|qballotboxstuffing|qterminateflag|redcap.+"
+)
+_TIMER = re.compile(
+    r"durationinseconds|qtotalduration|interviewtime|(group|question)time.*"
     r"|.*(firstclick|lastclick|pagesubmit|clickcount)"
 )
+# Qualtrics records these four together.
+_DEVICE = ("browser", "version", "operatingsystem", "resolution")
 # For each tool: names of which two show that it wrote the file, and names that then are its own.
 _TOOLS = [
     (re.compile(signs), re.compile(f"{signs}|{others}"))
@@ -55,12 +61,20 @@ _TOOLS = [
             "start|end|today|username|simserial|subscriberid|phonenumber|audit|formversion"
             "|submitterid|submittername|attachments(present|expected)|reviewstate|edits",
         ),
+        # REDCap, exported with labels
+        (
+            "recordid|surveytimestamp|surveyidentifier|repeatinstrument|repeatinstance",
+            "eventname|dataaccessgroup",
+        ),
         # Microsoft Forms and Typeform
         ("starttime|completiontime|lastmodifiedtime", "email|name"),
         ("networkid|startdateutc|submitdateutc", "responsetype|stagedateutc|tags|ending"),
     )
 ]
-_SYSTEM = re.compile(r"_+(id|uuid|index|status|notes|tags|version|submi\w+|validation_status)_*")
+_SYSTEM = re.compile(
+    r"_+(id|uuid|index|status|notes|tags|version|submi\w+|validation_status)_*"
+    r"|_.+_(latitude|longitude|altitude|precision)"
+)
 _DISPLAY_ORDER = re.compile(r".+_DO(_.+)?|.* - Display Order\b.*")
 _FORM_STATUS = {"0", "1", "2", "incomplete", "unverified", "complete"}
 _WEIGHT = re.compile(
@@ -135,8 +149,12 @@ def _is_metadata(name: str, values: list[Any], header: tuple[Hashable, ...]) -> 
     if key in _written_by_tools(keys) or _SYSTEM.fullmatch(name):
         return True
     if _METADATA.fullmatch(key) and not name.endswith("?"):
-        # REDCap's events and sites, and a tool's timers, are never answered with yes or no.
         return not texts <= {"yes", "no"}
+    if _TIMER.fullmatch(key) and not name.endswith("?"):
+        return len(screening.numbers_among(values)) >= 0.8 * len(values)
+    stems = [key.removesuffix(part) for part in _DEVICE if key.endswith(part)]
+    if stems and all(stems[0] + part in keys for part in _DEVICE):
+        return True
     if _DISPLAY_ORDER.fullmatch(name):
         return all(text.isdigit() or "|" in text for text in texts)
     # REDCap closes each form with its status.
@@ -164,8 +182,10 @@ def _holds_weights(column: Column, header: tuple[Hashable, ...]) -> bool:
         return True
     if not _WEIGHT.fullmatch(name) or (whole and max(numbers) <= screening.MANY_LEVELS):
         return False
-    # Beside a height, a plain "weight" is the body's.
-    return not any(key.startswith("height") for key in _read_header(header)[0]) or len(name) > 6
+    # A plain "weight" is the body's beside a height, or in the range of kilograms and pounds.
+    bodily = any(key.startswith("height") for key in _read_header(header)[0])
+    bodily |= BODY_WEIGHTS[0] <= min(numbers) and max(numbers) <= BODY_WEIGHTS[1]
+    return not (bodily and name in ("weight", "wt"))
 
 
 def _is_write_in(column: Column) -> bool:

@@ -64,8 +64,9 @@ def split_multiselect(
 
 def notice_multiselect(column: Column) -> list[Diagnostic]:
     """Report a column whose values look like lists drawn from a few choices."""
-    answers = [(str(value), count) for value, count in column.present()]
-    separator = _find_separator(sorted(answers, key=lambda pair: (-pair[1], pair[0]))[:MAX_LEVELS])
+    first = zip(column.values[:MAX_LEVELS], column.people[:MAX_LEVELS].tolist(), strict=True)
+    answers = [(str(value), count) for value, count in first if value is not None and count]
+    separator = _find_separator(answers)
     if separator is None:
         return []
     lists = sorted(text for text, _ in answers if len(split_choices(text, separator, True)) > 1)

@@ -185,7 +185,7 @@ def _quantities(texts: list[str]) -> list[Any] | None:
         rest = f"{found['unit'] or ''} {found['rest']}"
         if found["k"] or (found["high_k"] and low < high):
             low *= 1000
-        if rate := re.search(rf"(?:\ban?|per|every|each|/) ?(\d+ )?({_PERIOD})", rest):
+        if rate := re.search(rf"(?:\ban?|per|every|each|/) ?([1-9]\d* )?({_PERIOD})", rest):
             amount = re.match(rf"\s*({_PERIOD})", rest)
             low *= (_DAYS[amount[1]] if amount else 1) / _DAYS[rate[2]] / int(rate[1] or 1)
         elif span := re.search(_PERIOD, rest):
