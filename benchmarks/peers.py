@@ -22,6 +22,39 @@ def stepmix_by_bic(data):
         return min(models, key=lambda model: model.bic(codes)).predict(codes)
 
 
+def stepmix_told(data, n_classes, starts=2):
+    """One latent-class fit, to a tolerance that suffices for labels: its BIC and its labels."""
+    from stepmix import StepMix
+
+    codes = np.column_stack([pd.factorize(data[name], sort=True)[0] for name in data])
+    has_gaps = (codes < 0).any()
+    codes = np.where(codes < 0, np.nan, codes) if has_gaps else codes
+    model = StepMix(
+        n_classes,
+        measurement="categorical_nan" if has_gaps else "categorical",
+        n_init=starts,
+        max_iter=300,
+        abs_tol=1e-5,
+        random_state=0,
+        verbose=0,
+        progress_bar=0,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return model.fit(codes).bic(codes), model.predict(codes)
+
+
+def stepmix_until_bic_rises(data):
+    """A cheaper sweep, for hundreds of tables: K upward to at most 8, one start each."""
+    best = stepmix_told(data, 1, starts=1)
+    for n_classes in range(2, 9):
+        found = stepmix_told(data, n_classes, starts=1)
+        if found[0] >= best[0]:
+            break
+        best = found
+    return best[1]
+
+
 def kmodes_told(data, n_clusters):
     """k-modes with the true K, five starts."""
     from kmodes.kmodes import KModes
