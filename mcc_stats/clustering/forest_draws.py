@@ -11,8 +11,8 @@ from mcc_stats.clustering.model import DrawBlock, Draws, Model, densities, mark_
 from mcc_stats.estimators.gaps import Gaps, fill_gaps
 from mcc_stats.estimators.protocol import Probabilities
 from mcc_stats.forest.density import rank_keys
-from mcc_stats.latent.basins import Oversegmentation, thin
-from mcc_stats.latent.path import LANDMARKS
+from mcc_stats.latent.basins import LANDMARKS, Oversegmentation
+from mcc_stats.latent.sample import thin
 
 # The forest is cut into this many basins, or twice as many as there are clusters.
 BASINS = 20

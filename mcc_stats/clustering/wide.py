@@ -1,103 +1,178 @@
-"""The wide route: the forest gives the start, and latent classes the borders and their number."""
+"""The wide route: the forest gives the start and the modes, and a latent model the clusters."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.onehot import one_hot
+from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
 from mcc_stats._utils.threads import one_blas_thread
-from mcc_stats.clustering.model import (
-    DrawBlock,
-    Draws,
-    Model,
-    cell_memberships,
-    densities,
-    largest_first,
-    mark_modes,
-)
+from mcc_stats.clustering.forest_draws import ForestDraws
+from mcc_stats.clustering.gradients import Structure, responses_of
+from mcc_stats.clustering.model import Draws, Model, cell_memberships, densities, largest_first
+from mcc_stats.clustering.quick_draws import QuickDraws
 from mcc_stats.clustering.route import Route
 from mcc_stats.clustering.tree import ClusterTree, check_available, leaves_of
 from mcc_stats.estimators.kernel import Kernel
-from mcc_stats.estimators.margins import observed_shares
 from mcc_stats.estimators.protocol import Estimate, Estimator
 from mcc_stats.estimators.registry import estimator_name
 from mcc_stats.forest.ascent import nearest_denser
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage
-from mcc_stats.latent.basins import BANDWIDTH, smoothed_density, thin
-from mcc_stats.latent.choice import Scores, choose, elbow_ratios, finest
-from mcc_stats.latent.mixture import Mixture, indicator_of
+from mcc_stats.latent.basins import BANDWIDTH, LANDMARKS, gaps_apart, smoothed_density
+from mcc_stats.latent.choice import Ladder
+from mcc_stats.latent.findings import MOST_CELLS, Findings, explore, extended
+from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.path import (
-    LANDMARKS,
-    SEARCH_CELLS,
-    MergePath,
-    Redraw,
-    find_path,
-    search_sample,
+    BASINS,
+    MOST_CLASSES,
+    QUICK_ROUNDS,
+    MergeTree,
+    find_basins,
+    merge_down,
 )
+from mcc_stats.latent.sample import Responses
+from mcc_stats.table.answers import answers_of
 from mcc_stats.table.table import Table
-
-# Two samples differ by twice the variance by which one differs from its population.
-REPLICATION = 2
-
-
-def plain_arrays(table: Table) -> tuple[Ints, Floats, Ints, Floats]:
-    """Return a table's codes, counts, shape and margins (as shares), as `latent` wants them."""
-    return table.codes, table.counts, np.array(table.shape), observed_shares(table)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WideModel(Model):
-    """A partition for each K, and the mixture of this one if its borders were refined."""
+    """A model for each K, and the mixture of this one if its borders were refined.
+
+    Attributes
+    ----------
+    findings : Findings or None
+        None in a file of format 1, which weighed no gradients.
+    searched : int
+        The most cells on which the ladder was scored.
+    is_named : bool
+        Whether the user named the estimator.
+    """
 
     options = ("refine", "merge")
 
-    path: MergePath
+    ladder: Ladder
+    merges: MergeTree
+    findings: Findings | None
+    searched: int
+    is_named: bool
     mixture: Mixture | None = None
     refine: bool
     merge: bool
 
+    @cached_property
+    def responses(self) -> Responses:
+        """The table as `latent` takes it."""
+        return responses_of(self.table)
+
     def memberships(self, codes: Ints) -> Floats:
         if self.mixture is None:
             return cell_memberships(self.table, self.labels, codes)
-        shares = self.mixture.memberships(codes, np.array(self.table.shape)).astype(float)
+        answers = self.table.answers if codes is self.table.codes else answers_of(self.table, codes)
+        shares = self.mixture.memberships(answers.codes, answers.shape).astype(float)
         return shares / shares.sum(axis=1, keepdims=True)
 
     def forest(self) -> Ints:
         keys, parents = rank_keys(self.density), np.empty(self.table.n_cells, np.intp)
         for number in range(self.labels.max() + 1):
             cells = np.flatnonzero(self.labels == number)
-            links, _ = nearest_denser(self.table.codes[cells], keys[cells], LANDMARKS)
-            parents[cells] = cells[links]
+            codes = gaps_apart(self.table.answers.codes[cells])
+            parents[cells] = cells[nearest_denser(codes, keys[cells], LANDMARKS)[0]]
         return parents
 
     def tree(self) -> ClusterTree:
-        leaves = leaves_of(self.table, self.path.basins, self.labels)
-        return ClusterTree("merge", self.path.linkage(), leaves, tuple(self.path.sizes.tolist()))
+        leaves = leaves_of(self.table, self.merges.basins, self.labels)
+        return ClusterTree("merge", self.merges.linkage(), leaves, tuple(self.ladder.models))
 
     def cut(self, n_clusters: int) -> Self:
-        check_available(n_clusters, tuple(self.path.sizes.tolist()))
-        return replace(self._with_clusters(n_clusters), cut_to=n_clusters)
+        model = self
+        if self._is_capped and max(self.ladder.models) < n_clusters <= BASINS[-1]:
+            model = self._with_basins(
+                min(count for count in BASINS if count > min(n_clusters, BASINS[-1] - 1))
+            )
+        check_available(n_clusters, tuple(model.ladder.models))
+        return replace(model._with_clusters(n_clusters), cut_to=n_clusters)
+
+    @property
+    def _is_capped(self) -> bool:
+        return self.findings is not None and self.ladder.finest() >= MOST_CLASSES
+
+    def _with_basins(self, count: int) -> Self:
+        """Return the model with a finer tree, which is not worth growing until it is asked for."""
+        with one_blas_thread():
+            basins = find_basins(self.responses, self.density, count)
+            cells, sample = self.responses.sample(self.searched)
+            path = merge_down(basins, cells, sample, QUICK_ROUNDS * self.refine)
+        return replace(self, ladder=extended(self.ladder, path, self.responses), merges=path.tree)
 
     def _with_clusters(self, count: int) -> Self:
-        table, path = self.table, self.path
+        counts, responses = self.table.counts, self.responses
         if not self.refine:
-            labels = cut_linkage(path.linkage(), count)[path.basins]
-            return replace(self, labels=largest_first(labels, table.counts))
-        mixture = search_sample(*plain_arrays(table))[1].mixture(path.tallies[path.step_of(count)])
-        raw = mixture.memberships(table.codes, np.array(table.shape)).argmax(axis=1)
-        labels = largest_first(raw, table.counts)
+            labels = cut_linkage(self.merges.linkage(), count)[self.merges.basins]
+            return replace(self, labels=largest_first(labels, counts))
+        mixture = Mixture.of_parameters(self.ladder.models[count], responses.levels)
+        raw = mixture.memberships(responses.codes, responses.levels.shape).argmax(axis=1)
+        labels = largest_first(raw, counts)
         order = raw[np.unique(labels, return_index=True)[1]]
-        mixture = Mixture(mixture.log_shares[order], mixture.log_lifts[order])
-        return replace(self, labels=labels, mixture=mixture)
+        return replace(self, labels=labels, mixture=mixture.reordered(order))
 
     def draws(self) -> Draws:
-        return _QuickDraws(self)
+        quick = QuickDraws(self)
+        return ForestDraws(self, quick.settle) if self.is_named else quick
+
+    @property
+    def estimates_classes(self) -> bool:
+        is_groups = self.findings is not None and self.findings.kind == "groups"
+        return is_groups and self.refine and self.labels.max() < self.ladder.choose()
+
+    def check(self) -> tuple[Diagnostic, ...]:
+        if self.findings is None:
+            return ()
+        found = []
+        if not self.findings.converged:
+            found.append(
+                Diagnostic(
+                    "latent_not_converged",
+                    "The fit of the chosen classes was still moving when it reached its last step.",
+                    "The data hardly fix the borders between the clusters.",
+                    "Rely only on the clusters whose stability is high.",
+                )
+            )
+        if self._is_capped and self.ladder.choose() == MOST_CLASSES and self.cut_to is None:
+            found.append(
+                Diagnostic(
+                    "more_classes_supported",
+                    f"The evidence was still rising at {MOST_CLASSES} clusters, the most tried.",
+                    "There are finer patterns than these, or answers depend on one another "
+                    "within the groups.",
+                    "For a coarser or a finer cut, give " + option("n_clusters") + ".",
+                )
+            )
+        return tuple(found)
+
+
+def structure_of(model: Model) -> Structure:
+    """Return whether the data of either route's model hold groups or gradients."""
+    count = int(model.labels.max()) + 1
+    if not isinstance(model, WideModel):
+        reason = (
+            "The published route weighs no gradient against its clusters; with two or three "
+            "variables the two cannot be told apart."
+        )
+        return Structure.unweighed(model.table, reason, count)
+    if model.findings is None:
+        reason = "This analysis was saved before groups were weighed against gradients."
+        return Structure.unweighed(model.table, reason, count)
+    count = model.ladder.choose()
+    rival = model.ladder.rival(count)
+    return Structure.of(model.table, model.findings, count, rival, model.check())
 
 
 def fit_wide(
@@ -108,97 +183,50 @@ def fit_wide(
     refine: bool,
     merge: bool,
 ) -> tuple[WideModel, Route]:
-    """Merge the forest's basins down to one cluster, and choose among the partitions."""
-    codes, counts, shape, margins = plain_arrays(table)
-    with one_blas_thread(), progress("Finding clusters"):
+    """Grow the forest, search the latent models from its basins, and choose the clusters."""
+    responses = responses_of(table)
+    with one_blas_thread(), progress("Weighing groups against gradients"):
         if estimate is None:
-            density = smoothed_density(codes, shape, *thin(counts, LANDMARKS))
+            density = smoothed_density(responses.codes, responses.counts, responses.levels.shape)
         else:
-            density = densities(estimate.probabilities, one_hot(codes, shape))[0]
-        path = find_path(codes, counts, shape, margins, density, refine=refine)
-    step = choose(path.sizes, path.scores) if merge else len(path.sizes) - 1
+            density = densities(estimate.probabilities, one_hot(table.codes, table.shape))[0]
+        found = explore(responses, find_basins(responses, density, BASINS[0]), refine=refine)
+    count = found.ladder.choose() if merge else max(found.ladder.models)
+    limits = {"The starting forest": LANDMARKS, "The search": found.searched}
+    if found.searched < MOST_CELLS:
+        limits["The final fit"] = MOST_CELLS
     notes = tuple(
         f"{part} used a fixed subsample of at most {most:,} of the {table.n_cells:,} cells."
-        for part, most in (("The starting forest", LANDMARKS), ("The search", SEARCH_CELLS))
+        for part, most in limits.items()
         if table.n_cells > most
     )
-    estimator = Kernel(bandwidth=BANDWIDTH) if estimator is None else estimator
-    name, scores = estimator_name(estimator), _score_table(path, step)
     unmerged = WideModel(
         table=table,
-        labels=path.basins,
+        labels=found.tree.basins,
         density=density,
-        estimator=estimator,
+        estimator=Kernel(bandwidth=BANDWIDTH) if estimator is None else estimator,
         estimate=estimate,
         diagnostics=estimate.diagnostics if estimate else (),
-        path=path,
+        ladder=found.ladder,
+        merges=found.tree,
+        findings=found.findings,
+        searched=found.searched,
+        is_named=estimator is not None,
         refine=refine,
         merge=merge,
     )
+    assert unmerged.estimator is not None
+    name, scores = estimator_name(unmerged.estimator), _score_table(found.ladder, count)
     route = Route("wide", reason, name, None, "nearest", refine, merge, scores, notes)
-    return unmerged._with_clusters(int(path.sizes[step])), route
+    return unmerged._with_clusters(count), route
 
 
-def _score_table(path: MergePath, chosen: int) -> pd.DataFrame:
-    steps = np.arange(len(path.sizes))
-    index = pd.Index(path.sizes, name="n_clusters")
-    return pd.DataFrame(path.scores[:, :3], index, Scores._fields[:3]).assign(
-        elbow=elbow_ratios(path.sizes, path.scores),
-        supported=steps <= finest(path.scores),
-        chosen=steps == chosen,
+def _score_table(ladder: Ladder, chosen: int) -> pd.DataFrame:
+    index = pd.Index(ladder.sizes, name="n_clusters")
+    columns = ["log_likelihood", "marginal_likelihood", "penalised_likelihood"]
+    return pd.DataFrame(ladder.scores, index, columns).assign(
+        elbow=ladder.elbows(),
+        supported=ladder.sizes <= ladder.finest(),
+        chosen=ladder.sizes == chosen,
+        n_gradients=[model.n_gradients for model in ladder.models.values()],
     )
-
-
-class _QuickDraws(Draws):
-    """The choice of K and the reassignments, repeated on reweighted people."""
-
-    kind = "Bayesian bootstrap"
-
-    def __init__(self, model: WideModel) -> None:
-        self.model = model
-        self.caveats = (
-            "Draws vary as much as a second sample would differ from this one. They start from "
-            "the fitted partitions and keep the fitted modes' densities, so they miss quite "
-            "different solutions, and further clusters too faint to find.",
-        )
-        if model.table.n_cells > SEARCH_CELLS:
-            self.caveats += (f"They reweight the search's {SEARCH_CELLS:,} cells at most.",)
-
-    def blocks(
-        self, sizes: list[int], rng: "np.random.Generator", keep_density: bool
-    ) -> Iterator[DrawBlock]:
-        model, path = self.model, self.model.path
-        codes, counts, shape, margins = plain_arrays(model.table)
-        cells, sample = search_sample(codes, counts, shape, margins)
-        indicator = sample.indicator if len(cells) == len(codes) else indicator_of(codes, shape)
-        fixed = model.cut_to or (None if model.merge else int(model.labels.max()) + 1)
-        with one_blas_thread():
-            redraw = Redraw(path, sample, fixed)
-        keys = rank_keys(model.density)
-
-        def heights(weights: Floats) -> Floats:
-            landmarks, people = thin(weights, LANDMARKS)
-            return smoothed_density(codes, shape, cells[landmarks], people)
-
-        def partition(weights: Floats) -> Ints:
-            step = redraw.step(weights)
-            if model.refine:
-                labels = redraw.mixture(step, weights).log_joint(indicator).argmax(axis=0)
-                return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-            # With no reassignment nothing would move, so the forest itself is grown again.
-            people = np.zeros(len(codes))
-            people[cells] = weights
-            again = find_path(codes, people, shape, margins, heights(weights), refine=False)
-            return cut_linkage(again.linkage(), int(path.sizes[step]))[again.basins]
-
-        for size in sizes:
-            weights = rng.standard_gamma(
-                sample.counts.astype(float) / REPLICATION, (size, len(cells))
-            )
-            weights *= sample.counts.sum() / weights.sum(axis=1, keepdims=True)
-            with one_blas_thread():
-                labels = np.array([partition(row) for row in weights])
-                density = np.array([heights(row) for row in weights]) if keep_density else None
-            yield DrawBlock(
-                labels, mark_modes(labels, np.broadcast_to(keys, labels.shape)), density
-            )

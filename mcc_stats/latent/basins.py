@@ -5,33 +5,24 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats.forest.ascent import basins_of, nearest_denser
 from mcc_stats.forest.density import cell_density, rank_keys
-from mcc_stats.latent.mixture import BLOCK_ENTRIES, indicator_of
+from mcc_stats.latent.sample import BLOCK_ENTRIES, indicator_of, thin
 
 # The bandwidth that finds modes is far wider than the one that predicts best.
 BANDWIDTH = 0.8
+# The forest is grown on at most this many cells.
+LANDMARKS = 1_500
+# The kernel is centred on fewer, down to FEWEST_CENTRES, where cells x levels x centres pass this.
+KERNEL_WORK, FEWEST_CENTRES = 10**10, 200
 
 
-def thin(counts: Floats, most: int) -> tuple[Ints, Floats]:
-    """Pick at most `most` cells, in proportion to their people, and say what each stands for.
-
-    The pick is systematic along a fixed shuffle of the cells, so it is the same on every run.
-    """
-    if len(counts) <= most:
-        return np.arange(len(counts)), counts
-    order = np.random.default_rng(0).permutation(len(counts))
-    step = counts.sum() / most
-    hits = np.searchsorted(np.cumsum(counts[order]), (np.arange(most) + 0.5) * step)
-    cells, times = np.unique(order[hits], return_counts=True)
-    # Never claim more people than a cell holds: that would overstate the evidence.
-    return cells, times * min(step, counts[cells].sum() / most)
-
-
-def smoothed_density(codes: Ints, shape: Ints, landmarks: Ints, weights: Floats) -> Floats:
-    """Return every cell's density under an Aitchison-Aitken kernel on the landmark cells."""
+def smoothed_density(codes: Ints, counts: Floats, shape: Ints) -> Floats:
+    """Return every cell's density under an Aitchison-Aitken kernel. A gap matches no level."""
+    affordable = max(KERNEL_WORK // (len(codes) * int(shape.sum())), FEWEST_CENTRES)
+    landmarks, weights = thin(counts, min(affordable, LANDMARKS))
     weights = weights / weights.sum()
     miss = BANDWIDTH / shape
     anchors = indicator_of(codes[landmarks], shape)
-    margins = (1 - BANDWIDTH) * (weights @ anchors) + np.repeat(miss, shape)
+    log_margins = np.log1p((1 - BANDWIDTH) * (weights @ anchors) / np.repeat(miss, shape))
     anchors = anchors * np.repeat(np.log1p((1 - BANDWIDTH) / miss), shape).astype(np.float32)
     log_p, log_q = np.empty(len(codes)), np.empty(len(codes))
     for block in blocks(len(codes), BLOCK_ENTRIES // max(len(landmarks), int(shape.sum()))):
@@ -43,9 +34,16 @@ def smoothed_density(codes: Ints, shape: Ints, landmarks: Ints, weights: Floats)
         log_kernel -= top
         np.exp(np.maximum(log_kernel, -60, out=log_kernel), out=log_kernel)
         log_p[block] = np.log(log_kernel @ weights.astype(np.float32)) + top[:, 0]
-        log_q[block] = indicator @ np.log(margins)
+        log_q[block] = indicator @ log_margins + np.log(miss).sum()
     scale = log_p.max()
     return cell_density(np.exp(log_p - scale)[None], log_q[None], scale + np.log(miss).sum())[0]
+
+
+def gaps_apart(codes: Ints) -> Ints:
+    """Give each cell's gaps a code of their own, so that skipping makes no two cells alike."""
+    if codes.min() >= 0:
+        return codes
+    return np.where(codes < 0, -1 - np.arange(len(codes), dtype=np.int32)[:, None], codes)
 
 
 class Oversegmentation:
@@ -53,7 +51,7 @@ class Oversegmentation:
 
     def __init__(self, codes: Ints, counts: Floats, density: Floats) -> None:
         keys = rank_keys(density)
-        self.parents, distance = nearest_denser(codes, keys, len(codes))
+        self.parents, distance = nearest_denser(gaps_apart(codes), keys, len(codes))
         people, parents = counts.tolist(), self.parents.tolist()
         for cell in np.argsort(keys)[:-1].tolist():
             people[parents[cell]] += people[cell]

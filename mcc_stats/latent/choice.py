@@ -1,110 +1,90 @@
-"""Scores for a partition, and the rule that picks the number of clusters from them."""
+"""The partitions on offer, one for each K, and the rules that pick among them."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats.latent.mixture import Sample
+from mcc_stats.latent.likelihood import Parameters
 
-PRIOR = 0.5  # Jeffreys' Dirichlet prior, on shares of clusters and of levels
-# Multiples of that prior's mass, for variables that differ between clusters sharply to faintly.
-FAINTNESS = np.array([1.0, 4.0, 16.0, 64.0])
-# A convention: a K is an elbow if clusters up to it gain at least twice what later ones do.
-ELBOW = 2.0
-
-
-class Scores(NamedTuple):
-    """How a partition fits, in log-likelihood units above one cluster; higher is better."""
-
-    log_likelihood: float
-    marginal_likelihood: float
-    penalised_likelihood: float
-    chance_gain: float
+Rule = Literal["evidence", "step", "elbow"]
+# Conventions. Another K is a close rival within this much evidence.
+CLOSE = 5.0
+# A step is clear if it gains STEP times what any later one does, counted as at least LEAST_STEP.
+STEP, LEAST_STEP = 2.5, 3.0
+# One cluster stands unless more have at least this much evidence.
+LEAST_EVIDENCE = 2.0
 
 
-def merge_gains(sample: Sample, tally: Floats, first: Ints, second: Ints) -> Floats:
-    """Return the change in log marginal likelihood from merging each given pair of clusters."""
-    gammaln, mass = scipy.special.gammaln, PRIOR * sample.shape
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """A model for each K.
 
-    def worth(rows: Floats) -> Floats:
-        sizes = sample.sizes(rows)
-        levels = (gammaln(rows + PRIOR) - gammaln(PRIOR)).sum(axis=1)
-        totals = (gammaln(mass) - gammaln(sizes[:, None] + mass)).sum(axis=1)
-        return levels + totals + gammaln(sizes + PRIOR)
-
-    tally = tally.astype(float)
-    alone = worth(tally)
-    return worth(tally[first] + tally[second]) - alone[first] - alone[second]
-
-
-def tally_evidence(sample: Sample, tally: Floats) -> float:
-    """Return the log marginal likelihood of a tally, above that of the sample's own margins.
-
-    Each variable is either the same in all clusters or differs at one of the `FAINTNESS`
-    steps; how common each kind is comes from the data. So noise variables cost next to
-    nothing, and faint classes are not charged for sharp differences that they never claimed.
+    Attributes
+    ----------
+    models : dict
+        The parameters by K, ascending from 1.
+    scores : ndarray, shape (len(models), 3)
+        The log-likelihood, the log evidence and minus half the BIC, all above independence.
+    most : int
+        The rule picks no K above this.
+    rule : {"evidence", "step", "elbow"}
+        The best evidence; the last clear step in evidence; or the sharpest elbow in fit.
     """
-    gammaln, count = scipy.special.gammaln, len(tally)
-    sizes, margins = sample.sizes(tally), sample.margins.astype(float)
-    mass = (PRIOR * FAINTNESS[:, None] * sample.shape)[:, None]
-    prior = np.repeat(mass, sample.shape, axis=-1) * margins
-    levels = (gammaln(tally + prior) - gammaln(prior) - tally * np.log(margins)).sum(axis=1)
-    kinds = np.add.reduceat(levels, sample.offsets, axis=1)
-    kinds += (gammaln(mass) - gammaln(sizes[:, None] + mass)).sum(axis=1)
-    kinds = np.vstack([np.zeros(len(sample.shape)), kinds])
-    top = kinds.max(axis=0)
-    kinds, shares = np.exp(kinds - top), np.full(len(kinds), 1 / len(kinds))
-    for _ in range(10):
-        shares = shares * (kinds @ (1 / (shares @ kinds))) + 1
-        shares /= shares.sum()
-    answers = (top + np.log(shares @ kinds)).sum()
-    members = (gammaln(sizes + PRIOR) - gammaln(PRIOR)).sum() + gammaln(count * PRIOR)
-    members -= gammaln(sizes.sum() + count * PRIOR)
-    return float(answers + members + gammaln(count + 1))  # K! labellings give one partition
+
+    models: dict[int, Parameters]
+    scores: Floats
+    most: int
+    rule: Rule
+
+    @property
+    def sizes(self) -> Ints:
+        """The numbers of clusters held."""
+        return np.array(list(self.models))
+
+    def finest(self, shift: Floats | float = 0.0) -> int:
+        """Return the K with the best evidence. `shift` is added to each K's scores."""
+        evidence = (self.scores[:, 1] + shift - LEAST_EVIDENCE * (self.sizes > 1))[self._allowed]
+        return int(self.sizes[evidence.argmax()])
+
+    @property
+    def _allowed(self) -> slice:
+        return slice(int(np.searchsorted(self.sizes, self.most, "right")))
+
+    def elbows(self, shift: Floats | float = 0.0) -> Floats:
+        """Return each K's elbow ratio, in log-likelihood."""
+        # Even a class that is not there gains about half of what the evidence charges for one.
+        chance = (self.scores[:, 0] - self.scores[:, 1]) / np.maximum(self.sizes - 1, 1) / 2
+        return _ratios(self.sizes, self.scores[:, 0] + shift, np.maximum(chance, 1.0))
+
+    def choose(self, shift: Floats | float = 0.0) -> int:
+        """Return the K that the rule picks."""
+        finest = self.finest(shift)
+        last = int(np.searchsorted(self.sizes, finest))
+        if self.rule == "evidence" or last < 2:
+            return finest
+        if self.rule == "elbow":
+            return int(self.sizes[1 + self.elbows(shift)[1 : last + 1].argmax()])
+        # Real groups have dependence inside them, which goes on buying classes ever more thinly.
+        sizes, evidence = self.sizes[self._allowed], (self.scores[:, 1] + shift)[self._allowed]
+        # Nothing is known of the way out of the last K that was tried.
+        steps = np.arange(1, min(last + 1, len(sizes) - 1))
+        clear = steps[_ratios(sizes, evidence, LEAST_STEP)[steps] >= STEP]
+        return int(sizes[clear[-1]]) if len(clear) else finest
+
+    def rival(self, chosen: int) -> int | None:
+        """Return the K within two of `chosen` whose evidence is best, if it is close or better."""
+        evidence = dict(zip(self.models, self.scores[self._allowed, 1], strict=False))
+        near = [size for size in evidence if 0 < abs(size - chosen) <= 2]
+        best = max(near, key=evidence.__getitem__, default=None)
+        return best if best and evidence[best] > evidence[chosen] - CLOSE else None
 
 
-def score(sample: Sample, tally: Floats, log_likelihood: float) -> Scores:
-    """Score the partition that a tally describes, given its mixture's log-likelihood."""
-    count, mixture, tally = len(tally), sample.mixture(tally), tally.astype(float)
-    if count == 1:
-        return Scores(0.0, 0.0, 0.0, PRIOR)
-    sizes = sample.sizes(tally)
-    gain = np.add.reduceat((tally * mixture.log_lifts).sum(axis=0), sample.offsets)
-    # Cheeseman and Stutz's correction: adding back the entropy of the memberships stops
-    # overlap between clusters from counting against them.
-    entropy = log_likelihood - gain.sum() - sizes @ mixture.log_shares
-    marginal = tally_evidence(sample, tally) + entropy
-
-    # AIC's price decides whether a variable counts, and BIC's is charged for those that do.
-    free = sample.shape - 1
-    useful = gain > (count - 1) * free
-    log_likelihood -= gain[~useful].sum()
-    price = (count - 1) * np.log(max(sizes.sum(), 2.0)) / 2
-    penalty = price + np.minimum(gain, price * free)[useful].sum()
-    return Scores(log_likelihood, marginal, log_likelihood - penalty, (free[useful].sum() + 1) / 2)
-
-
-def finest(scores: Floats) -> int:
-    """Return the last row of `scores` that either criterion favours; both are approximations."""
-    return int(max(scores[:, 1].argmax(), scores[:, 2].argmax()))
-
-
-def elbow_ratios(sizes: Ints, scores: Floats) -> Floats:
-    """Return, for each K, the fit gained per cluster on the way in over that on the way out."""
+def _ratios(sizes: Ints, values: Floats, least: Floats | float) -> Floats:
+    """Return, for each K, the gain per class on the way in over that on the way out."""
     steps = sizes[:, None] - sizes
-    slopes = (scores[:, 0, None] - scores[:, 0]) / np.where(steps == 0, 1, steps)
+    slopes = (values[:, None] - values) / np.where(steps == 0, 1, steps)
     way_in = np.where(steps > 0, slopes, np.inf).min(axis=1)
-    way_out = np.maximum(np.where(steps < 0, slopes, -np.inf).max(axis=1), scores[:, 3])
+    way_out = np.maximum(np.where(steps < 0, slopes, -np.inf).max(axis=1), least)
     return np.where(np.isfinite(way_in), way_in / way_out, np.nan)
-
-
-def choose(sizes: Ints, scores: Floats) -> int:
-    """Return the row of the sharpest elbow up to the finest supported K, or that K if none.
-
-    Real groups have dependence inside them, which the finest K mistakes for more groups.
-    """
-    last = finest(scores)
-    ratios = elbow_ratios(sizes, scores)[1 : last + 1]
-    return 1 + int(ratios.argmax()) if last and ratios.max() >= ELBOW else last

@@ -1,53 +1,35 @@
-"""From many basins down to one cluster: refine, merge the cheapest pair, and repeat."""
+"""From many basins down to one class: refine, merge the cheapest pair, and repeat.
 
-import copy
+The path is the cluster tree. It also gives the search a start for each K that needs no seed, and
+the cuts that the search did not fit.
+"""
+
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats._utils.progress import progress
-from mcc_stats.latent.basins import Oversegmentation, thin
-from mcc_stats.latent.choice import choose, finest, merge_gains, score
-from mcc_stats.latent.mixture import BLOCK_ENTRIES, Mixture, Sample, hard_memberships
+from mcc_stats.latent.basins import LANDMARKS, Oversegmentation
+from mcc_stats.latent.mixture import Mixture, hard_memberships, refine, sizes_of, tally_of
+from mcc_stats.latent.sample import BLOCK_ENTRIES, Levels, Responses, Sample
 
-LANDMARKS = 1_500
-SEARCH_CELLS = 20_000
+# The basins of the tree, and of the finer ones that a cut can ask for.
 BASINS = (20, 40, 80)
-QUICK_ROUNDS, FULL_ROUNDS, DRAW_ROUNDS = 2, 40, 6
-# Convergence is worth its time only up to this many clusters past the finest supported K.
-SPARE_CLUSTERS = 2
-# Up to this many clusters are offered even where the data support fewer.
-SEGMENTS = 12
+# Rounds of EM after each merge.
+QUICK_ROUNDS = 2
+# The most clusters that the defaults give. Up to this many are offered whatever the data support.
+MOST_CLASSES = 12
+JEFFREYS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class MergePath:
-    """A partition for each K, as plain arrays.
+class MergeTree:
+    """Each cell's basin, and the nodes merged, in order, numbered as in a SciPy linkage."""
 
-    Attributes
-    ----------
-    sizes : ndarray, shape (steps,)
-        The numbers of clusters held, ascending from 1.
-    tallies : tuple of ndarray, each (K, levels)
-        The people by cluster and level at each step.
-    scores : ndarray, shape (steps, 4)
-        The fields of `Scores` at each step.
-    merges : ndarray, shape (basins - 1, 2)
-        The nodes merged, in order, numbered as in a SciPy linkage.
-    basins : ndarray, shape (cells,)
-        The basin in which each cell of the table started.
-    """
-
-    sizes: Ints
-    tallies: tuple[Floats, ...]
-    scores: Floats
-    merges: Ints
     basins: Ints
-
-    def step_of(self, n_clusters: int) -> int:
-        """Return the step that holds `n_clusters`, or the next finer one."""
-        return int(np.searchsorted(self.sizes, n_clusters))
+    merges: Ints
 
     def linkage(self) -> Floats:
         """Return the merges as a SciPy linkage whose distance is the merge's turn."""
@@ -58,115 +40,86 @@ class MergePath:
         return np.column_stack([self.merges, turns, leaves[len(self.merges) + 1 :]])
 
 
-def search_sample(codes: Ints, counts: Floats, shape: Ints, margins: Floats) -> tuple[Ints, Sample]:
-    """Return the cells on which the search runs: all of them, unless the table is big."""
-    cells, weights = thin(counts, SEARCH_CELLS)
-    return cells, Sample(codes[cells], weights, shape, margins)
+class MergePath(NamedTuple):
+    """The tree, and the people by class and level for each K whose classes all have members."""
+
+    tree: MergeTree
+    tallies: dict[int, Floats]
 
 
-def _merge_down(sample: Sample, tally: Floats, rounds: int) -> tuple[list[Floats], Ints]:
-    """Return the tallies for K = 1, 2, ... and the nodes merged on the way down."""
-    nodes, tallies = list(range(len(tally))), []
-    merges: list[tuple[int, int]] = []
-    leaves = len(nodes)
-    while True:
-        tally = sample.refine(tally, rounds)
-        tallies.append(tally)
-        if len(tally) == 1:
-            return tallies[::-1], np.array(merges, np.intp).reshape(-1, 2)
-        first, second = np.triu_indices(len(tally), 1)
-        parts = blocks(len(first), BLOCK_ENTRIES // tally.shape[1])
-        gains = [merge_gains(sample, tally, first[part], second[part]) for part in parts]
-        best = np.concatenate(gains).argmax()
-        kept, gone = first[best], second[best]
-        merges.append((nodes[kept], nodes.pop(gone)))
-        nodes[kept] = leaves + len(merges) - 1
-        merged = tally[kept] + tally[gone]
-        tally = np.delete(tally, gone, axis=0)
-        tally[kept] = merged
+def _worth(tally: Floats, levels: Levels) -> Floats:
+    """Return each class's log marginal likelihood under Jeffreys' Dirichlet priors."""
+    gammaln, mass, sizes = scipy.special.gammaln, JEFFREYS * levels.shape, sizes_of(tally, levels)
+    answers = (gammaln(tally + JEFFREYS) - gammaln(JEFFREYS)).sum(axis=1)
+    totals = (gammaln(mass) - gammaln(sizes[:, None] + mass)).sum(axis=1)
+    return answers + totals + gammaln(sizes + JEFFREYS)
 
 
-def _score(sample: Sample, tally: Floats, refined: bool) -> Floats:
-    """Score a tally; a row of NaN if refinement has left one of its clusters with nobody."""
-    memberships, fit = sample.mixture(tally).assign(sample.indicator)
-    if refined and not np.bincount(memberships.argmax(axis=0), minlength=len(tally)).all():
-        return np.full(4, np.nan)
-    return np.array(score(sample, tally, float(sample.counts.astype(float) @ fit)))
+def merge_cheapest(tally: Floats, levels: Levels) -> tuple[Floats, int, int]:
+    """Merge the two classes that cost least; return the tally, the row kept and the row gone."""
+    first, second = np.triu_indices(len(tally), 1)
+    exact = tally.astype(float)
+    alone = _worth(exact, levels)
+    parts = blocks(len(first), BLOCK_ENTRIES // tally.shape[1])
+    joined = [_worth(exact[first[part]] + exact[second[part]], levels) for part in parts]
+    best = (np.concatenate(joined) - alone[first] - alone[second]).argmax()
+    kept, gone = int(first[best]), int(second[best])
+    merged = np.delete(tally, gone, axis=0)
+    merged[kept] += tally[gone]
+    return merged, kept, gone
 
 
-def _split(sample: Sample, tally: Floats) -> Floats:
-    """Return a tally with one more cluster, split off on the level that divides most people."""
-    members = hard_memberships(sample.mixture(tally).log_joint(sample.indicator).argmax(axis=0))
-    hard = sample.tally(members)
-    smaller_side = np.minimum(hard, sample.sizes(hard)[:, None] - hard)
+def fills(mixture: Mixture, sample: Sample) -> bool:
+    """Say whether each cluster is the likeliest one of some cell."""
+    memberships = mixture.assign(sample.indicator)[0]
+    return bool(np.bincount(memberships.argmax(axis=0), minlength=len(memberships)).all())
+
+
+def _split(tally: Floats, sample: Sample) -> Floats:
+    """Return a tally with one more class, split off on the level that divides most people."""
+    labels = Mixture.of_tally(tally, sample.levels).assign(sample.indicator)[0].argmax(axis=0)
+    members = hard_memberships(labels, len(tally))
+    hard = sample.by_level(members * sample.counts)
+    smaller_side = np.minimum(hard, sample.levels.totals(hard) - hard)
     cluster, level = np.unravel_index(smaller_side.argmax(), hard.shape)
-    moved = members[cluster] * (sample.indicator @ (np.arange(hard.shape[1]) == level))
+    moved = members[cluster] * sample.by_cell(np.eye(1, hard.shape[1], int(level)))[0]
     members[cluster] -= moved
-    return sample.tally(np.vstack([members, moved]))
+    return tally_of(np.vstack([members, moved]), sample)
 
 
-def _walk(sample: Sample, start: Floats, basins: Ints, refine: bool) -> MergePath:
-    tallies, merges = _merge_down(sample, start, QUICK_ROUNDS * refine)
-    scores = np.array([_score(sample, tally, refine) for tally in tallies])
-    step = 1
-    while refine and step < len(tallies):
-        if step > finest(np.nan_to_num(scores, nan=-np.inf)) + SPARE_CLUSTERS:
+def merge_down(basins: Ints, cells: Ints, sample: Sample, rounds: int) -> MergePath:
+    """Merge the table's basins by the answers of `sample`, which holds these `cells`."""
+    count, levels = int(basins.max()) + 1, sample.levels
+    tally = tally_of(hard_memberships(basins[cells], count), sample)
+    nodes, tallies = list(range(count)), {}
+    merges: list[tuple[int, int]] = []
+    while True:
+        tally = refine(tally, sample, rounds)[0]
+        if not rounds or fills(Mixture.of_tally(tally, levels), sample):
+            tallies[len(tally)] = tally
+        if len(tally) == 1:
             break
-        converged = sample.refine(tallies[step], FULL_ROUNDS)
-        rescored = _score(sample, converged, refine)
-        if not np.isnan(rescored[0]):
-            tallies[step], scores[step] = converged, rescored
-        step += 1
-    # Refinement dissolves clusters that the data do not need, but a user may still need that K.
-    for step in range(1, min(len(tallies), SEGMENTS)):
-        if np.isnan(scores[step, 0]) and not np.isnan(scores[step - 1, 0]):
-            tallies[step] = _split(sample, tallies[step - 1])
-            scores[step] = _score(sample, tallies[step], refine)
-    held = np.flatnonzero(~np.isnan(scores[:, 0]))
-    return MergePath(held + 1, tuple(tallies[step] for step in held), scores[held], merges, basins)
+        tally, kept, gone = merge_cheapest(tally, levels)
+        merges.append((nodes[kept], nodes.pop(gone)))
+        nodes[kept] = count + len(merges) - 1
+    # EM dissolves classes that the data do not need, but a user may still need that K.
+    for size in range(2, min(count, MOST_CLASSES) + 1):
+        if size not in tallies and size - 1 in tallies:
+            tally = _split(tallies[size - 1], sample)
+            if fills(Mixture.of_tally(tally, levels), sample):
+                tallies[size] = tally
+    tree = MergeTree(basins, np.array(merges, np.intp).reshape(-1, 2))
+    return MergePath(tree, dict(sorted(tallies.items())))
 
 
-def find_path(
-    codes: Ints, counts: Floats, shape: Ints, margins: Floats, density: Floats, *, refine: bool
-) -> MergePath:
-    """Over-segment the cells by their density, then merge down to one cluster."""
-    cells, sample = search_sample(codes, counts, shape, margins)
-    landmarks, weights = thin(counts, LANDMARKS)
-    forest = Oversegmentation(codes[landmarks], weights, density[landmarks])
-    seeds = Sample(codes[landmarks], weights, shape, margins)
-    with progress("Finding clusters"):
-        for count in BASINS:
-            basins = forest.basins(count)
-            if len(landmarks) < len(codes):
-                mixture = seeds.mixture(seeds.tally(hard_memberships(basins)))
-                own, basins = basins, mixture.memberships(codes, shape).argmax(axis=1)
-                basins[landmarks] = own
-            start = basins[cells] == np.arange(basins.max() + 1)[:, None]
-            path = _walk(sample, sample.tally(start.astype(np.float32)), basins, refine)
-            if path.sizes[choose(path.sizes, path.scores)] < 0.8 * count:
-                break
-    return path
-
-
-class Redraw:
-    """Repeat the choice of K and the reassignments on reweighted people."""
-
-    def __init__(self, path: MergePath, sample: Sample, n_clusters: int | None) -> None:
-        self.path, self.sample = path, sample
-        self.fixed = None if n_clusters is None else path.step_of(n_clusters)
-        mixtures = [sample.mixture(tally) for tally in path.tallies]
-        self.fits = np.array([mixture.assign(sample.indicator)[1] for mixture in mixtures], float)
-
-    def step(self, weights: Floats) -> int:
-        """Choose K again, each score moved by what the new weights do to its log-likelihood."""
-        if self.fixed is not None:
-            return self.fixed
-        scores = self.path.scores.copy()
-        scores[:, :3] += (self.fits @ (weights - self.sample.counts))[:, None]
-        return choose(self.path.sizes, scores)
-
-    def mixture(self, step: int, weights: Floats) -> Mixture:
-        """Refine the partition of `step` under the new weights."""
-        sample = copy.copy(self.sample)
-        sample.counts = weights.astype(sample.counts.dtype)
-        return sample.mixture(sample.refine(self.path.tallies[step], DRAW_ROUNDS))
+def find_basins(responses: Responses, density: Floats, count: int) -> Ints:
+    """Cut the landmarks' forest into `count` basins, and give other cells their likeliest."""
+    codes, levels = responses.codes, responses.levels
+    landmarks, seeds = responses.sample(LANDMARKS)
+    own = Oversegmentation(seeds.codes, seeds.counts, density[landmarks]).basins(count)
+    if len(landmarks) == len(codes):
+        return own
+    tally = tally_of(hard_memberships(own, own.max() + 1), seeds)
+    basins = Mixture.of_tally(tally, levels).memberships(codes, levels.shape).argmax(axis=1)
+    basins[landmarks] = own
+    return basins

@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import mcc_stats as ms
 from mcc_stats.clustering import wide
-from mcc_stats.latent import mixture, path
+from mcc_stats.latent import findings, mixture, path
 from mcc_stats.uncertainty import draws
 
 planted = ms.datasets.latent_classes
@@ -54,8 +54,9 @@ def test_row_order_does_not_matter(survey):
 
 def test_a_subsampled_search_says_so_and_finds_the_classes(monkeypatch, survey):
     data, truth, _ = survey
+    monkeypatch.setattr(findings, "ALL_CELLS", 300)
+    monkeypatch.setattr(findings, "FIRST_CELLS", 300)
     for module in (path, wide):
-        monkeypatch.setattr(module, "SEARCH_CELLS", 300)
         monkeypatch.setattr(module, "LANDMARKS", 100)
     fit = ms.cluster(data)
     assert adjusted_rand_score(truth, fit.labels) > 0.9

@@ -1,0 +1,243 @@
+"""Normal priors on the effects, learnt from the data, and the evidence that they give.
+
+A variable's effects of one class, or of one gradient, are a free part for each level plus a
+multiple of the levels' places on their scale. Each part has a variance. The pair is one of a few
+kinds, from none to sharp and from nominal to ordered; how common each kind is comes from the data.
+So noise variables cost next to nothing, and order is used only where it is found.
+
+With the complete-data Hessian of a row of effects, diag(h) - hh' / sum(h), every integral has a
+closed form in sums over a variable's levels.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from mcc_stats._utils.arrays import Bools, Floats
+from mcc_stats.latent.likelihood import Expectation, Parameters, flatten
+from mcc_stats.latent.sample import Levels
+
+# Variances of a logit: next to none, then standard deviations from 0.08 to 3.4.
+VARIANCES = np.r_[0.02, 0.08 * 1.6 ** np.arange(9)] ** 2
+# For nominal, mostly ordered and ordered effects: the free part's place in VARIANCES, by strength.
+_STRENGTHS = np.arange(len(VARIANCES))
+_FREE = np.array([_STRENGTHS, np.maximum(_STRENGTHS - 3, 0), 0 * _STRENGTHS])
+_LINEAR = np.array([[0.0], [1.0], [1.0]]) * VARIANCES
+# The variance of what all classes share, about the margins.
+COMMON_VARIANCE = 16.0
+# Pseudo-counts: of people in each class, and of variables spread over the kinds.
+CLASS_PEOPLE, KIND_VARIABLES = 1.0, 3.0
+# The variance of a skew, and what the evidence is charged for being free to have one.
+SKEW_VARIANCE, SKEW_PRICE = 0.25, 1.0
+_TINY = 1e-9
+
+
+class Curvature(NamedTuple):
+    """The h of each row of effects, and the mean position of the people at each level."""
+
+    rows: Floats
+    centres: Floats
+
+    @classmethod
+    def of(cls, parameters: Parameters, found: Expectation, levels: Levels) -> "Curvature":
+        """Read it from an E-step, so that the Hessian's diagonal is about right.
+
+        It is exact for plain classes and for two levels. Slopes are taken about each level's own
+        mean position, which frees them from the intercepts.
+        """
+        count, rows, expected = parameters.n_classes, parameters.design.T, found.expected
+        if not parameters.n_gradients:
+            return cls(np.maximum(expected, _TINY), expected[:0])
+
+        def others(people: Floats) -> Floats:
+            return np.maximum(1 - people / (levels.totals(people) + _TINY), _TINY)
+
+        variances, people = expected * others(expected), rows[:count] @ expected
+        squares = rows**2 @ variances
+        total = squares[:count].sum(axis=0) + _TINY
+        centres = rows[count:] @ variances / total
+        squares[count:] -= total * centres**2
+        squares[count:] /= others(people.sum(axis=0))
+        squares[:count] /= others(people)
+        return cls(np.maximum(squares, _TINY), centres)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The variances of the free and the linear part: (2, variables), for classes and gradients."""
+
+    free: Floats
+    linear: Floats
+
+    @property
+    def finds_order(self) -> Bools:
+        """Whether each variable's effects mostly follow its scale."""
+        return self.linear.sum(axis=0) > 8 * self.free.sum(axis=0)
+
+
+class Penalty:
+    """A prior laid out for one size of model: its log density, and Newton-like steps under it."""
+
+    def __init__(
+        self, prior: Prior, levels: Levels, parameters: Parameters, found: Expectation
+    ) -> None:
+        self.levels, self.count = levels, parameters.n_classes
+        free, linear = (
+            np.repeat(part, [self.count, parameters.n_gradients], axis=0)
+            for part in (prior.free, prior.linear)
+        )
+        if self.count == 1:
+            free[0], linear[0] = COMMON_VARIANCE, 0
+        # The precision is diag(precision) - relief relief'.
+        self.precision = levels.spread(1 / free)
+        self.relief = levels.scale * levels.spread(np.sqrt(linear / (free + linear) / free))
+
+        curvature, self.centres = Curvature.of(parameters, found, levels)
+        self.sizes = found.sizes + CLASS_PEOPLE
+        # A skew bends a gradient by about (u ** 2 - 1) / 2, whose variance is a half.
+        strength = np.vecdot(curvature[self.count :], parameters.slopes**2)
+        self.skew_curvature = strength / 2 + 1 / SKEW_VARIANCE
+        self.inverse = 1 / (curvature + self.precision)
+        # Woodbury's identity, for the two rank-one terms, one after the other.
+        first = self.relief * self.inverse
+        first /= np.sqrt(np.maximum(1 - levels.totals(first * self.relief), 1e-12))
+        shift = curvature / np.sqrt(levels.totals(curvature))
+        second = shift * self.inverse + first * levels.totals(first * shift)
+        second /= np.sqrt(np.maximum(1 - levels.totals(second * shift), 1e-12))
+        self.updates = np.stack([first, second])
+        people = curvature[: self.count].sum(axis=0)
+        self.common = 0.5 * (self.count > 1) / (people + 1)
+
+    def add_to(self, parameters: Parameters, found: Expectation) -> tuple[Floats, Floats]:
+        """Return the log posterior and its gradient."""
+        count, effects = self.count, parameters.effects.copy()
+        common = effects[..., :count, :].sum(axis=-2, keepdims=True) / count
+        effects[..., :count, :] -= common
+        pull = self.precision * effects - self.relief * self.levels.totals(self.relief * effects)
+        pull[..., :count, :] += common / (count * COMMON_VARIANCE)
+        value = found.log_likelihood - (pull * parameters.effects).sum(axis=(-2, -1)) / 2
+        value += CLASS_PEOPLE * parameters.log_shares.sum(axis=-1)
+        sizes = found.sizes + CLASS_PEOPLE
+        shares = sizes - sizes.sum(axis=-1, keepdims=True) * np.exp(parameters.log_shares)
+        value -= np.vecdot(parameters.skews, parameters.skews) / (2 * SKEW_VARIANCE)
+        skews = found.skew_gradient - parameters.skews / SKEW_VARIANCE
+        return value, flatten(shares, skews, found.gradient - pull)
+
+    def step(self, gradient: Floats) -> Floats:
+        """Return about the step that EM would take."""
+        count, rows, levels = self.count, len(self.inverse), self.levels
+        effects = gradient[..., rows:].reshape(*gradient.shape[:-1], rows, -1).copy()
+        common = effects[..., :count, :].sum(axis=-2, keepdims=True)
+        effects[..., count:, :] -= self.centres * common
+        along = levels.totals(self.updates * effects[..., None, :, :])
+        step = self.inverse * effects + (self.updates * along).sum(axis=-3)
+        tilt = (self.centres * step[..., count:, :]).sum(axis=-2, keepdims=True)
+        step[..., :count, :] += self.common * common - tilt
+        skews = gradient[..., count:rows] / self.skew_curvature
+        return flatten(gradient[..., :count] / self.sizes, skews, step)
+
+
+def learn(parameters: Parameters, found: Expectation, levels: Levels) -> tuple[Prior, float]:
+    """Return the prior that these effects suggest, and the log evidence above the margins."""
+    count, curvature = parameters.n_classes, Curvature.of(parameters, found, levels).rows
+    effects = parameters.effects.astype(float)
+    common = effects[:count].mean(axis=0)
+    effects[:count] -= common
+    effects -= levels.totals(curvature * effects) / levels.totals(curvature)
+    # The curvature at a sharp effect is far below that on the way back to none (Hauck and Donner
+    # 1977), so the parabola that weighs smaller effects is steepened to lose the true amount there.
+    gain = levels.sums((found.observed * parameters.effects).sum(axis=0)) - found.normalisers
+    parabola = levels.sums((found.gradient * effects + curvature * effects**2 / 2).sum(axis=0))
+    steep = curvature * levels.spread(np.maximum((gain + 1) / (np.abs(parabola) + 1), 1))
+    pull = found.gradient + steep * effects
+    here = (pull * effects - steep * effects**2 / 2).sum(axis=1)
+
+    free, linear = np.full((2, 2, len(levels.shape)), VARIANCES[0])
+    evidence = float(found.log_likelihood) - common @ common / (2 * COMMON_VARIANCE)
+    # Intercepts are paid for under independence too, where they are better known.
+    evidence += _log_volume(found.expected.sum(axis=0), levels).sum() / 2
+    evidence -= _log_volume(curvature[:count].sum(axis=0), levels).sum() / 2
+    for part, rows in enumerate((slice(0, count * (count > 1)), slice(count, len(effects)))):
+        if rows.stop > rows.start:
+            kinds = _fit(steep[rows], pull[rows], levels) - _price(curvature[rows], levels, part)
+            free[part], linear[part], worth = _weigh(kinds, levels)
+            evidence += worth - here[rows].sum()
+    return Prior(free, linear), evidence + _shares_and_skews(parameters, found)
+
+
+def _log_volume(curvature: Floats, levels: Levels) -> Floats:
+    """Return the log determinant of the precision of each variable's intercepts."""
+    curvature = curvature + 1 / COMMON_VARIANCE
+    return levels.sums(np.log(curvature)) - np.log(levels.sums(curvature))
+
+
+def _linear_variances(levels: Levels) -> Floats:
+    """Return (shapes, strengths, variables): a kind has the same total variance in each shape."""
+    return _LINEAR[..., None] * (levels.shape - 1)
+
+
+def _information(curvature: Floats, levels: Levels) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each free variance: the shrinkage, the h left, its sums, and the centred scale."""
+    shrink = 1 / (1 + VARIANCES[:, None, None] * curvature)
+    left = curvature * shrink
+    total = levels.sums(left)
+    centred = levels.scale - levels.spread(levels.sums(left * levels.scale) / total)
+    return shrink, left, total, centred
+
+
+def _fit(curvature: Floats, pull: Floats, levels: Levels) -> Floats:
+    """Return the most that the penalised parabola reaches under each kind."""
+    shrink, left, total, centred = _information(curvature, levels)
+    rest = pull * shrink
+    free = VARIANCES[:, None, None] * levels.sums(pull * rest) + levels.sums(rest) ** 2 / total
+    along, known = levels.sums(rest * centred)[_FREE], levels.sums(left * centred**2)[_FREE]
+    variances = _linear_variances(levels)[:, :, None]
+    return (free[_FREE] + variances * along**2 / (1 + variances * known)).sum(axis=2) / 2
+
+
+def _price(curvature: Floats, levels: Levels, is_gradient: int) -> Floats:
+    """Return half the log determinant that Laplace's approximation charges under each kind."""
+    shrink, left, total, centred = _information(curvature, levels)
+    free = np.log(total / levels.sums(curvature)) - levels.sums(np.log(shrink))
+    known = levels.sums(left * centred**2)[_FREE] + _TINY
+    widening = 1 + _linear_variances(levels)[:, :, None] * known
+    price = (free[_FREE] + np.log(widening)).sum(axis=2)
+    if not is_gradient:
+        # The more the classes may differ, the less is known of what they share.
+        price += _log_volume(left.sum(axis=1), levels)[_FREE]
+        price -= _log_volume(curvature.sum(axis=0), levels)
+        price += np.log((known / widening).sum(axis=2) / known.sum(axis=2))
+    return price / 2
+
+
+def _weigh(kinds: Floats, levels: Levels) -> tuple[Floats, Floats, float]:
+    """Learn how common each kind is; return each variable's two variances, and the evidence."""
+    kinds[1:, :, ~levels.ordered] = kinds[:1, :, ~levels.ordered]
+    top = kinds.max(axis=(0, 1))
+    likelihood = np.exp(kinds - top)
+    shapes, strengths = (np.full(size, 1 / size) for size in kinds.shape[:2])
+    for _ in range(5):
+        weights = likelihood * np.outer(shapes, strengths)[..., None]
+        total = weights.sum(axis=(0, 1))
+        weights /= total
+        shapes = weights.sum(axis=1) @ levels.ordered + 1 / len(shapes)
+        strengths = weights.sum(axis=(0, 2)) + KIND_VARIABLES / len(strengths)
+        shapes, strengths = shapes / shapes.sum(), strengths / strengths.sum()
+    weights[0, :, ~levels.ordered] = weights[:, :, ~levels.ordered].sum(axis=0).T
+    weights[1:, :, ~levels.ordered] = 0
+    # Means of standard deviations: one of variances would follow the sharpest kind in doubt.
+    free = np.tensordot(np.sqrt(VARIANCES[_FREE]), weights, 2) ** 2
+    linear = (np.sqrt(_linear_variances(levels)) * weights).sum(axis=(0, 1)) ** 2
+    return free, linear, float((top + np.log(total)).sum())
+
+
+def _shares_and_skews(parameters: Parameters, found: Expectation) -> float:
+    """Integrate the shares and skews out, and count the relabellings that give the same model."""
+    gammaln, count, sizes = scipy.special.gammaln, parameters.n_classes, found.sizes
+    shares = (gammaln(sizes + CLASS_PEOPLE) - gammaln(CLASS_PEOPLE)).sum()
+    shares += gammaln(count * CLASS_PEOPLE) - gammaln(sizes.sum() + count * CLASS_PEOPLE)
+    shares -= sizes @ parameters.log_shares
+    skews = (np.log(2) - SKEW_PRICE - parameters.skews**2 / (2 * SKEW_VARIANCE)).sum()
+    return float(shares + skews + gammaln(count + 1))
