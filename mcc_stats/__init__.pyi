@@ -3,7 +3,9 @@ from ._utils.diagnostic import Diagnostic
 from ._utils.errors import DataError, MCCWarning
 from ._version import __version__
 from .analysis import Analysis, analyze
+from .clustering.comparison import compare_classes, structure
 from .clustering.fitting import cluster
+from .clustering.gradients import Structure
 from .clustering.result import Clustering
 from .clustering.route import Route
 from .clustering.scikit import MCC
@@ -48,11 +50,13 @@ __all__ = [
     "Probabilities",
     "Route",
     "Stability",
+    "Structure",
     "Table",
     "__version__",
     "analyze",
     "cluster",
     "clusterability",
+    "compare_classes",
     "compare_models",
     "datasets",
     "fit_loglinear",
@@ -60,5 +64,6 @@ __all__ = [
     "plots",
     "sensitivity",
     "stability",
+    "structure",
     "tabulate",
 ]

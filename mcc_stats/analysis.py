@@ -14,6 +14,7 @@ from mcc_stats._utils.errors import check_integer
 from mcc_stats._utils.limits import MAX_DRAWS
 from mcc_stats._version import __version__
 from mcc_stats.clustering.fitting import cluster, table_for
+from mcc_stats.clustering.gradients import Structure
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.loglinear.independence import clusterability
@@ -33,7 +34,8 @@ class Analysis(Displayed):
     Attributes
     ----------
     verdict : {"no_evidence", "associated_only", "clusterable"}
-        Independence was not rejected; or it was, with no stable split; or there is one.
+        Independence was not rejected; or it was, but there is no stable split, or one that only
+        cuts a gradient or follows who skipped what; or there is a stable split.
     reason : str
         Why, in a sentence.
     test : Clusterability
@@ -53,6 +55,11 @@ class Analysis(Displayed):
     stability: Stability
     diagnostics: tuple[Diagnostic, ...]
     settings: dict[str, Any]
+
+    @property
+    def structure(self) -> Structure:
+        """Whether the data hold groups or only gradients, and each row's scores."""
+        return self.clustering.structure
 
     def rename(self, names: Mapping[int, str]) -> "Analysis":
         """Name the clusters.
@@ -115,10 +122,15 @@ def decide(test: Clusterability, fit: Clustering, spread: Stability) -> tuple[st
             "The variables are associated, but the clusters rest mainly on who skipped or declined "
             "which questions, and not on what people answered."
         )
+    if fit.structure.kind == "gradient":
+        return "associated_only", (
+            "The variables are associated, but people differ by degrees: any clusters are "
+            "convenient cuts of a continuum, not natural groups."
+        )
     if fit.n_clusters == 1:
         return "associated_only", "The variables are associated, but they form a single cluster."
     stable = int((spread.clusters["jaccard"] >= STABLE_JACCARD).sum())
-    if stable < 2 or 1 - spread.n_clusters.get(1, 0.0) < SPLIT_PROBABILITY:
+    if stable < 2 or 1 - spread.n_clusters_drawn.get(1, 0.0) < SPLIT_PROBABILITY:
         return "associated_only", (
             f"The variables are associated, but the split into {fit.n_clusters} clusters does "
             f"not hold across {spread.kind} draws."

@@ -57,6 +57,12 @@ def test_planted_classes_are_clusterable():
     assert analysis.stability.n_clusters[3] > 0.9
 
 
+def test_stable_cuts_of_a_gradient_are_not_clusterable():
+    analysis = ms.analyze(ms.datasets.latent_traits(1000, 10)[0], draws=30)
+    assert (analysis.structure.kind, analysis.verdict) == ("gradient", "associated_only")
+    assert (analysis.stability.clusters["jaccard"] > 0.75).sum() >= 2
+
+
 def test_the_recorded_seed_reproduces_a_run():
     data = ms.datasets.titanic()
     first = ms.analyze(data, draws=50, rng=np.random.default_rng(1))

@@ -29,10 +29,9 @@ from mcc_stats.table.options import Reading
 from mcc_stats.tabulation.new_rows import label_rows
 
 _CAUTIONS = {
-    "no_evidence": "These clusters are not findings: there is no evidence of association, and "
-    "noise can be split just as well. Their confidence says nothing about whether they are real.",
-    "associated_only": "The variables are associated, but no stable split was found. "
-    "Do not rely on these clusters.",
+    "no_evidence": "These clusters are not findings: noise can be split just as well, and their "
+    "confidence says nothing about whether they are real.",
+    "associated_only": "Do not present these clusters as distinct groups.",
 }
 
 
@@ -167,12 +166,17 @@ def _analyze(data: Any, flags: Namespace) -> Analysis:
 
 def _label(analysis: Analysis, data: Any, flags: Namespace) -> tuple[Any, list[str]]:
     """Write the labelled rows if there is a path. Return them, and the new columns' names."""
-    fit, added = analysis.clustering, []
+    fit = analysis.clustering
+    added: list[str] = []
+    if "scores" in flags and analysis.structure.loadings.empty:
+        tell(f"warning: There are no scores to add. {analysis.structure.reason}")
 
     def assign(rows: Any) -> pd.DataFrame:
         parts = [fit.cluster_columns(rows), analysis.stability.confidence_of(rows).to_frame()]
         if "probabilities" in flags:
             parts.append(fit.predict_proba(rows).add_prefix("probability_"))
+        if "scores" in flags:
+            parts.append(analysis.structure.scores_of(rows).add_prefix("score_"))
         added[:] = (name for part in parts for name in part)
         return pd.concat([part.reset_index(drop=True) for part in parts], axis="columns")
 
@@ -187,7 +191,7 @@ def _label(analysis: Analysis, data: Any, flags: Namespace) -> tuple[Any, list[s
 
 def _caution(analysis: Analysis) -> None:
     if analysis.verdict in _CAUTIONS:
-        tell(f"warning: {_CAUTIONS[analysis.verdict]}")
+        tell(f"warning: {analysis.reason} {_CAUTIONS[analysis.verdict]}")
 
 
 def _verdict(analysis: Analysis) -> dict[str, str]:

@@ -106,6 +106,11 @@ class Model(ABC):
         """Whether the clusters stand for true classes, so that a person can be in the wrong one."""
         return False
 
+    @property
+    def fainter(self) -> tuple[float, ...]:
+        """The chances that the population holds 0, 1, ... more classes than a sample shows."""
+        return (1.0,)
+
     def check(self) -> tuple[Diagnostic, ...]:
         """Return what is suspect about this route's partition."""
         return ()

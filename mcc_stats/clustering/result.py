@@ -13,6 +13,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError, check_integer
 from mcc_stats.clustering.diagnostics import check_clusters
+from mcc_stats.clustering.gradients import Structure
 from mcc_stats.clustering.model import Model
 from mcc_stats.clustering.profile_variables import compare
 from mcc_stats.clustering.profiles import (
@@ -23,6 +24,7 @@ from mcc_stats.clustering.profiles import (
 )
 from mcc_stats.clustering.route import Route
 from mcc_stats.clustering.tree import ClusterTree
+from mcc_stats.clustering.wide import structure_of
 from mcc_stats.estimators.protocol import Estimate, Estimator
 from mcc_stats.forest.ascent import modes_of
 from mcc_stats.forest.density import rank_keys
@@ -222,6 +224,11 @@ class Clustering(Displayed):
     def importance(self) -> pd.Series:
         """How well each variable alone separates the clusters, from 0 to 1 (Theil's U)."""
         return variable_importance(self.table, self.cell_labels)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """Whether these clusters are groups, or cuts of a gradient."""
+        return structure_of(self.model)
 
     @cached_property
     def explained(self) -> ExplainedAssociation:

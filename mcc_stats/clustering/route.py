@@ -27,9 +27,10 @@ class Route(Displayed):
     refine, merge : bool
         Whether borders were refined and basins merged.
     scores : DataFrame
-        On the wide route, a row for each K: ``log_likelihood``, ``marginal_likelihood`` and
-        ``penalised_likelihood`` (minus half the BIC), all above one cluster, so that higher is
-        better; the ``elbow`` ratio; and whether that K is ``supported`` and was ``chosen``.
+        On the wide route, a row for each K: ``log_likelihood``, ``marginal_likelihood`` (the log
+        evidence) and ``penalised_likelihood`` (minus half the BIC), all above independence, so
+        that higher is better; the ``elbow`` ratio; whether that K is ``supported`` and was
+        ``chosen``; and the ``n_gradients`` inside its classes.
     notes : tuple of str
         Any approximation that was made.
     """
@@ -64,5 +65,6 @@ def pick_route(table: Table) -> tuple[str, str]:
         )
     return "wide", (
         f"{cause}, where the published method seldom finds real clusters. The forest gave the "
-        "start and the modes; latent-class steps set the borders and the number of clusters."
+        "start and the modes; latent classes, weighed against gradients, set the borders and the "
+        "number of clusters."
     )

@@ -81,11 +81,22 @@ class Stability(Displayed):
         return len(self._labels)
 
     @property
+    def n_clusters_drawn(self) -> pd.Series:
+        """The share of draws with each number of clusters."""
+        return self._by_n_clusters(np.bincount(self._drawn_counts))
+
+    @property
     def n_clusters(self) -> pd.Series:
-        """The probability of each number of clusters that was drawn."""
-        found, repeats = np.unique(self._drawn_counts, return_counts=True)
-        index = pd.Index(found, name="n_clusters")
-        return pd.Series(repeats / self.n_draws, index, name="probability")
+        """The probability of each number of clusters.
+
+        This is `n_clusters_drawn`, moved upwards by the chance of classes too faint to see.
+        """
+        fainter = self.clustering.model.fainter
+        return self._by_n_clusters(np.convolve(np.bincount(self._drawn_counts), fainter))
+
+    def _by_n_clusters(self, draws: Any) -> pd.Series:
+        index = pd.Index(np.flatnonzero(draws), name="n_clusters")
+        return pd.Series(draws[index] / self.n_draws, index, name="probability")
 
     @property
     def mc_error(self) -> float:
@@ -261,7 +272,9 @@ class Stability(Displayed):
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """Unstable clusters, an unsettled number of clusters, or too few draws."""
         jaccard = self.clusters["jaccard"]
-        return tuple(find_doubts(jaccard, self.n_clusters, self.mc_error, self.n_draws, self.kind))
+        return tuple(
+            find_doubts(jaccard, self.n_clusters_drawn, self.mc_error, self.n_draws, self.kind)
+        )
 
 
 def _pick(values: Floats, cells: Ints) -> Floats:

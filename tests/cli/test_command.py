@@ -114,6 +114,15 @@ def test_names_and_probabilities_reach_the_rows(run, people):
     assert found["probability_1"].tolist() == found["cluster_1"].tolist()
 
 
+def test_scores_reach_the_rows(run):
+    data, traits = ms.datasets.latent_traits(400, 8)
+    data.to_csv("scale.csv", index=False)
+    _, output, messages = run("cluster", "scale.csv", *QUICK, "--scores", "-o", "-")
+    scores = pd.read_csv(io.StringIO(output))["score_0"]
+    assert abs(np.corrcoef(scores, np.ravel(traits))[0, 1]) > 0.8
+    assert any("continuum" in line for line in messages)
+
+
 def test_predict_warns_once_of_an_unseen_level(run):
     run("report", *TITANIC, *QUICK, "--save", "fit.mcc")
     Path("new.csv").write_text("Survived,Sex,Class\nYes,Female,1st\nNo,Male,Stowaway\n")
