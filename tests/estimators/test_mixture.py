@@ -68,7 +68,6 @@ def test_the_posterior_is_that_of_pymc():
     point, draws = estimate.probabilities, estimate.draw(3000, np.random.default_rng(0))
     error = (point.cells * np.exp(point.log_scale) - expected.mean(axis=0)) / expected.std(axis=0)
     ratio = (draws.cells * np.exp(draws.log_scale)).std(axis=0) / expected.std(axis=0)
-    print(abs(error).max(), ratio.min(), ratio.max())
     assert abs(error).max() < 0.15
     np.testing.assert_allclose(ratio, 1, atol=0.12)
 
