@@ -1,10 +1,13 @@
 """Variables that describe the clusters without forming them: shares, intervals and a test."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.onehot import level_offsets, one_hot
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
 
@@ -14,6 +17,8 @@ LEVEL = 0.9
 LEAST_RELIABILITY = 0.2
 # A contrast with less variance than this is rounding error.
 _NEGLIGIBLE = 1e-9
+# Past this many parameters, or people times parameters, the intervals take the classes as known.
+MOST_PARAMETERS, MOST_SCORES = 2_000, 20_000_000
 
 
 def compare(
@@ -43,7 +48,7 @@ def compare(
     -----
     With proportional assignment, the correction of Bolck, Croon and Hagenaars is the weighted
     regression of each level's indicator on the memberships. With labels in their place the same
-    regression gives the plain shares.
+    regression gives the plain shares. The intervals allow for the memberships being estimated.
 
     References
     ----------
@@ -53,6 +58,7 @@ def compare(
     group, count = table.respondents, int(labels.max()) + 1
     assigned = np.eye(count)[labels[group.cells]]
     likely = None if memberships is None else memberships[group.cells].astype(float)
+    error = None if likely is None or not group.profile else _ModelError.of(table, likely)
     keys, tests = [], []
     shares: list[Floats] = [np.empty((0, 3))]
     for variable in group.profile:
@@ -62,7 +68,7 @@ def compare(
         corrected = likely is not None and count > 1 and _can_correct(group, likely * answered)
         members = (likely if likely is not None and corrected else assigned) * answered
         keys += [(variable.name, level, at) for level in variable.levels for at in range(count)]
-        shares.append(_shares(group, members, answers).reshape(-1, 3))
+        shares.append(_shares(group, members, answers, error if corrected else None).reshape(-1, 3))
         tests.append((*_test(group, members, answers), corrected))
 
     columns = [pd.Series([key[part] for key in keys], dtype=object) for part in range(2)]
@@ -77,6 +83,46 @@ def compare(
     )
 
 
+@dataclass(frozen=True, eq=False)
+class _ModelError:
+    """How each person moves the fitted classes, linearised as in a plain latent-class model.
+
+    `slopes`, (groups, K, levels + 1), are the derivatives of the log-likelihood in each class's
+    logits, its share's last. `inverse` is the inverse of the information.
+    """
+
+    slopes: Floats
+    inverse: Floats
+    mass: Floats
+
+    @classmethod
+    def of(cls, table: Table, memberships: Floats) -> "_ModelError | None":
+        group, codes, shape = table.respondents, table.answers.codes, table.answers.shape
+        size = memberships.shape[1] * (int(shape.sum()) + 1)
+        if size > MOST_PARAMETERS or size * len(memberships) > MOST_SCORES:
+            return None
+        mass, given = group.people * group.weights, one_hot(codes[group.cells], shape).toarray()
+        tally = (memberships.T * mass) @ given + _NEGLIGIBLE
+        answered = np.repeat(np.add.reduceat(tally, level_offsets(shape), axis=1), shape, axis=1)
+        asked = np.repeat(codes[group.cells] >= 0, shape, axis=1)
+        slopes = np.ones((*memberships.shape, given.shape[1] + 1))
+        slopes[..., :-1] = given[:, None] - asked[:, None] * (tally / answered)
+        slopes *= memberships[..., None]
+        scores = slopes.reshape(len(mass), -1)
+        total = mass @ scores
+        information = (scores.T * mass) @ scores - np.outer(total, total) / mass.sum()
+        # A unit ridge stands for the fit's weak prior, and fixes the logits' arbitrary origin.
+        return cls(slopes, np.linalg.inv(information + np.eye(size)), mass)
+
+    def effect(self, influence: Floats, shares: Floats, fitted: Floats) -> Floats:
+        """Return each person's effect on a cluster's shares through the fit, (groups, levels)."""
+        scores, own = self.slopes.reshape(len(fitted), -1), self.mass * influence
+        gradient = (own @ scores)[:, None] * np.repeat(shares, self.slopes.shape[2], axis=0)
+        gradient -= scores.T @ (own[:, None] * fitted)
+        effects = scores @ (self.inverse @ gradient)
+        return np.average(effects, axis=0, weights=self.mass) - effects
+
+
 def _can_correct(group: Respondents, members: Floats) -> bool:
     """Say whether the matrix of classification errors is far enough from singular."""
     mass = group.people * group.weights
@@ -87,20 +133,25 @@ def _can_correct(group: Respondents, members: Floats) -> bool:
     return bool(np.linalg.eigvalsh(symmetric)[0] >= LEAST_RELIABILITY)
 
 
-def _shares(group: Respondents, members: Floats, answers: Floats) -> Floats:
+def _shares(
+    group: Respondents, members: Floats, answers: Floats, error: _ModelError | None
+) -> Floats:
     """Return each share with its interval, (levels, K, 3)."""
     mass = group.people * group.weights
     found = np.full((answers.shape[1], members.shape[1], 3), np.nan)
     present = np.flatnonzero(mass @ members > 0)
     members = members[:, present]
     influence = members @ np.linalg.inv((members.T * mass) @ members)
-    shares = (influence.T * mass) @ answers
-    residuals = answers - members @ shares
+    raw = (influence.T * mass) @ answers
+    fitted = members @ raw
     # The correction can overshoot a share that is near 0 or 1.
-    shares = np.maximum(shares, 0)
+    shares = np.maximum(raw, 0)
     shares /= shares.sum(axis=1, keepdims=True)
     for cluster, share, own in zip(present, shares, influence.T, strict=True):
-        variance = np.diag(_covariance(group, own[:, None] * residuals))
+        effects = own[:, None] * (answers - fitted)
+        if error is not None:
+            effects += error.effect(own, raw, fitted)
+        variance = np.diag(_covariance(group, effects))
         size = 1 / (mass * group.weights @ own**2)
         found[:, cluster] = np.column_stack([share, *_interval(group, share, variance, size)])
     return found

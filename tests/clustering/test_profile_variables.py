@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import mcc_stats as ms
+from mcc_stats.clustering import profile_variables
 from mcc_stats.clustering.profile_variables import compare
 from mcc_stats.table.respondents import ProfileVariable, Respondents
 
@@ -102,3 +103,28 @@ def test_what_cannot_be_compared_is_withheld():
 def test_a_table_with_no_profile_variables_gives_empty_frames():
     shares, tests = compare(ms.Table.from_counts([[5, 0], [0, 5]]), np.arange(2), None)
     assert (shares.shape, tests.shape) == ((0, 3), (0, 4))
+
+
+def test_intervals_allow_for_the_classes_being_estimated(monkeypatch):
+    rng, patterns = np.random.default_rng(0), np.array(list(np.ndindex(2, 2, 2)))
+    table, truth = ms.Table.from_counts(np.ones((2, 2, 2))), np.array([[0.8, 0.2], [0.2, 0.8]])
+    found, widths = [], []
+    for _ in range(120):
+        kind = rng.integers(2, size=3000)
+        cells = ((rng.random((3000, 3)) < 0.25) ^ kind[:, None]) @ [4, 2, 1]
+        groups, people = np.unique(2 * cells + choose(truth[kind], rng), return_counts=True)
+        members, counts = np.eye(2)[(patterns.sum(axis=1) > 1).astype(int)], np.bincount(cells)
+        for _ in range(60):
+            yes = (members.T * counts) @ patterns / (counts @ members)[:, None]
+            members = np.where(patterns[:, None], yes, 1 - yes).prod(axis=2) * (counts @ members)
+            members /= members.sum(axis=1, keepdims=True)
+        profile = (ProfileVariable("v", "", ("a", "b"), False, groups % 2),)
+        group = Respondents(groups // 2, people, np.ones(16), np.zeros(16, int), None, profile)
+        fitted = replace(table, _respondents=group), members.argmax(axis=1), members
+        share, low, high = compare(*fitted)[0].iloc[0]
+        found.append(share)
+        widths.append(high - low)
+    assert np.mean(widths) == pytest.approx(2 * 1.645 * np.std(found), rel=0.12)
+    monkeypatch.setattr(profile_variables, "MOST_PARAMETERS", 0)
+    _, low, high = compare(*fitted)[0].iloc[0]
+    assert high - low < 0.8 * np.mean(widths)
