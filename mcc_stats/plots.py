@@ -16,6 +16,7 @@ from mcc_stats.reporting.figures.bubbles import bubble_table
 from mcc_stats.reporting.figures.clusters import cell_forest, cluster_profiles, cluster_tree
 from mcc_stats.reporting.figures.draws import cluster_count, coassignment_matrix
 from mcc_stats.reporting.figures.evidence import cell_residuals, null_distribution, pair_association
+from mcc_stats.reporting.figures.people import diverging_bars, people_map
 
 __all__ = [
     "bubble_table",
@@ -25,6 +26,8 @@ __all__ = [
     "cluster_profiles",
     "cluster_tree",
     "coassignment_matrix",
+    "diverging_bars",
     "null_distribution",
     "pair_association",
+    "people_map",
 ]

@@ -1,198 +1,163 @@
-"""What is said about each kind of result, as sections that text and HTML both lay out."""
+"""Which sections make the full report, and which the short summary of each kind of result."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
-from mcc_stats.reporting import wording
-from mcc_stats.reporting.blocks import Block, Card, Grid, Section
-from mcc_stats.reporting.cluster_sections import (
-    clusters_section,
-    route_section,
-    stability_section,
-)
-from mcc_stats.reporting.figures.palette import GREY
-from mcc_stats.reporting.wording import counted, people
+from mcc_stats.reporting import comparisons, evidence, findings, wording
+from mcc_stats.reporting.banner import describe_data, presents_clusters
+from mcc_stats.reporting.blocks import Block, Grid, Section
+from mcc_stats.reporting.evidence import diagnostics_sections
+from mcc_stats.reporting.names import Names
+from mcc_stats.reporting.wording import counted
 
 if TYPE_CHECKING:
-    from mcc_stats._utils.diagnostic import Diagnostic
     from mcc_stats.analysis import Analysis
+    from mcc_stats.clustering.gradients import Structure
     from mcc_stats.clustering.result import Clustering
     from mcc_stats.loglinear.result import Clusterability
     from mcc_stats.table.table import Table
     from mcc_stats.uncertainty.result import Stability
 
-MOST_LISTED_VARIABLES = 12
-MOST_PAIRS = 5
-WARNING_COLOUR = "#b42318"
+MOST_LISTED = 12
+MOST_SCORES = 20
+# Every pair of more variables than this takes longer to tabulate than a report should.
+MOST_PAIRED = 200
 
 
-def describe_table(table: Table) -> str:
-    """The size of the data, in a sentence."""
-    return (
-        f"{people(table.total)}, {counted(table.n_variables, 'variable')}; "
-        f"{wording.number(table.n_cells)} of {wording.number(table.size)} possible cells observed."
-    )
+def main_findings(analysis: Analysis) -> list[Section]:
+    """The findings that every summary holds. Without clusters, the related pairs stand in."""
+    sections = [*findings.map_section(analysis), *findings.gradients_section(analysis)]
+    if presents_clusters(analysis):
+        return [findings.findings_section(analysis), *sections, findings.sureness_section(analysis)]
+    return sections + _pairs(analysis.test)
 
 
-def presents_clusters(analysis: Analysis) -> bool:
-    """Whether there are clusters to show. Noise can be cut up too; that is not a finding."""
-    return analysis.verdict != "no_evidence" and analysis.clustering.n_clusters > 1
+def _pairs(test: Clusterability) -> list[Section]:
+    worthwhile = test.associated and test.table.n_variables <= MOST_PAIRED
+    return [evidence.pairs_section(test)] if worthwhile else []
 
 
-def headline(analysis: Analysis) -> str:
-    """The verdict in a few plain words."""
-    if analysis.verdict == "no_evidence":
-        return "No evidence of clusters"
-    if analysis.verdict == "associated_only":
-        return "Related variables, but no clear clusters"
-    return f"The data fall into {analysis.clustering.n_clusters} clusters"
+def report_findings(analysis: Analysis) -> list[Section]:
+    """The first part of the report, in everyday words."""
+    return [
+        *main_findings(analysis),
+        *comparisons.solutions_section(analysis),
+        *comparisons.question_sections(analysis),
+    ]
 
 
-def next_step(analysis: Analysis) -> str:
-    """What the reader should do with the verdict."""
-    if analysis.verdict == "no_evidence":
-        return (
-            "Do not split these data into groups: any split could be chance. "
-            "More rows or other variables may yet show a pattern."
-        )
-    if analysis.verdict == "associated_only":
-        return "Describe how the variables go together, and do not rely on a split into groups."
-    return "Name each cluster by its telling levels, and take care with any cells that move."
-
-
-def warnings_ahead(analysis: Analysis) -> str:
-    """A pointer to the warnings, which come last but may change how all else is read."""
-    count = sum(item.severity == "warning" for item in analysis.diagnostics)
-    return f"Read the {counted(count, 'warning')} under Diagnostics first." if count else ""
-
-
-def findings_section(analysis: Analysis) -> Section:
-    """The clusters, called tentative unless the verdict backs them."""
-    title = "The clusters" if analysis.verdict == "clusterable" else "A tentative split"
-    return clusters_section(analysis.clustering, analysis.stability, title)
-
-
-def evidence_section(test: Clusterability) -> Section:
-    """The test's answer, its numbers and the reason for its method."""
-    outcome = (
-        "The variables go together more than chance would explain"
-        if test.associated
-        else "The variables go together no more than chance could explain"
-    )
-    method = f"Method: {test.method}"
-    if test.n_resamples:
-        method += f", {counted(test.n_resamples, 'resample')}"
-        if not test.pvalue_is_bound:
-            method += f" (simulation error of p: {test.mc_error:.2g})"
-    return Section(
-        "The test of independence",
-        [
-            f"{outcome} ({wording.pvalue(test.pvalue, test.pvalue_is_bound)}, "
-            f"tested at {test.alpha:g}).",
-            f"Deviance {test.deviance:.2f} on {counted(test.df, 'degree')} of freedom. "
-            f"Strength of association {test.strength:.2f}, on a scale from 0 to 1.",
-            f"{method}. {wording.sentence(test.reason)}",
-        ],
-    )
-
-
-def pairs_section(test: Clusterability) -> Section:
-    """The variables that go together most."""
-    rows = [
-        [
-            f"{wording.name(pair.first)} and {wording.name(pair.second)}",
-            f"{pair.cramers_v:.2f}",
-            "too sparse"
-            if np.isnan(pair.adjusted_pvalue)
-            else wording.pvalue(pair.adjusted_pvalue, pair.pvalue <= SMALLEST_PVALUE),
+def report_evidence(analysis: Analysis) -> list[Section]:
+    """The second part of the report, for a statistician. The diagnostics stand apart."""
+    test, fit, presented = analysis.test, analysis.clustering, presents_clusters(analysis)
+    sections = [evidence.verdict_section(analysis), evidence.independence_section(test)]
+    if presented:
+        sections += _pairs(test)
+    if test.associated and test.table.n_variables <= findings.NARROW_VARIABLES:
+        sections.append(evidence.residuals_section(test))
+    if analysis.verdict != "no_evidence":
+        sections += [
+            evidence.structure_section(analysis.structure),
+            evidence.draws_section(analysis.stability),
+            evidence.route_section(fit, MOST_SCORES),
         ]
-        for pair in test.pairs.nlargest(MOST_PAIRS, "cramers_v").itertuples()
-    ]
-    key = "Cramer's V runs from 0 (unrelated) to 1. The p-values allow for the number of pairs."
-    return Section("The most related variables", [Grid(["Pair", "V", "p-value"], rows), key])
-
-
-def diagnostics_sections(diagnostics: Iterable[Diagnostic]) -> list[Section]:
-    """The diagnostics, warnings first; no section if there are none."""
-    cards: list[Block] = [
-        Card(
-            f"{item.severity.capitalize()}: {item.finding}",
-            [("Meaning", [item.meaning]), ("What to do", [item.advice])],
-            WARNING_COLOUR if item.severity == "warning" else GREY,
-        )
-        for item in sorted(diagnostics, key=lambda item: item.severity != "warning")
-    ]
-    return [Section("Diagnostics", cards)] if cards else []
-
-
-def variables_grid(table: Table, most: int = MOST_LISTED_VARIABLES) -> list[Block]:
-    """The variables and their levels."""
-    rows = [
-        [wording.name(variable), wording.listing([wording.name(level) for level in levels], 6)]
-        for variable, levels in zip(table.variables[:most], table.levels, strict=False)
-    ]
-    grid = Grid(["Variable", "Levels"], rows, text_columns=2)
-    hidden = table.n_variables - len(rows)
-    return [grid, f"Not shown: {counted(hidden, 'more variable')}."] if hidden else [grid]
-
-
-def _table(table: Table) -> list[Section]:
-    return [
-        Section("Table", [describe_table(table), *variables_grid(table)]),
-        *diagnostics_sections(table.diagnostics),
-    ]
-
-
-def _clusterability(test: Clusterability) -> list[Section]:
-    evidence = evidence_section(test)
-    blocks = [describe_table(test.table), *evidence.blocks]
-    if test.associated:
-        blocks.append("Association is needed for clusters, but does not prove them.")
-    return [Section(evidence.title, blocks), *diagnostics_sections(test.diagnostics)]
-
-
-def _clustering(fit: Clustering) -> list[Section]:
-    title = f"{counted(fit.n_clusters, 'cluster')} of {people(fit.table.total)}"
-    return [
-        clusters_section(fit, None, title),
-        route_section(fit),
-        *diagnostics_sections(fit.diagnostics),
-    ]
-
-
-def _stability(spread: Stability) -> list[Section]:
-    return [
-        stability_section(spread),
-        clusters_section(spread.clustering, spread, "The clusters"),
-        *diagnostics_sections(spread.diagnostics),
-    ]
+    if presented and not findings.is_narrow(fit):
+        sections.append(evidence.modes_section(fit))
+    if presented and fit.table.respondents.profile:
+        sections.append(evidence.profile_section(fit))
+    return [*sections, evidence.settings_section(analysis)]
 
 
 def _analysis(analysis: Analysis) -> list[Section]:
-    sections = [
-        Section(
-            f"{headline(analysis)} (verdict: {analysis.verdict})",
-            [
-                f"{analysis.reason} {next_step(analysis)} {warnings_ahead(analysis)}".strip(),
-                f"Data: {describe_table(analysis.test.table)}",
-            ],
-        )
-    ]
-    if presents_clusters(analysis):
-        sections += [findings_section(analysis), stability_section(analysis.stability)]
-    sections.append(evidence_section(analysis.test))
-    if analysis.verdict == "associated_only":
-        sections.append(pairs_section(analysis.test))
+    sections = main_findings(analysis)
+    sections += [evidence.verdict_section(analysis), evidence.independence_section(analysis.test)]
     if analysis.verdict != "no_evidence":
-        sections.append(route_section(analysis.clustering))
-    return sections + diagnostics_sections(analysis.diagnostics)
+        weighed = len(analysis.structure.evidence) > 0
+        sections += [evidence.structure_section(analysis.structure, every_model=False)] * weighed
+        sections.append(evidence.draws_section(analysis.stability))
+        sections += [evidence.route_section(analysis.clustering)]
+    return sections
+
+
+def _table(table: Table) -> list[Section]:
+    names = Names(table)
+    rows = [
+        [names.short[name], wording.listing([names.level(name, level) for level in levels], 6)]
+        for name, levels in zip(table.variables[:MOST_LISTED], table.levels, strict=False)
+    ]
+    blocks: list[Block] = [
+        f"{describe_data(table)} {evidence.describe_cells(table)}",
+        Grid(["Variable", "Levels"], rows, text_columns=2),
+    ]
+    if hidden := table.n_variables - len(rows):
+        blocks.append(f"Not shown: {counted(hidden, 'more variable')}.")
+    return [Section("Table", blocks)]
+
+
+def _clusterability(test: Clusterability) -> list[Section]:
+    section = evidence.independence_section(test)
+    blocks = [f"{describe_data(test.table)} {evidence.describe_cells(test.table)}", *section.blocks]
+    if test.associated:
+        blocks.append("Association is needed for clusters, but does not prove them.")
+    return [replace(section, blocks=blocks)]
+
+
+def _clustering(fit: Clustering) -> list[Section]:
+    title = f"{counted(fit.n_clusters, 'cluster')} of {wording.people(fit.table.total)}"
+    sections = [findings.clusters_section(fit, None, title)]
+    if len(fit.structure.evidence):
+        sections.append(evidence.structure_section(fit.structure, every_model=False))
+    return [*sections, evidence.route_section(fit)]
+
+
+def _stability(spread: Stability) -> list[Section]:
+    clusters = findings.clusters_section(spread.clustering, spread, "The clusters")
+    return [evidence.draws_section(spread), clusters]
+
+
+def _structure(structure: Structure) -> list[Section]:
+    sections = [evidence.structure_section(structure)]
+    if findings.count_gradients(structure):
+        loadings = structure.loadings.rename(columns=lambda axis: f"gradient {axis}")
+        order = np.argsort(-loadings.abs().max(axis=1).to_numpy(), kind="stable")
+        largest = loadings.iloc[order].rename_axis("variable").reset_index()
+        sections.append(Section("The largest loadings", _frame(largest)))
+    return sections
+
+
+def _frame(frame: pd.DataFrame) -> list[Block]:
+    hidden = len(frame) - MOST_LISTED
+    rest = [f"Not shown: {counted(hidden, 'more row')}."] if hidden > 0 else []
+    return [evidence.frame_grid(frame.head(MOST_LISTED)), *rest]
+
+
+def _route(route: Any) -> list[Section]:
+    chosen = route.scores["chosen"].idxmax() if len(route.scores) else 1
+    return [Section("How the clusters were found", evidence.route_blocks(route, chosen))]
+
+
+def _tree(tree: Any) -> list[Section]:
+    lead = (
+        f"{counted(len(tree.leaves), 'basin')}. The tree can be cut at K = "
+        f"{wording.listing([str(k) for k in tree.available], MOST_LISTED)}."
+    )
+    return [Section("The cluster tree", [lead, *_frame(tree.leaves.reset_index())])]
+
+
+def _explained(explained: Any) -> list[Section]:
+    lead = (
+        f"The clusters account for {wording.percent(explained.share)} of the association between "
+        "pairs of variables. These pairs are the most associated within clusters:"
+    )
+    if np.isnan(explained.share):
+        return [Section("Explained association", ["There was no association to explain."])]
+    return [Section("Explained association", [lead, *_frame(explained.pairs)])]
 
 
 def _describe_field(field: str, value: Any) -> str:
@@ -210,10 +175,7 @@ def _any_record(result: Any) -> list[Section]:
         for field in dataclasses.fields(result)
         if not field.name.startswith("_") and field.name != "diagnostics"
     ]
-    return [
-        Section(type(result).__name__, [Grid(["Attribute", "Value"], rows, text_columns=2)]),
-        *diagnostics_sections(getattr(result, "diagnostics", ())),
-    ]
+    return [Section(type(result).__name__, [Grid(["Attribute", "Value"], rows, text_columns=2)])]
 
 
 _OUTLINES: dict[str, Callable[[Any], list[Section]]] = {
@@ -221,10 +183,16 @@ _OUTLINES: dict[str, Callable[[Any], list[Section]]] = {
     "Clusterability": _clusterability,
     "Clustering": _clustering,
     "Stability": _stability,
+    "Structure": _structure,
     "Analysis": _analysis,
+    "Route": _route,
+    "ClusterTree": _tree,
+    "ExplainedAssociation": _explained,
+    "Diagnostic": lambda item: [Section(item.code, [evidence.diagnostic_card(item)])],
 }
 
 
 def outline(result: object) -> list[Section]:
-    """The summary of any result."""
-    return _OUTLINES.get(type(result).__name__, _any_record)(result)
+    """The summary of any result. That of an analysis follows its banner."""
+    sections = _OUTLINES.get(type(result).__name__, _any_record)(result)
+    return sections + diagnostics_sections(getattr(result, "diagnostics", ()))

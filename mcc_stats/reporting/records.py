@@ -10,8 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mcc_stats.uncertainty.contrasts import Contrasts, respondents_by_cluster
+from mcc_stats.uncertainty.placement import firm_shares, likely_counts
+
 if TYPE_CHECKING:
     from mcc_stats.analysis import Analysis
+    from mcc_stats.clustering.gradients import Structure
     from mcc_stats.clustering.result import Clustering
     from mcc_stats.loglinear.result import Clusterability
     from mcc_stats.table.table import Table
@@ -45,7 +49,12 @@ def _pick(result: object, *names: str) -> dict[str, Any]:
 
 
 def _table(table: Table) -> dict[str, Any]:
-    return _pick(table, "total", "n_cells", "variables", "levels")
+    return {
+        **_pick(table, "total", "n_cells", "variables", "levels", "ordered", "variable_labels"),
+        **_pick(table, "ignores_missing", "n_blank", "left_out", "effective_size"),
+        "has_design": table.respondents.has_design,
+        "profile_variables": [each.name for each in table.respondents.profile],
+    }
 
 
 def _clusterability(test: Clusterability) -> dict[str, Any]:
@@ -60,13 +69,18 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
     profiles, route = fit.profiles, fit.route
     telling = profiles[profiles["telling"]]
     columns = ["variable", "level", "share_inside", "share_outside", "lift"]
+    contrasts = Contrasts(fit.table, fit.cell_labels)
+    respondents, shares = respondents_by_cluster(fit.table, fit.cell_labels), fit.crosstab()
     clusters = [
         {
             "cluster": cluster,
+            "name": fit.names[cluster],
+            "respondents": respondents[cluster],
             "size": size,
             "share": size / fit.table.total,
             "mode": dict(zip(fit.table.variables, mode, strict=True)),
             "telling_levels": telling.loc[telling["cluster"] == cluster, columns].head(MOST_LISTED),
+            "typical_answers": [each._asdict() for each in contrasts.leading(cluster, MOST_LISTED)],
         }
         for cluster, (size, mode) in enumerate(
             zip(fit.sizes, fit.modes.itertuples(index=False, name=None), strict=True)
@@ -77,6 +91,12 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
         "sizes": fit.sizes.tolist(),
         "clusters": clusters,
         "importance": fit.importance.to_dict(),
+        "crosstab": [
+            {"variable": variable, "level": level, "shares": row[:-1], "everyone": row[-1]}
+            for (variable, level), row in zip(shares.index, shares.to_numpy(), strict=True)
+        ],
+        "profile_shares": fit.profile_shares.reset_index(),
+        "profile_tests": fit.profile_tests.reset_index(),
         "route": {
             **_pick(route, "name", "reason", "estimator", "min_overlap", "ascent"),
             **_pick(route, "refine", "merge", "notes"),
@@ -85,13 +105,25 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
     }
 
 
+def _structure(structure: Structure) -> dict[str, Any]:
+    loadings = structure.loadings
+    return {
+        **_pick(structure, "kind", "reason", "n_clusters", "rival", "evidence"),
+        "loadings": dict(zip(loadings.index, loadings.to_numpy(), strict=True)),
+    }
+
+
 def _stability(spread: Stability) -> dict[str, Any]:
     moving = spread.moving_cells.head(MOST_LISTED)
-    variables = spread.clustering.table.variables
+    variables, firm = spread.clustering.table.variables, firm_shares(spread)
     return {
         **_pick(spread, "n_draws", "kind", "caveat"),
         "n_clusters": spread.n_clusters.to_dict(),
-        "clusters": spread.clusters.rename_axis("cluster").reset_index(),
+        "likely_n_clusters": likely_counts(spread),
+        "firm_share": firm[-1],
+        "clusters": spread.clusters.assign(firm_share=firm[:-1])
+        .rename_axis("cluster")
+        .reset_index(),
         "partitions": spread.partitions.head(MOST_LISTED),
         "n_moving_cells": len(spread.moving_cells),
         "moving_cells": [
@@ -106,6 +138,7 @@ def _analysis(analysis: Analysis) -> dict[str, Any]:
         **_pick(analysis, "verdict", "reason"),
         "table": _table(analysis.test.table),
         "test": _clusterability(analysis.test),
+        "structure": _structure(analysis.structure),
         "clustering": _clustering(analysis.clustering),
         "stability": _stability(analysis.stability),
         "settings": analysis.settings,
@@ -116,12 +149,13 @@ _RECORDS: dict[str, Callable[[Any], dict[str, Any]]] = {
     "Table": _table,
     "Clusterability": _clusterability,
     "Clustering": _clustering,
+    "Structure": _structure,
     "Stability": _stability,
     "Analysis": _analysis,
 }
 
 
-def to_record(result: Table | Clusterability | Clustering | Stability | Analysis) -> dict[str, Any]:
+def to_record(result: Any) -> dict[str, Any]:
     """A result as a dictionary that ``json.dumps(..., allow_nan=False)`` accepts."""
     record = _RECORDS[type(result).__name__](result)
     return _plain({**record, "diagnostics": result.diagnostics})

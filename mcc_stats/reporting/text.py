@@ -3,12 +3,23 @@
 import textwrap
 from itertools import zip_longest
 
-from mcc_stats.reporting.blocks import Block, Card, Grid
+from mcc_stats.analysis import Analysis
+from mcc_stats.reporting.banner import banner_of
+from mcc_stats.reporting.blocks import (
+    Block,
+    Card,
+    Drawing,
+    Grid,
+    Portrait,
+    Portraits,
+    Section,
+    Trait,
+)
 from mcc_stats.reporting.outline import outline
 from mcc_stats.reporting.wording import printable
 
 WIDTH = 88
-NARROWEST_COLUMN = 24
+NARROWEST_COLUMN = 12
 
 
 def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
@@ -18,28 +29,47 @@ def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> lis
     return lines or [first]
 
 
-def _card(card: Card) -> list[str]:
-    lines = _wrap(card.title)
-    indent = max(len(label) for label, _ in card.facts) + 4
-    for label, values in card.facts:
-        for position, value in enumerate(values):
-            lead = "" if position else f"  {label}:"
-            lines += _wrap(value, lead.ljust(indent), " " * indent)
-    return lines
+def _facts(title: str, facts: list[tuple[str, str]]) -> list[str]:
+    """A title over labelled facts, of which only the first with each label shows it."""
+    lines, previous = _wrap(title), None
+    indent = max((len(label) for label, _ in facts), default=0) + 4
+    for label, value in facts:
+        lead = f"  {label}:" if label != previous else ""
+        lines += _wrap(value, lead.ljust(indent), " " * (indent + 1))
+        previous = label
+    return [*lines, ""]
+
+
+def _trait(trait: Trait) -> str:
+    return f"{trait.question} = {trait.answer}: {trait.inside} here, {trait.outside} elsewhere"
+
+
+def _portrait(portrait: Portrait) -> list[str]:
+    grade = f", {portrait.grade}" if portrait.grade else ""
+    facts = [("Typical", _trait(trait)) for trait in portrait.answers]
+    facts += [("Who", _trait(trait)) for trait in portrait.profile]
+    title = f"{portrait.name}: {portrait.size} ({portrait.share}){grade}"
+    return _facts(title, facts + portrait.facts)
 
 
 def _grid(grid: Grid) -> list[str]:
     rows = [grid.header, *grid.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    # Only the last column of words gives way when the table is too wide.
-    flexible = grid.text_columns - 1
-    spare = WIDTH - sum(widths) - 2 * len(widths)
-    widths[flexible] = min(widths[flexible], max(widths[flexible] + spare, NARROWEST_COLUMN))
+    # A table that is too wide wraps its words, the widest column first, and then its headings.
+    least = [
+        NARROWEST_COLUMN if at < grid.text_columns else max(map(len, [*head.split(), *cells]))
+        for at, (head, *cells) in enumerate(zip(*rows, strict=True))
+    ]
+    while sum(widths) + 2 * len(widths) > WIDTH:
+        spare = [at for at, width in enumerate(widths) if width > least[at]]
+        if not spare:
+            break
+        widths[max(spare, key=widths.__getitem__)] -= 1
     lines = []
     for row in rows:
         wrapped = [
-            _wrap(text, rest=" ", width=max(width, 2))
-            for text, width in zip(row, widths, strict=True)
+            _wrap(text, rest=" " * (at < grid.text_columns), width=max(width, 2))
+            for at, (text, width) in enumerate(zip(row, widths, strict=True))
         ]
         for parts in zip_longest(*wrapped, fillvalue=""):
             padded = [
@@ -51,16 +81,31 @@ def _grid(grid: Grid) -> list[str]:
 
 
 def _block(block: Block) -> list[str]:
-    if isinstance(block, Card):
-        return [*_card(block), ""]
-    return _grid(block) if isinstance(block, Grid) else _wrap(block)
+    match block:
+        case Card():
+            return _facts(block.title, block.facts)
+        case Portraits():
+            return [line for portrait in block.clusters for line in _portrait(portrait)]
+        case Grid():
+            return _grid(block)
+        case Drawing():
+            return []
+    return _wrap(block)
+
+
+def _banner(analysis: Analysis) -> Section:
+    banner = banner_of(analysis)
+    cautions = [f"Beware: {finding} {meaning}" for finding, meaning in banner.cautions]
+    blocks = filter(None, [banner.lead, *cautions, banner.more_cautions, f"Data: {banner.data}"])
+    return Section(f"{banner.headline} (verdict: {analysis.verdict})", list(blocks))
 
 
 def summarise(result: object) -> str:
-    """Describe a result in a few lines of plain text."""
-    sections = []
-    for section in outline(result):
-        lines = [section.title, "-" * len(section.title)]
-        lines += [line for block in section.blocks for line in _block(block)]
-        sections.append("\n".join(lines).rstrip())
-    return "\n\n".join(sections)
+    """Describe a result in plain text."""
+    top, parts = [_banner(result)] if isinstance(result, Analysis) else [], []
+    for section in top + outline(result):
+        if not section.is_drawn:
+            title = _wrap(section.title)
+            body = [line for block in section.blocks for line in _block(block)]
+            parts.append("\n".join([*title, "-" * max(map(len, title)), *body]).rstrip())
+    return "\n\n".join(parts)

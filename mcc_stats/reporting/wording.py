@@ -1,7 +1,7 @@
 """How numbers and users' names are written, wherever they are shown."""
 
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
@@ -12,10 +12,13 @@ from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
 # Control characters, line separators and lone surrogates; and the marks that reverse text.
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 _REORDERING = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069\ufffe\uffff")
+_TENTHS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 def printable(text: str) -> str:
     """Spell out the characters that would drive a terminal or break a page."""
+    if text.isprintable():
+        return text
     return "".join(
         ascii(letter)[1:-1]
         if letter in _REORDERING or unicodedata.category(letter) in _UNPRINTABLE
@@ -24,22 +27,28 @@ def printable(text: str) -> str:
     )
 
 
-def name(value: Any, longest: int = 80) -> str:
-    """A variable or level on one line, shortened in the middle: questions often differ last."""
-    if pd.api.types.is_scalar(value) and pd.isna(value):
+def name(value: Any) -> str:
+    """A variable or level on one line."""
+    if not isinstance(value, str) and pd.api.types.is_scalar(value) and pd.isna(value):
         return "(missing)"
-    text = printable(str(value))
-    if not text.strip():
-        return f'"{text}"'
+    # A column of whole numbers becomes float as soon as it has a gap.
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    text = printable(str(int(value) if is_whole else value))
+    return text if text.strip() else f'"{text}"'
+
+
+def clip(text: str, longest: int) -> str:
+    """Shorten a text that stands alone, in the middle. `names.shorten` is for rival texts."""
     if len(text) <= longest:
         return text
     tail = (longest - 3) // 3
     return f"{text[: longest - 3 - tail]}...{text[len(text) - tail :]}"
 
 
-def answer(variable: Hashable, level: Hashable, longest: int = 80) -> str:
-    """One level of one variable, as ``Sex = Male``."""
-    return f"{name(variable, longest)} = {name(level, longest)}"
+def series(items: Sequence[object], last: str = "and") -> str:
+    """Items as prose: ``2, 3 or 4``."""
+    *first, final = map(str, items)
+    return f"{', '.join(first)} {last} {final}" if first else final
 
 
 def listing(items: Sequence[str], most: int) -> str:
@@ -69,13 +78,23 @@ def people(value: float) -> str:
 
 def percent(share: float) -> str:
     """A share that is never rounded to none or to all."""
-    if pd.isna(share):
+    if share != share:
         return "n/a"
     if 1e-12 < share <= 0.005:
         return "<1%"
     if 0.995 <= share < 1 - 1e-12:
         return ">99%"
     return f"{abs(share):.0%}" if abs(share) < 0.005 else f"{share:.0%}"
+
+
+def in_ten(share: float) -> str:
+    """A share of people in everyday words, with its verb: ``about nine in ten are``."""
+    tenths = round(10 * share)
+    if tenths == 10:
+        return "everyone is" if share > 1 - 1e-12 else "nearly everyone is"
+    if tenths == 0:
+        return "nobody is" if share < 1e-12 else "hardly anyone is"
+    return f"about {_TENTHS[tenths - 1]} in ten {'is' if tenths == 1 else 'are'}"
 
 
 def pvalue(value: float, is_bound: bool = False) -> str:
@@ -99,9 +118,15 @@ def entry(value: Any) -> str:
         return ", ".join(f"{name(key)} {entry(item)}" for key, item in value.items()) or "-"
     if isinstance(value, list | tuple):
         return listing([entry(item) for item in value], 12) or "-"
-    return "-" if value is None else name(value, 300)
+    return "-" if value is None else clip(name(value), 300)
 
 
 def sentence(text: str) -> str:
     """Text with a capital and a full stop."""
     return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) or not text else ".")
+
+
+def heading(key: Any) -> str:
+    """The name of a frame's column as the heading of a table: ``n_classes`` is ``Classes``."""
+    text = name(key).removeprefix("n_").replace("log_", "log-").replace("_", " ")
+    return text[:1].upper() + text[1:]

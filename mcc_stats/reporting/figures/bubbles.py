@@ -12,7 +12,6 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.cluster_sections import telling_variables
 from mcc_stats.reporting.figures.canvas import (
     FONT,
     FRAME,
@@ -20,12 +19,15 @@ from mcc_stats.reporting.figures.canvas import (
     LINE,
     Canvas,
     caution,
+    cluster_key,
     clustering_of,
     fold,
     left_out,
     stability_of,
+    telling_variables,
 )
 from mcc_stats.reporting.figures.palette import GREY, INK, N_COLOURS, cluster_colour
+from mcc_stats.reporting.names import Names
 from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.result import Stability
 
@@ -71,7 +73,9 @@ def _split(fit: Clustering, canvas: Canvas, most_rows: int) -> tuple[list[int], 
 
 
 def _most_columns(table: Table, variables: list[int], canvas: Canvas) -> int:
-    longest = max(len(wording.name(level, 9)) for at in variables for level in table.levels[at])
+    longest = max(
+        min(len(wording.name(level)), 9) for at in variables for level in table.levels[at]
+    )
     return max(4, int(BODY * canvas.width / max(0.4, (longest + 1) * LETTER)))
 
 
@@ -80,21 +84,22 @@ def _side(table: Table, variables: list[int], most: int) -> _Side:
     kept = np.sort(np.argsort(-np.bincount(places.ravel(), table.counts), kind="stable")[:most])
     renumbered = np.full(len(codes), -1)
     renumbered[kept] = np.arange(len(kept))
+    names = Names(table, 30)
     levels = [
-        [wording.name(table.levels[at][code]) for at, code in zip(variables, row, strict=True)]
+        [
+            names.level(table.variables[at], table.levels[at][code])
+            for at, code in zip(variables, row, strict=True)
+        ]
         for row in codes[kept]
     ]
-    names = " / ".join(wording.name(table.variables[at], 40) for at in variables)
-    return _Side(names, levels, renumbered[places.ravel()])
+    title = " / ".join(names.short[table.variables[at]] for at in variables)
+    return _Side(title, levels, renumbered[places.ravel()])
 
 
 def _label(canvas: Canvas, rows: _Side, columns: _Side) -> tuple[float, float]:
     """Label the grid, and return the width and height of one of its places, in points."""
     across = BODY * canvas.width / len(columns.levels)
-    row_labels = [
-        " / ".join(wording.name(level, 2 * canvas.label_letters // len(row) - 3) for level in row)
-        for row in rows.levels
-    ]
+    row_labels = [" / ".join(row) for row in rows.levels]
     canvas.label_rows(row_labels, pitch=min(max(4.6 / len(row_labels), 0.36), 0.8, across))
     across = canvas.body_width / len(columns.levels)
     labels = [
@@ -185,7 +190,11 @@ def bubble_table(result: Analysis | Stability | Clustering, *, ax: Axes | None =
     ----------
     result : Analysis, Stability or Clustering
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     fit = clustering_of(result)
     table, canvas = fit.table, Canvas(ax)
@@ -220,4 +229,4 @@ def bubble_table(result: Analysis | Stability | Clustering, *, ax: Axes | None =
         _pies(canvas.ax, people, gather(table.counts * doubt), radii)
         _stars(canvas.ax, fit, rows, columns, radii)
         _counts(canvas.ax, totals, radii, width)
-    return canvas.finish("Who is in which cluster", notes, fit.n_clusters)
+    return canvas.finish("Who is in which cluster", notes, cluster_key(fit))

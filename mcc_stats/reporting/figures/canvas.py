@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from mcc_stats._utils.errors import DataError
@@ -11,7 +11,10 @@ from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.reporting import wording
+from mcc_stats.reporting.banner import reading
 from mcc_stats.reporting.figures.palette import GREY, N_COLOURS, PALE, cluster_colour
+from mcc_stats.reporting.names import Names, shorten
+from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.result import Stability
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ def fold(text: str, letters: int, lines: int = 2) -> str:
     """Wrap text into a box, shortening it in the middle until it fits."""
     letters = max(letters, 4)
     for longest in range(letters * lines, 3, -1):
-        folded = textwrap.wrap(wording.name(text, longest), letters)
+        folded = textwrap.wrap(wording.clip(text, longest), letters)
         if len(folded) <= lines:
             break
     return literal("\n".join(folded))
@@ -72,9 +75,9 @@ class Canvas:
 
     def label_rows(self, labels: Sequence[str], pitch: float = 0.24) -> None:
         """Name rows 0, 1, ... from the top, and make room for them."""
-        folded = [fold(label, self.label_letters) for label in labels]
-        if any("\n" in label for label in folded):
-            pitch = max(pitch, 2.4 * LINE)
+        short = shorten(tuple(labels), int(1.7 * self.label_letters))
+        folded = [fold(label, self.label_letters, 3) for label in short]
+        pitch = max(pitch, (1.4 + max(label.count("\n") for label in folded)) * LINE)
         self.body_width -= LETTER * max(len(line) for text in folded for line in text.split("\n"))
         self.grow(max(len(labels) * pitch, 0.8))
         self.ax.set_yticks(range(len(labels)), folded)
@@ -95,20 +98,13 @@ class Canvas:
         key.ax.tick_params(labelsize=FONT - 1, length=0)
         key.outline.set_edgecolor(PALE)
 
-    def _legend(self, clusters: int, side: Literal["left", "right"]) -> int:
-        """Put the clusters' colours above the axes, and return the rows that takes."""
+    def _legend(self, key: Mapping[str, str], side: Literal["left", "right"]) -> int:
+        """Put a key of colours above the axes, and return the rows that takes."""
         from matplotlib.lines import Line2D
 
-        names = [str(cluster) for cluster in range(min(clusters, N_COLOURS + 1))]
-        if clusters > len(names):
-            names[-1] += "+"
-        handles = [
-            Line2D([], [], marker="o", linestyle="", color=cluster_colour(cluster))
-            for cluster in range(len(names))
-        ]
-        if clusters * 0.9 < self.body_width:
-            names = [f"Cluster {name}" for name in names]
-        columns = max(3, int(self.body_width / 0.45))
+        names = [literal(name) for name in shorten(tuple(map(wording.name, key)), 24)]
+        handles = [Line2D([], [], marker="o", linestyle="", color=each) for each in key.values()]
+        columns = max(1, int(self.body_width / (0.3 + LETTER * max(map(len, names)))))
         self.ax.legend(
             handles,
             names,
@@ -124,12 +120,14 @@ class Canvas:
         )
         return -(-len(names) // columns)
 
-    def finish(self, title: str, notes: Iterable[str] = (), clusters: int = 0) -> Axes:
-        """Add the title, a legend of clusters, and notes on how to read it and what is left out."""
+    def finish(
+        self, title: str, notes: Iterable[str] = (), key: Mapping[str, str] | None = None
+    ) -> Axes:
+        """Add the title, a key of colours by name, and notes on what is shown and left out."""
         ax = self.ax
         # Beside long row labels a title has room only if it runs leftwards, over them.
         side: Any = "left" if 1.2 * LETTER * len(title) < self.body_width else "right"
-        legend_rows = self._legend(clusters, side) if clusters else 0
+        legend_rows = self._legend(key, side) if key else 0
         ax.set_title(title, loc=side, fontsize=FONT + 1, weight="bold", pad=7 + 14 * legend_rows)
         lines = textwrap.wrap(" ".join(filter(None, notes)), int(self.width / LETTER * 1.05))
         if lines:
@@ -150,6 +148,27 @@ class Canvas:
         return ax
 
 
+def cluster_key(fit: Clustering) -> dict[str, str]:
+    """Each cluster's colour by name. Those that share grey share an entry."""
+    names = list(fit.names)
+    if len(names) > N_COLOURS + 1:
+        names[N_COLOURS:] = ["The smaller clusters"]
+    return {name: cluster_colour(cluster) for cluster, name in enumerate(names)}
+
+
+def telling_variables(fit: Clustering) -> list[int]:
+    """The positions of the variables, those that best tell the clusters apart first."""
+    position = {variable: at for at, variable in enumerate(fit.table.variables)}
+    return [position[variable] for variable in fit.importance.index]
+
+
+def cell_names(table: Table, cells: Iterable[tuple], shown: Sequence[int]) -> tuple[list[str], str]:
+    """Name cells by their levels of the variables at some positions, and name those too."""
+    variables, levels, titles = table.variables, Names(table, 20), Names(table, 30).short
+    names = [" / ".join(levels.level(variables[at], cell[at]) for at in shown) for cell in cells]
+    return names, " / ".join(titles[variables[at]] for at in shown)
+
+
 def left_out(shown: int, total: int, what: str) -> str:
     """A note that only some are shown; empty if all are."""
     return f"Shown: {shown:,} of {total:,} {what}." if shown < total else ""
@@ -159,6 +178,8 @@ def caution(result: object) -> str:
     """A note for plots of clusters that the verdict does not back."""
     if not isinstance(result, Analysis) or result.verdict == "clusterable":
         return ""
+    if reading(result) == "gradient":
+        return "The clusters are cuts of a continuum."
     return f"Not a finding: the verdict is {result.verdict}."
 
 

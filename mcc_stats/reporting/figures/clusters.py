@@ -11,9 +11,20 @@ from mcc_stats._utils.arrays import Ints
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.cluster_sections import telling_variables
-from mcc_stats.reporting.figures.canvas import FONT, Canvas, caution, clustering_of, left_out
+from mcc_stats.reporting.figures.canvas import (
+    FONT,
+    LETTER,
+    Canvas,
+    caution,
+    cell_names,
+    cluster_key,
+    clustering_of,
+    fold,
+    left_out,
+    telling_variables,
+)
 from mcc_stats.reporting.figures.palette import GREY, INK, cluster_colour
+from mcc_stats.reporting.names import Names
 from mcc_stats.uncertainty.result import Stability
 
 if TYPE_CHECKING:
@@ -32,7 +43,11 @@ def cluster_profiles(result: Analysis | Stability | Clustering, *, ax: Axes | No
     ----------
     result : Analysis, Stability or Clustering
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     fit, canvas = clustering_of(result), Canvas(ax)
     ax = canvas.ax
@@ -46,29 +61,35 @@ def cluster_profiles(result: Analysis | Stability | Clustering, *, ax: Axes | No
     rows = profiles.sort_values(["rank", "cluster"]).drop_duplicates("key")
     n_levels = len(rows)
     rows = rows.head(canvas.capacity(MOST_LEVELS)).sort_values(["cluster", "rank"])
-    shares = profiles.pivot_table("share_inside", "key", "cluster").loc[rows["key"]].to_numpy()
+    shares = (
+        profiles.pivot(index="key", columns="cluster", values="share_inside")
+        .loc[rows["key"]]
+        .to_numpy()
+    )
 
     places = np.arange(len(rows))
     has_room = canvas.width / clusters > 1.3
     full = 1 - 0.45 * clusters / (0.6 * canvas.width) if has_room else 0.88
     for cluster, column in enumerate(shares.T):
         ax.barh(places, full, 0.66, left=cluster, color="#eceef1")
-        ax.barh(places, full * column, 0.66, left=cluster, color=cluster_colour(cluster))
+        ax.barh(
+            places, full * np.nan_to_num(column), 0.66, left=cluster, color=cluster_colour(cluster)
+        )
         for place, share in enumerate(column if has_room else ()):
             text = wording.percent(share)
             ax.text(cluster + full + 0.02, place, text, va="center", fontsize=FONT - 1, color=GREY)
-    longest = canvas.label_letters
-    canvas.label_rows(
-        [wording.answer(row.variable, row.level, longest) for row in rows.itertuples()]
-    )
-    ax.set_xticks(np.arange(clusters) + full / 2, map(str, range(clusters)))
+    names = Names(fit.table, canvas.label_letters)
+    canvas.label_rows([names.answer(row.variable, row.level) for row in rows.itertuples()])
+    letters = int(canvas.body_width / clusters / LETTER)
+    called = [wording.name(fit.given_names.get(cluster, cluster)) for cluster in range(clusters)]
+    ax.set_xticks(np.arange(clusters) + full / 2, [fold(name, letters, 3) for name in called])
     ax.set_xlim(-0.04, clusters)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     canvas.name_axes("Cluster")
     notes = [
         caution(result),
-        "A full bar means everyone in the cluster.",
+        "A full bar means everyone in the cluster who answered.",
         left_out(len(rows), n_levels, "levels, the most telling"),
         left_out(clusters, fit.n_clusters, "clusters, the largest"),
     ]
@@ -90,7 +111,11 @@ def cell_forest(result: Analysis | Stability | Clustering, *, ax: Axes | None = 
     ----------
     result : Analysis, Stability or Clustering
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     fit, canvas = clustering_of(result), Canvas(ax)
     ax, table = canvas.ax, fit.table
@@ -105,19 +130,18 @@ def cell_forest(result: Analysis | Stability | Clustering, *, ax: Axes | None = 
             arrow = {"arrowstyle": "-|>", "color": colour, "shrinkB": 7, "lw": 0.9, "alpha": 0.8}
             ax.annotate("", points[parent], points[cell], arrowprops=arrow)
     named = sorted(telling_variables(fit)[:MOST_NAMED_VARIABLES])
-    canvas.label_rows(
-        [" / ".join(wording.name(levels[at], 20) for at in named) for levels in cells.index]
-    )
+    labels, variables = cell_names(table, cells.index, named)
+    canvas.label_rows(labels)
     ax.grid(axis="y", color="#eceef1")
     ax.margins(x=0.06)
-    canvas.name_axes("Density", " / ".join(wording.name(table.variables[at], 30) for at in named))
+    canvas.name_axes("Density", variables)
     notes = [
         caution(result),
         "Each cell points to a denser one. Star: mode.",
         left_out(len(chosen), table.n_cells, "cells, the densest of each cluster"),
         left_out(len(named), table.n_variables, "variables in the labels"),
     ]
-    return canvas.finish("The forest", notes, fit.n_clusters)
+    return canvas.finish("The forest", notes, cluster_key(fit))
 
 
 def cluster_tree(result: Analysis | Stability | Clustering, *, ax: Axes | None = None) -> Axes:
@@ -127,7 +151,11 @@ def cluster_tree(result: Analysis | Stability | Clustering, *, ax: Axes | None =
     ----------
     result : Analysis, Stability or Clustering
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     fit, canvas = clustering_of(result), Canvas(ax)
     ax, tree = canvas.ax, fit.tree
@@ -147,7 +175,9 @@ def cluster_tree(result: Analysis | Stability | Clustering, *, ax: Axes | None =
         colour = cluster_colour(clusters[0]) if len(clusters) == 1 else INK
         if node < first_drawn:
             tip = basins["height"].max() if at_saddles else min(len(leaves), MOST_LEAVES) + 0.5
-            owner = f"Cluster {clusters[0]}" if len(clusters) == 1 else f"{len(clusters)} clusters"
+            owner = f"{len(clusters)} clusters"
+            if len(clusters) == 1:
+                owner = wording.name(fit.names[clusters[0]])
             ax.plot(tip, len(labels), "o", color=colour, ms=5)
             labels.append(f"{owner} ({wording.number(basins['size'].sum())})")
             return tip, len(labels) - 1, colour

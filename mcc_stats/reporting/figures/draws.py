@@ -8,7 +8,15 @@ import numpy as np
 
 from mcc_stats.analysis import Analysis
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.figures.canvas import FONT, Canvas, caution, left_out, stability_of
+from mcc_stats.reporting.figures.canvas import (
+    FONT,
+    Canvas,
+    caution,
+    cell_names,
+    cluster_key,
+    left_out,
+    stability_of,
+)
 from mcc_stats.reporting.figures.palette import INK, PALE, cluster_colour
 from mcc_stats.uncertainty.frequencies import coassignments
 from mcc_stats.uncertainty.result import Stability
@@ -28,7 +36,11 @@ def cluster_count(result: Analysis | Stability, *, ax: Axes | None = None) -> Ax
     ----------
     result : Analysis or Stability
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     spread, canvas = stability_of(result), Canvas(ax)
     ax, chances, fitted = canvas.ax, spread.n_clusters, spread.clustering.n_clusters
@@ -43,7 +55,7 @@ def cluster_count(result: Analysis | Stability, *, ax: Axes | None = None) -> Ax
     ax.set_yticks([0, 0.5, 1], ["0%", "50%", "100%"])
     ax.set_ylim(0, 1.12)
     canvas.grow(1.6)
-    canvas.name_axes("Number of clusters", "Share of draws")
+    canvas.name_axes("Number of clusters", "Probability")
     notes = [
         caution(result),
         f"From {wording.counted(spread.n_draws, f'{spread.kind} draw')}.",
@@ -59,7 +71,11 @@ def coassignment_matrix(result: Analysis | Stability, *, ax: Axes | None = None)
     ----------
     result : Analysis or Stability
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     spread, canvas = stability_of(result), Canvas(ax)
     ax, cells, table = canvas.ax, spread.cells, spread.clustering.table
@@ -77,8 +93,8 @@ def coassignment_matrix(result: Analysis | Stability, *, ax: Axes | None = None)
     ax.spines[:].set_visible(False)
     few = len(chosen) <= canvas.capacity(MOST_NAMED_CELLS)
     if few and table.n_variables <= MOST_NAMED_VARIABLES:
-        names = [" / ".join(wording.name(level, 20) for level in cell) for cell in cells.index]
-        canvas.label_rows([names[cell] for cell in chosen], pitch=0.18)
+        names, _ = cell_names(table, cells.index[chosen], range(table.n_variables))
+        canvas.label_rows(names, pitch=0.18)
     else:
         ax.set_yticks([])
         ax.set_ylim(len(chosen) - 0.5, -0.5)
@@ -90,4 +106,4 @@ def coassignment_matrix(result: Analysis | Stability, *, ax: Axes | None = None)
         f"Shade: the share of {spread.kind} draws in which two cells are in one cluster.",
         left_out(len(chosen), len(cells), "cells, evenly spaced from sure to doubtful"),
     ]
-    return canvas.finish("Cells that stay together", notes, spread.clustering.n_clusters)
+    return canvas.finish("Cells that stay together", notes, cluster_key(spread.clustering))

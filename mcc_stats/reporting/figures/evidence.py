@@ -11,8 +11,9 @@ from mcc_stats._utils.errors import check_choice
 from mcc_stats.analysis import Analysis
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.figures.canvas import FONT, Canvas, clusterability_of, left_out
+from mcc_stats.reporting.figures.canvas import FONT, Canvas, cell_names, clusterability_of, left_out
 from mcc_stats.reporting.figures.palette import GREY, INK, PALE
+from mcc_stats.reporting.names import Names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +54,11 @@ def null_distribution(
     statistic : {"deviance", "pairwise"}
         ``"pairwise"``, the sum of the two-way deviances, exists if the test resampled.
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     test = clusterability_of(result)
     check_choice("statistic", statistic, list(test.null_statistics) or ["deviance"])
@@ -109,7 +114,11 @@ def cell_residuals(result: Analysis | Clusterability, *, ax: Axes | None = None)
     ----------
     result : Analysis or Clusterability
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     test, canvas = clusterability_of(result), Canvas(ax)
     ax, table, residuals = canvas.ax, test.table, test.residuals["residual"]
@@ -119,10 +128,8 @@ def cell_residuals(result: Analysis | Clusterability, *, ax: Axes | None = None)
     ax.axvline(0, color=GREY, lw=0.8)
     ax.locator_params(axis="x", nbins=4)
     named = min(table.n_variables, MOST_NAMED_VARIABLES)
-    canvas.label_rows(
-        [" / ".join(wording.name(level, 20) for level in cell[:named]) for cell in shown.index]
-    )
-    variables = " / ".join(wording.name(variable, 30) for variable in table.variables[:named])
+    labels, variables = cell_names(table, shown.index, range(named))
+    canvas.label_rows(labels)
     canvas.name_axes("Adjusted residual", variables)
     notes = [
         "Right of 0: more people than unrelated variables would give. Left: fewer.",
@@ -139,7 +146,11 @@ def pair_association(result: Analysis | Clusterability, *, ax: Axes | None = Non
     ----------
     result : Analysis or Clusterability
     ax : matplotlib Axes, optional
-        Where to draw; by default a new figure. The axes are returned.
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
     """
     test, canvas = clusterability_of(result), Canvas(ax)
     ax, variables, pairs = canvas.ax, test.table.variables, test.pairs
@@ -157,7 +168,8 @@ def pair_association(result: Analysis | Clusterability, *, ax: Axes | None = Non
             value = shown[row, column]
             colour = "white" if value > 0.6 else INK
             ax.text(column, row, f"{value:.2f}", ha="center", va="center", c=colour, size=FONT - 1)
-    labels = [f"{wording.name(variables[at])} ({place + 1})" for place, at in enumerate(chosen)]
+    names = Names(test.table, int(1.7 * canvas.label_letters) - 5).short
+    labels = [f"{names[variables[at]]} ({place + 1})" for place, at in enumerate(chosen)]
     canvas.label_rows(labels, pitch=max(0.22, 1.6 / len(chosen)))
     ax.set_xticks(range(len(chosen)), [str(place + 1) for place in range(len(chosen))])
     ax.tick_params(length=0)

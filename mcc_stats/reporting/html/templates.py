@@ -3,7 +3,10 @@
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from mcc_stats.reporting.wording import printable
+from mcc_stats.reporting import wording
+from mcc_stats.reporting.figures.palette import N_COLOURS, cluster_colour, text_colour
+from mcc_stats.reporting.html import drawings
+from mcc_stats.uncertainty.contrasts import SMALL_BASE
 
 if TYPE_CHECKING:
     import jinja2
@@ -11,14 +14,15 @@ if TYPE_CHECKING:
 
 def _as_text(value: object) -> object:
     # Markup is the output of our own macros.
-    return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
+    is_text = isinstance(value, str) and not hasattr(value, "__html__")
+    return wording.printable(str(value)) if is_text else value
 
 
 @cache
 def _environment() -> "jinja2.Environment":
     import jinja2
 
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mcc_stats.reporting.html", "."),
         autoescape=True,
         finalize=_as_text,
@@ -26,6 +30,11 @@ def _environment() -> "jinja2.Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    colours = [(colour, text_colour(colour)) for colour in map(cluster_colour, range(N_COLOURS))]
+    environment.globals.update(
+        draw=drawings, wording=wording, colours=colours, small_base=SMALL_BASE
+    )
+    return environment
 
 
 def render(template: str, **values: Any) -> str:

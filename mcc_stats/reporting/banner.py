@@ -1,0 +1,214 @@
+"""The top of a report: whether there are groups, how many, and what to beware of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from mcc_stats.reporting import wording
+from mcc_stats.reporting.wording import counted, number, series
+from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
+from mcc_stats.uncertainty.placement import firm_shares, likely_counts
+
+if TYPE_CHECKING:
+    from mcc_stats.analysis import Analysis
+    from mcc_stats.table.table import Table
+
+MOST_CAUTIONS = 4
+MOST_NAMED = 4
+# The warnings that change the headline, and so are quoted first.
+_DECIDING = ("most_columns_left_out", "clusters_from_skipping")
+# Those that `_doubts` puts in everyday words, and that matter only where clusters are shown.
+_REWORDED = ("unstable_clusters", "borders_depend_on_ascent")
+
+
+@dataclass(frozen=True)
+class Banner:
+    """The answer and its meaning; each caution, with why it matters; and a few key figures."""
+
+    headline: str
+    lead: str
+    cautions: list[tuple[str, str]]
+    more_cautions: str
+    figures: list[tuple[str, str]]
+    data: str
+
+
+def presents_clusters(analysis: Analysis) -> bool:
+    """Whether there are clusters to show. Noise can be cut up too; that is not a finding."""
+    return analysis.verdict != "no_evidence" and analysis.clustering.n_clusters > 1
+
+
+def _warns_of(analysis: Analysis, code: str) -> bool:
+    return any(item.code == code and item.severity == "warning" for item in analysis.diagnostics)
+
+
+def reading(analysis: Analysis) -> str:
+    """The verdict and the structure as one word. The verdict has the last say."""
+    kind = analysis.structure.kind
+    if analysis.verdict == "no_evidence":
+        return "nothing"
+    if analysis.verdict == "clusterable":
+        return kind if kind in ("groups", "poles") else "clusters"
+    if _warns_of(analysis, "clusters_from_skipping"):
+        return "skipping"
+    if kind == "gradient":
+        return kind
+    return "tentative" if presents_clusters(analysis) else "single"
+
+
+def _answer(analysis: Analysis) -> tuple[str, str]:
+    count, found = analysis.clustering.n_clusters, analysis.structure.n_clusters
+    segments = (
+        f"The {count} clusters below are convenient cuts of it: useful segments, but not natural "
+        "types. "
+    )
+    return {
+        "nothing": (
+            "No evidence of groups",
+            "The answers are no more related to one another than chance would make them, so any "
+            "split of these people could be an accident. More people or other questions may yet "
+            "show a pattern.",
+        ),
+        "groups": (
+            f"People fall into {count} distinct groups"
+            if count == found
+            else f"There are distinct groups, shown here as {count} clusters",
+            "Separate types of people explain the answers better than a smooth scale does. "
+            "Each cluster below is described by the answers that set it apart.",
+        ),
+        "poles": (
+            "People gather at two poles" + (f", shown here as {count} clusters" * (count != 2)),
+            "The answers follow a scale with a crowd towards each end and fewer people between. "
+            "The two camps are real, but the line between them is not sharp.",
+        ),
+        "clusters": (
+            f"People fall into {count} clusters",
+            "The answers are related, and the split holds up when the analysis is repeated. "
+            "This analysis cannot tell whether the clusters are separate types or cuts of a "
+            "continuum.",
+        ),
+        "gradient": (
+            "No distinct groups: people differ by degree",
+            "People spread along a continuum, with no gaps in it. "
+            + segments * (count > 1)
+            + "Each person's score on the continuum is there to use.",
+        ),
+        "skipping": (
+            "No groups to rely on: the split shows who skipped questions",
+            f"The {count} clusters below differ mainly in which questions people answered, so "
+            "they describe the questionnaire more than the people.",
+        ),
+        "tentative": (
+            "Related answers, but no clear clusters",
+            "The answers go together, but the evidence does not back a split into groups. "
+            f"The {count} clusters below are tentative: do not rely on them.",
+        ),
+        "single": (
+            "Related answers, but no clear clusters",
+            "The answers go together, but everyone falls into the same cluster. Describe how the "
+            "questions are related, and do not split these people into groups.",
+        ),
+    }[reading(analysis)]
+
+
+def rival_counts(analysis: Analysis) -> list[int]:
+    """The other numbers of clusters that the data leave open. A gradient has none."""
+    structure = analysis.structure
+    if structure.kind == "gradient":
+        return []
+    # Between two poles, more cuts always fit better, so there a rival's evidence says nothing.
+    rivals = {
+        *likely_counts(analysis.stability),
+        structure.rival if structure.kind != "poles" else 0,
+    }
+    if structure.kind == "groups":
+        rivals.add(structure.n_clusters)
+    return sorted(k for k in rivals if k and k != analysis.clustering.n_clusters)
+
+
+def _doubts(analysis: Analysis) -> list[tuple[str, str]]:
+    """What is doubtful about the clusters, in everyday words and by their names."""
+    fit, doubts = analysis.clustering, []
+    jaccard = analysis.stability.clusters["jaccard"]
+    if weak := [fit.names[at] for at in jaccard.index[jaccard < STABLE_JACCARD]]:
+        named = series(weak) if len(weak) <= MOST_NAMED else f"{len(weak):,} of the clusters"
+        finding = f"{named} {'is' if len(weak) == 1 else 'are'} not stable."
+        if len(weak) == fit.n_clusters:
+            finding = "No cluster is stable."
+        doubts.append((finding, "Another sample may well group these people differently."))
+    if rivals := rival_counts(analysis):
+        others = (
+            series(rivals, "or") if len(rivals) <= MOST_NAMED else f"{rivals[0]} to {rivals[-1]}"
+        )
+        doubts.append(
+            ("The number of clusters is not settled.", f"The data would also allow {others}.")
+        )
+    for item in analysis.diagnostics:
+        if item.code == "borders_depend_on_ascent":
+            some = "many" if item.severity == "warning" else "some"
+            meaning = f"Another reasonable rule for drawing them puts {some} people elsewhere."
+            doubts.append(("The borders between clusters depend on the method.", meaning))
+    return doubts
+
+
+def _cautions(analysis: Analysis) -> list[tuple[str, str]]:
+    warnings = [
+        item
+        for item in sorted(analysis.diagnostics, key=lambda item: item.code not in _DECIDING)
+        if item.severity == "warning" and item.code not in _REWORDED
+    ]
+    quoted = [(item.finding, item.meaning) for item in warnings]
+    if not presents_clusters(analysis):
+        return quoted
+    doubts = _doubts(analysis)
+    room = MOST_CAUTIONS - len(doubts)
+    return [*quoted[:room], *doubts, *quoted[room:]]
+
+
+def describe_data(table: Table) -> str:
+    """Who and what was analysed, in a sentence or two."""
+    group, blank = table.respondents, table.n_blank
+    text = f"{wording.people(table.total)} and {counted(table.n_variables, 'variable')}."
+    if group.has_design:
+        text = (
+            f"{counted(round(table.total), 'respondent')} and "
+            f"{counted(table.n_variables, 'variable')}. Shares are weighted; the effective "
+            f"sample size is {number(round(table.effective_size))}."
+        )
+    if blank:
+        text += f" Another {number(blank)} answered nothing and {'is' if blank == 1 else 'are'}"
+        text += " in no cluster."
+    if table.left_out:
+        text += f" {counted(len(table.left_out), 'column was', 'columns were')} left out."
+    return text
+
+
+def _figures(analysis: Analysis) -> list[tuple[str, str]]:
+    if not presents_clusters(analysis):
+        return []
+    spread, count = analysis.stability, analysis.clustering.n_clusters
+    noun = {"gradient": "segments of a continuum", "tentative": "tentative clusters"}
+    stable = int((spread.clusters["jaccard"] >= STABLE_JACCARD).sum())
+    return [
+        (number(count), noun.get(reading(analysis), "clusters")),
+        (f"{stable:,} of {count:,}", "stable when repeated"),
+        (wording.percent(firm_shares(spread)[-1]), "of people placed firmly"),
+    ]
+
+
+def banner_of(analysis: Analysis) -> Banner:
+    """Word the top of a report."""
+    headline, lead = _answer(analysis)
+    if _warns_of(analysis, "most_columns_left_out"):
+        headline += " (but most columns were left out)"
+    cautions = _cautions(analysis)
+    hidden = len(cautions) - MOST_CAUTIONS
+    return Banner(
+        headline,
+        lead,
+        cautions[:MOST_CAUTIONS],
+        f"See {counted(hidden, 'more warning')} under Diagnostics." if hidden > 0 else "",
+        _figures(analysis),
+        describe_data(analysis.test.table),
+    )

@@ -1,0 +1,241 @@
+"""The findings in everyday words: the clusters, the gradients and how sure they are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from mcc_stats.reporting import wording
+from mcc_stats.reporting.banner import reading, rival_counts
+from mcc_stats.reporting.blocks import (
+    Aside,
+    Block,
+    Drawing,
+    Figure,
+    Grid,
+    Portrait,
+    Portraits,
+    Section,
+    Trait,
+)
+from mcc_stats.reporting.names import Names
+from mcc_stats.reporting.wording import counted, people, series
+from mcc_stats.uncertainty.contrasts import (
+    Contrasts,
+    Typical,
+    gradient_ends,
+    respondents_by_cluster,
+)
+from mcc_stats.uncertainty.diagnostics import DISSOLVED_JACCARD, STABLE_JACCARD
+from mcc_stats.uncertainty.placement import firm_shares
+
+if TYPE_CHECKING:
+    from mcc_stats.analysis import Analysis
+    from mcc_stats.clustering.gradients import Structure
+    from mcc_stats.clustering.result import Clustering
+    from mcc_stats.uncertainty.result import Stability
+
+MOST_CLUSTERS = 20
+MOST_ANSWERS = 5
+MOST_PROFILE = 2
+MOST_MAKERS = 5
+# A convention: a variable helps to make a gradient from this loading, or from half the largest.
+LEAST_LOADING = 0.3
+# A typical answer says how many of the cluster answered at all, if fewer than this did.
+MOST_ANSWERED = 0.7
+# A cell of more variables than this is too long to read, and too rare to stand for anybody.
+NARROW_VARIABLES = 4
+
+
+def is_narrow(fit: Clustering) -> bool:
+    """Whether single cells mean something: few variables, on the published route."""
+    return fit.route.name == "published" and fit.table.n_variables <= NARROW_VARIABLES
+
+
+def describe_cell(names: Names, variables: tuple, levels: tuple) -> str:
+    """A cell by its levels."""
+    return ", ".join(map(names.answer, variables, levels))
+
+
+def grade(jaccard: float) -> str:
+    """A cluster's stability in a word."""
+    if jaccard >= STABLE_JACCARD:
+        return "stable"
+    return "doubtful" if jaccard > DISSOLVED_JACCARD else "unstable"
+
+
+def _traits(names: Names, answers: list[Typical]) -> list[Trait]:
+    traits = []
+    for variable, levels, inside, outside, answering in answers:
+        question = names.short[variable]
+        if answering < MOST_ANSWERED:
+            question += f" ({wording.percent(answering)} answered)"
+        traits.append(Trait(question, names.run(variable, levels), Figure(inside), Figure(outside)))
+    return traits
+
+
+def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Portrait]:
+    table, called = fit.table, fit.names
+    names, contrasts = Names(table), Contrasts(table, fit.cell_labels)
+    shares, sizes = fit.sizes / table.total, respondents_by_cluster(table, fit.cell_labels)
+    noun = ("respondent",) if table.respondents.has_design else ("person", "people")
+    facts: list[list[tuple[str, str]]] = [[] for _ in called]
+    grades = [""] * len(called)
+    if is_narrow(fit):
+        for own, mode in zip(facts, fit.modes.itertuples(index=False, name=None), strict=True):
+            own.append(("At its heart", describe_cell(names, table.variables, mode)))
+    if spread is not None:
+        grades = list(map(grade, spread.clusters["jaccard"]))
+        for own, firm in zip(facts, firm_shares(spread), strict=False):
+            own.append(("Placed firmly", Figure(firm)))
+    return [
+        Portrait(
+            at,
+            called[at],
+            Figure(shares[at]),
+            counted(sizes[at], *noun),
+            _traits(names, contrasts.leading(at, MOST_ANSWERS)),
+            _traits(names, contrasts.leading(at, MOST_PROFILE, profile=True)),
+            grades[at],
+            facts[at],
+        )
+        for at in range(count)
+    ]
+
+
+def clusters_section(fit: Clustering, spread: Stability | None, title: str) -> Section:
+    """Each cluster's name, size and typical answers, and with draws its stability."""
+    shown = min(fit.n_clusters, MOST_CLUSTERS)
+    blocks: list[Block] = [Portraits(_portraits(fit, spread, shown))]
+    if shown < fit.n_clusters:
+        blocks.append(
+            f"Not shown: the {counted(fit.n_clusters - shown, 'smallest cluster')} "
+            f"({people(fit.sizes.iloc[shown:].sum())})."
+        )
+    return Section(title, blocks, "Clusters")
+
+
+def findings_section(analysis: Analysis) -> Section:
+    """The clusters, under a title that claims no more than the verdict does."""
+    count = analysis.clustering.n_clusters
+    title = {
+        "gradient": f"The continuum, cut into {count} clusters",
+        "skipping": "A tentative split",
+        "tentative": "A tentative split",
+    }.get(reading(analysis), f"The {count} clusters")
+    return clusters_section(analysis.clustering, analysis.stability, title)
+
+
+def count_gradients(structure: Structure) -> int:
+    """The gradients that are findings. Any further scores are only there to draw a map."""
+    return structure.loadings.shape[1] if structure.kind in ("gradient", "poles") else 0
+
+
+def gradient_makers(fit: Clustering, names: Names, axis: int, most: int) -> list[list[str]]:
+    """The variables that load most on a gradient, each with its answers at the two ends."""
+    table, structure = fit.table, fit.structure
+    ends = gradient_ends(table, structure.cell_scores[:, axis])
+    loadings = structure.loadings.iloc[:, axis].abs().sort_values(ascending=False, kind="stable")
+    rows = []
+    for variable, loading in loadings[loadings >= min(LEAST_LOADING, loadings.max() / 2)].items():
+        answers = [
+            names.run(variable, end[variable].levels) if variable in end else "-" for end in ends
+        ]
+        if answers != ["-", "-"]:
+            rows.append([names.short[variable], *answers, Figure(loading, 2)])
+        if len(rows) == most:
+            break
+    return rows
+
+
+def gradients_section(analysis: Analysis) -> list[Section]:
+    """What each gradient is made of, if the structure is one."""
+    fit, count = analysis.clustering, count_gradients(analysis.structure)
+    if not count or reading(analysis) == "nothing":
+        return []
+    names = Names(fit.table)
+    blocks: list[Block] = [
+        f"People differ along {counted(count, 'gradient')}"
+        + (": a scale" if count == 1 else ": scales")
+        + " on which they lie anywhere from one end to the other. These questions make "
+        + ("it" if count == 1 else "each")
+        + ", shown with the answers that are typical of its two ends."
+    ]
+    for axis in range(count):
+        if rows := gradient_makers(fit, names, axis, MOST_MAKERS):
+            header = [f"Gradient {axis}", "Low end", "High end", "Loading"]
+            blocks.append(Grid(header, rows, text_columns=3, bars=3))
+    blocks.append(
+        Aside(
+            "The larger a loading, the closer the question follows the gradient. Each row's scores "
+            "are there to use: analysis.structure.scores, or mcc-stats cluster with --scores."
+        )
+    )
+    return [Section("What makes the continuum", blocks, "Gradients")]
+
+
+def _map_axes(fit: Clustering) -> Iterator[Aside]:
+    names = Names(fit.table)
+    for axis in range(min(fit.structure.cell_scores.shape[1], 2)):
+        for question, *ends, _ in gradient_makers(fit, names, axis, 1):
+            sides = (
+                ("on the left", "on the right") if axis == 0 else ("at the bottom", "at the top")
+            )
+            places = [
+                f"\u201c{end}\u201d {side}"
+                for end, side in zip(ends, sides, strict=True)
+                if end != "-"
+            ]
+            yield Aside(
+                f"Gradient {axis} follows \u201c{question}\u201d most: {', '.join(places)}."
+            )
+
+
+def map_section(analysis: Analysis) -> list[Section]:
+    """The people on the main gradients, or on a narrow table in their cells."""
+    fit, seen = analysis.clustering, reading(analysis)
+    if seen == "nothing":
+        return []
+    if analysis.structure.cell_scores.shape[1]:
+        caption = (
+            "People who answered alike lie close together. Distinct groups show as separate "
+            "clouds or humps; a continuum shows as one cloud that the colours merely slice."
+        )
+        blocks: list[Block] = [Drawing("people_map", fit, caption), *_map_axes(fit)]
+        return [Section("A map of the people", blocks, "Map")]
+    if not is_narrow(fit) or fit.table.n_cells > 200 or fit.n_clusters == 1:
+        return []
+    caption = "Each circle is one combination of answers, and its area is the number of people."
+    return [Section("Who is in which cluster", [Drawing("bubbles", fit, caption)], "Map")]
+
+
+def sureness_section(analysis: Analysis) -> Section:
+    """How many people are placed firmly, which clusters hold, and what rivals K has."""
+    spread, fit = analysis.stability, analysis.clustering
+    firm, count = firm_shares(spread)[-1], fit.n_clusters
+    grades = list(map(grade, spread.clusters["jaccard"]))
+    placed = f"{wording.in_ten(firm).capitalize()} placed firmly ({wording.percent(firm)})."
+    if firm < 1 - 1e-12:
+        placed += " The rest could well belong to another cluster."
+    if any(item.code == "borders_depend_on_ascent" for item in analysis.diagnostics):
+        placed += " That takes the method's rule for drawing borders as given."
+    stable = grades.count("stable")
+    which = "Both" if stable == count == 2 else f"{stable or 'None'} of the {count}"
+    holding = (
+        f"The analysis was repeated on {counted(spread.n_draws, 'plausible version')} of the "
+        f"sample. {which} clusters kept enough of the same members to be called stable."
+    )
+    if reading(analysis) == "gradient" and stable:
+        holding += " Cuts of a continuum can be stable without being natural groups."
+    number = f"The analysis {'was asked for' if fit.model.cut_to else 'chose'} {count} clusters."
+    if reading(analysis) == "gradient":
+        number += " A continuum has no true number, so fewer or more may serve you as well."
+    elif rivals := rival_counts(analysis):
+        number += f" The data would also allow {series(rivals, 'or')}."
+    elif not fit.model.cut_to and reading(analysis) != "poles":
+        number += " No other number came close."
+    key = Aside(
+        "Someone is placed firmly whose answers give odds of three to one or better on their "
+        "cluster, and who stays in it in at least three repeats out of four."
+    )
+    return Section("How sure is this?", [placed, holding, number, key], "How sure")

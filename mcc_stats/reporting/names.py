@@ -1,0 +1,137 @@
+"""What a table's variables and levels are called, in full and where room is short."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+from mcc_stats.reporting import wording
+
+if TYPE_CHECKING:
+    from mcc_stats.table.table import Table
+
+# In letters. Prose can wrap, so only words that names share give way at the first length.
+COMFORTABLE, LONGEST = 72, 160
+# Fewer shared letters than this are a turn of phrase, and not the stem of a battery.
+LEAST_STEM = 24
+ELLIPSIS = "..."
+# A word with its punctuation; in scripts without spaces, a letter.
+_WORD = re.compile(r"[\u2e80-\ud7ff]\s*|[^\s_\u2e80-\ud7ff]{1,24}[\s_]*|[\s_]+")
+
+
+def _sharers(texts: list[list[str]]) -> list[list[int]]:
+    """For each word of each text, count the texts that are the same up to and including it."""
+    nodes: dict[tuple[int, str], int] = {}
+    paths = []
+    for words in texts:
+        path = [-1]
+        for word in words:
+            path.append(nodes.setdefault((path[-1], word), len(nodes)))
+        paths.append(path[1:])
+    counts = Counter(node for path in paths for node in path)
+    return [[counts[node] for node in path] for path in paths]
+
+
+def _join(words: list[str], kept: set[int]) -> str:
+    return (
+        "".join(
+            word if at in kept else f"{ELLIPSIS} " if at - 1 in kept or at == 0 else ""
+            for at, word in enumerate(words)
+        )
+        .replace(f" {ELLIPSIS}", ELLIPSIS)
+        .strip()
+    )
+
+
+def _abridge(words: list[str], ahead: list[int], behind: list[int], total: int, room: int) -> str:
+    """Keep the words at which a text parts from others, and then as much else as fits."""
+    forks = [at for at, count in enumerate(ahead) if count < (ahead[at - 1] if at else total)]
+    last = forks[-1] if forks else 0
+    ending = accumulate(map(len, reversed(words)))
+    own_end = [
+        len(words) - 1 - back
+        for back, (length, count) in enumerate(zip(ending, behind, strict=True))
+        if count == 1 and length <= room // 3
+    ]
+    stem = [at for at in range(last) if ahead[at] < total]
+    kept = {*forks, last}
+    for run in (own_end, range(last, len(words)), stem):
+        for at in run:
+            if len(_join(words, kept | {at})) > room:
+                break
+            kept.add(at)
+    return _join(words, kept)
+
+
+@lru_cache(maxsize=16)
+def shorten(texts: tuple[str, ...], longest: int = LONGEST) -> tuple[str, ...]:
+    """Shorten long texts by what they share. What tells them apart stays, even past `longest`.
+
+    >>> stem = "How would you rate each of these in the garden centre? "
+    >>> shorten((stem + "Signs in the car park", stem + "Litter in the car park"), 20)
+    ('... Signs in the...', '... Litter in the...')
+    """
+    if max(map(len, texts), default=0) <= min(longest, COMFORTABLE):
+        return texts
+    split = [_WORD.findall(text) for text in texts]
+    backwards = _sharers([words[::-1] for words in split])
+    short = []
+    for text, words, ahead, behind in zip(texts, split, _sharers(split), backwards, strict=True):
+        stem = sum(len(word) for word, count in zip(words, ahead, strict=True) if count > 1)
+        room = longest
+        if stem >= LEAST_STEM:
+            room = min(longest, max(COMFORTABLE, len(text) - stem + 2 * LEAST_STEM))
+        fits = len(text) <= min(room, COMFORTABLE if stem >= LEAST_STEM else room)
+        short.append(text if fits else _abridge(words, ahead, behind, len(texts), room))
+    repeats = Counter(short)
+    return tuple(new if repeats[new] == 1 else old for old, new in zip(texts, short, strict=True))
+
+
+class Names:
+    """The names of a table's variables, profile variables included, and of their levels.
+
+    Attributes
+    ----------
+    full, short : dict
+        Each variable's label, or its name if it has none; and the same within `longest` letters.
+    """
+
+    def __init__(self, table: Table, longest: int = LONGEST) -> None:
+        profile = table.respondents.profile
+        self._longest = longest
+        self._levels = dict(zip(table.variables, table.levels, strict=True))
+        self._levels |= {each.name: each.levels for each in profile}
+        labels = table.variable_labels
+        texts = {name: wording.name(labels.get(name) or name) for name in self._levels}
+        repeats = Counter(texts.values())
+        self.full = {
+            name: f"{text} ({wording.name(name)})" if repeats[text] > 1 else text
+            for name, text in texts.items()
+        }
+        self.short = dict(zip(self.full, shorten(tuple(self.full.values()), longest), strict=True))
+
+    def code(self, variable: Hashable) -> str:
+        """The variable's name in the data, if its label does not show it."""
+        name = wording.name(variable)
+        return "" if self.full[variable] == name or f"({name})" in self.full[variable] else name
+
+    def level(self, variable: Hashable, level: Hashable) -> str:
+        """One level, shortened beside the variable's others."""
+        text = wording.name(level)
+        if len(text) <= min(self._longest, COMFORTABLE):
+            return text
+        texts = tuple(map(wording.name, self._levels[variable]))
+        return dict(zip(texts, shorten(texts, self._longest), strict=True)).get(text, text)
+
+    def run(self, variable: Hashable, levels: Sequence[Hashable]) -> str:
+        """One level, or neighbouring levels of a scale."""
+        first, last = (self.level(variable, levels[at]) for at in (0, -1))
+        return first if len(levels) == 1 else f"{first} {'or' if len(levels) == 2 else 'to'} {last}"
+
+    def answer(self, variable: Hashable, *levels: Hashable) -> str:
+        """A variable with its level or run of levels, as ``Sex = Male``."""
+        return f"{self.short[variable]} = {self.run(variable, levels)}"

@@ -1,0 +1,31 @@
+"""The partitions with a few more or fewer clusters, and who moves between them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats.clustering.result import Clustering
+
+NEIGHBOURS = 2
+
+
+def neighbouring_solutions(fit: Clustering, rival: int | None = None) -> dict[int, Ints]:
+    """Return the cells' labels by K: the fit's, those of its nearest cuts, and the rival's."""
+    count = fit.n_clusters
+    others = [k for k in fit.tree.available if k not in (1, count)]
+    wanted = sorted(others, key=lambda k: abs(k - count))[:NEIGHBOURS]
+    wanted += [k for k in others if k == rival and k not in wanted]
+    found = {count: fit.cell_labels}
+    for labels in (fit.cut(k).cell_labels for k in wanted):
+        # A class may hold nobody, and then the cut is not one of the K that was asked for.
+        found.setdefault(int(labels.max()) + 1, labels)
+    return dict(sorted(found.items()))
+
+
+def shared_people(counts: Floats, partitions: Iterable[Ints]) -> Floats:
+    """Return the share of everyone in each combination of clusters, an axis for each partition."""
+    labels = tuple(partitions)
+    shape = [int(each.max()) + 1 for each in labels]
+    shares = np.bincount(np.ravel_multi_index(labels, shape), counts, int(np.prod(shape)))
+    return shares.reshape(shape) / counts.sum()
