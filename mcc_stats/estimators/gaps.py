@@ -54,7 +54,7 @@ class Gaps:
         return density / np.where(top > 0, top, 1)
 
 
-def fill_gaps(codes: Ints, people: Floats) -> Ints:
+def _fill_gaps(codes: Ints, people: Floats) -> Ints:
     """Give each gap the answer of somebody picked at random; the same on every run."""
     rng, filled = np.random.default_rng(0), codes.copy()
     for column in filled.T:
@@ -79,7 +79,7 @@ class Filled:
         source = np.repeat(np.arange(len(pieces)), pieces)
         people, weights = (group.people / pieces)[source], group.weights[source]
         mass, owners = people * weights, group.cells[source]
-        codes = fill_gaps(gaps.codes[owners], mass)
+        codes = _fill_gaps(gaps.codes[owners], mass)
         example, cells = number_cells(list(codes.T), gaps.shape)
         counts = np.bincount(cells, mass).astype(float)
         self.table = Table(
