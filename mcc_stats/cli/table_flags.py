@@ -92,7 +92,8 @@ def _by_column(flags: list[list[str]]) -> tuple[list[str], dict[str, list[str]]]
     everywhere: list[str] = []
     named: dict[str, list[str]] = {}
     for items in flags:
-        values, typed = everywhere, []
+        values = everywhere
+        typed: list[str] = []
         for item in items:
             if found := _BY_COLUMN.fullmatch(item):
                 typed = []

@@ -54,7 +54,7 @@ def notice_left_out(
     note = screening.not_a_category(
         kind, column, left_out=True, sampled=sampled, weighted=options.weights is not None
     )
-    return [note, *multiselect.notice_multiselect(column)]
+    return [note] if kind == "metadata_column" else [note, *multiselect.notice_multiselect(column)]
 
 
 def learn_variables(

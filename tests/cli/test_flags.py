@@ -2,6 +2,8 @@
 
 import inspect
 
+import pytest
+
 import mcc_stats as ms
 from mcc_stats.cli.options import library_options
 from mcc_stats.cli.parser import build_parser
@@ -24,3 +26,34 @@ def test_every_option_of_the_library_has_a_flag():
     assert options["na_values"] == ["-9", "?"]
     assert (options["bins"], options["multiselect"]) == ({"age": 4}, {"m": "/"})
     assert options["estimator"] == ms.Kernel(bandwidth=0.2)
+
+
+def parsed(*flags):
+    return library_options(build_parser().parse_args(["report", "f", *flags]))
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (["--na-values", "a=8,9,b=7"], {"na_values": {"a": ["8", "9"], "b": ["7"]}}),
+        (["--na-values", "a=8", "--na-values=-9"], {"na_values": {"a": ["8"], "*": ["-9"]}}),
+        (["--na-values", ""], {"na_values": []}),
+        (["--order", 'a=<=5,">5, or so",>=9'], {"order": {"a": ["<=5", ">5, or so", ">=9"]}}),
+        (["--order", "a="], {"order": {"a": []}}),
+        (["--no-order"], {"order": False}),
+    ],
+)
+def test_values_by_column(flags, options):
+    assert parsed(*flags) == options
+
+
+@pytest.mark.parametrize("flags", [["--order", "x,y"], ["--order", "a=x", "--no-order"]])
+def test_an_order_that_cannot_be_used(flags):
+    with pytest.raises(ms.DataError, match="--order"):
+        parsed(*flags)
+
+
+def test_a_missing_value_may_hold_an_equals_sign():
+    data = {"a": ["1=Yes", "2=No", "9=Refused", "?"] * 3, "b": [*"xyz"] * 4}
+    table = ms.tabulate(data, **parsed("--na-values", "9=Refused,?"))
+    assert table.levels[0] == ("1=Yes", "2=No", "(missing)")

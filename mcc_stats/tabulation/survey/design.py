@@ -38,7 +38,8 @@ class Design:
 
 def read_design(frame: pd.DataFrame, options: Options) -> Design:
     """Read the columns of the design. What they lack is an error only for those who answered."""
-    weights, strata, units, names = None, None, None, []
+    weights, strata, units = None, None, None
+    names: list[str] = []
     if options.weights is not None:
         weights = parse_numbers(frame[options.weights], options.thousands)
         if (weights < 0).any():
@@ -153,8 +154,8 @@ def _count_idle(
             np.bincount(strata[rows][_combine([strata[rows], design.units[rows]])[0]], None, size)
             for rows in (drawn & (design.units >= 0), counted)
         )
-    lonely = np.flatnonzero((active > 0) & (sampled <= 1))
-    if len(lonely) and design.strata is not None:
+    lonely = np.flatnonzero((active > 0) & (sampled <= 1)).tolist()
+    if lonely and design.strata is not None:
         unit = "person" if design.units is None else f"sampling unit of {options.psu!r}"
         raise DataError(
             f"In the strata column {options.strata!r}, there is only one {unit} in "

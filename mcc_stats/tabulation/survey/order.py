@@ -7,7 +7,7 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
 from mcc_stats.table.codebook import Coding
 from mcc_stats.table.options import Options, as_list
-from mcc_stats.table.values import clean, quote_some
+from mcc_stats.table.values import clean, plain_number, quote_some
 from mcc_stats.tabulation import scales
 from mcc_stats.tabulation.survey.items import Item
 
@@ -50,8 +50,11 @@ def _as_given(coding: Coding, item: Item, given: Any) -> Coding:
     if not values:
         return replace(coding, ordered=False)
     shown = item.shown_for(map(str, values))
-    codes = coding.code([v if shown[str(v)] == str(v) else shown[str(v)] for v in values]).tolist()
-    places = [code for code in codes if code >= 0]
+    spelt = [value if shown[str(value)] == str(value) else shown[str(value)] for value in values]
+    # The command gives all as text, where a file may write 1 as 1.0.
+    numbers = [clean(plain_number(str(value))) for value in spelt]
+    codes = zip(coding.code(spelt).tolist(), coding.code(numbers).tolist(), strict=True)
+    places = [code if code >= 0 else spare for code, spare in codes if max(code, spare) >= 0]
     if len(set(places)) < len(places):
         twice = next(code for code in places if places.count(code) > 1)
         raise DataError(

@@ -12,11 +12,13 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Bools
 from mcc_stats._utils.limits import MAX_LEVELS
-from mcc_stats.table.codebook import MISSING, UNSEEN, YES, Coding
-from mcc_stats.table.values import Column, fold, unescape
+from mcc_stats.table.codebook import MISSING, NO, UNSEEN, YES, Coding
+from mcc_stats.table.values import Column, clean, fold, unescape
 from mcc_stats.tabulation.survey.items import Item
+from mcc_stats.tabulation.survey.tick_boxes import DENIALS, TICKS
 
 _TRUTH = {"true": 1, "false": 0, "1": True, "0": False, "1.0": True, "0.0": False}
+_DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+|,(?!\d{3}$)\d+)?")
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d\d?\1\d\d?([T ].*)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(,? .*)?")
 _NAMED_MONTH = re.compile(r"(?i)(\d\d?[- ]?[a-z]{3,9}[- ,]*|[a-z]{3,9} \d\d?, )\d{4}([ :].*)?")
@@ -55,7 +57,7 @@ def respell(item: Item, codings: Sequence[Coding]) -> tuple[Column, Bools]:
         ((values, recognised(values, codings)) for values in readings),
         key=lambda reading: column.people[reading[1]].sum(),
     )
-    for attempt in (_unescaped, _truth_values, _moments):
+    for attempt in (_unescaped, _numbers, _truth_values, _moments):
         odd = np.flatnonzero(~known & (column.people > 0)).tolist()
         if not odd or len(odd) > MAX_LEVELS:
             break
@@ -63,7 +65,7 @@ def respell(item: Item, codings: Sequence[Coding]) -> tuple[Column, Bools]:
         for at, value, fits in zip(odd, tried, recognised(tried, codings), strict=True):
             if fits:
                 values[at], known[at] = value, True
-    for at in np.flatnonzero(~known) if item.declared else ():
+    for at in np.flatnonzero(~known).tolist() if item.declared else ():
         if str(column.values[at]) in item.declared:
             values[at], known[at] = None, True
     return replace(column, values=values), known
@@ -73,9 +75,22 @@ def _unescaped(values: list[Any], coding: Coding) -> list[Any]:
     return [unescape(value).strip() if isinstance(value, str) else value for value in values]
 
 
+def _numbers(values: list[Any], coding: Coding) -> list[Any]:
+    """Read ``2.0`` and ``2,0`` as 2. A leading zero marks a code, and ``1,200`` is in doubt."""
+    return [
+        clean(float(value.replace(",", ".")))
+        if isinstance(value, str) and _DECIMAL.fullmatch(value)
+        else value
+        for value in values
+    ]
+
+
 def _truth_values(values: list[Any], coding: Coding) -> list[Any]:
-    """Swap True and 1, since SPSS and Stata have only numbers."""
-    if not {fold(str(level)) for level in coding.levels} <= _TRUTH.keys() and not coding.unticked:
+    """Swap True and 1, since SPSS and Stata have only numbers, and one tick for another."""
+    if coding.unticked:
+        marks = dict.fromkeys(TICKS, YES) | dict.fromkeys(DENIALS, NO)
+        return [marks.get(fold(str(value)), value) for value in values]
+    if not {fold(str(level)) for level in coding.levels} <= _TRUTH.keys():
         return values
     return [_TRUTH.get(fold(str(value)), value) for value in values]
 

@@ -65,9 +65,10 @@ def assign_roles(options: Options, available: Sequence[Hashable]) -> tuple[Optio
     excluded = set(_expand(finder, options.exclude))
     profile, named_profile = choose(options.profile, set())
     profile = [name for name in profile if name in named_profile or name not in excluded]
+    named: list[Hashable] = []
     if options.columns is None:
         taken = {*excluded, *profile, *single.values()}
-        candidates, named = [name for name in available if name not in taken], []
+        candidates = [name for name in available if name not in taken]
     else:
         candidates, named = choose(options.columns, {*excluded, *profile})
     for name, times in Counter(named).items():

@@ -16,8 +16,8 @@ from mcc_stats.table.values import fold, plain_number, quote_some
 from mcc_stats.tabulation.survey.items import Item
 from mcc_stats.tabulation.survey.missing_codes import could_be_code
 
-_TICKS = {"1", "1.0", "x", "y", "yes", "true", "on", "checked", "selected", "ticked"}
-_DENIALS = {"0", "0.0", "n", "no", "false", "off", "unchecked", "not selected"}
+TICKS = {"1", "1.0", "x", "y", "yes", "true", "on", "checked", "selected", "ticked"}
+DENIALS = {"0", "0.0", "n", "no", "false", "off", "unchecked", "not selected"}
 _BOX_WORDS = ({"checked", "unchecked"}, {"selected", "not selected"})
 # A name up to the last mark that parts a question from its choice.
 _STEM = re.compile(r".*( - |: |[_/.\[(])", re.DOTALL)
@@ -55,7 +55,7 @@ def _filled_box(coding: Coding, item: Item) -> tuple[set[str], set[str]] | None:
         set(words) in _BOX_WORDS or (set(words) == {"0", "1"} and "___" in str(item.name))
     ):
         return None
-    empty = words.index(next(word for word in words if word in _DENIALS))
+    empty = words.index(next(word for word in words if word in DENIALS))
     unticked = {text for text, code in coding.spellings.items() if code == empty}
     return coding.spellings.keys() - unticked, unticked
 
@@ -84,14 +84,14 @@ def _blank_box(coding: Coding, item: Item) -> tuple[set[str], set[str]]:
 
 
 def _denies(text: str) -> bool:
-    return fold(text) in _DENIALS or could_be_code(text)
+    return fold(text) in DENIALS or could_be_code(text)
 
 
 def box_label(coding: Coding, label: str) -> str:
     """Add to a box's label the choice that it stands for, where only its cells named that."""
     choice = min(coding.spellings.keys() - {NO, YES}, default=YES)
     said = fold(f"{coding.name} {label}")
-    if fold(choice) in _TICKS or fold(choice) in said or not any(map(str.isalpha, choice)):
+    if fold(choice) in TICKS or fold(choice) in said or not any(map(str.isalpha, choice)):
         return label
     return f"{label or coding.name}: {choice}"
 
@@ -185,7 +185,7 @@ def _find_gates(
 def _evidence(groups: Ints | Bools, ticked: Bools, people: Floats, rate: float | Floats) -> Floats:
     """Return the evidence that each group ticks less than the rest; 0 unless by `rate` or more."""
     size = 2 if groups.dtype == bool else int(groups.max()) + 1
-    inside = np.bincount(2 * groups + ticked, people, 2 * size).reshape(size, 2)
+    inside = np.bincount(2 * groups + ticked, people, 2 * size).reshape(size, 2).astype(float)
     everyone = inside.sum(axis=0)
     outside = np.maximum(everyone - inside, 0)
     rare = inside[:, 1] * outside.sum(axis=1) <= rate * outside[:, 1] * inside.sum(axis=1)
