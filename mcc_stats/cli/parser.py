@@ -104,12 +104,12 @@ def _testing(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the test").add_argument
     add(
         "--method",
-        choices=("auto", "chi2", "permutation", "rao-scott"),
+        choices=("auto", "chi2", "permutation", "rao-scott", "resampling"),
         help="its reference (default: auto)",
     )
     add("--alpha", type=float, metavar="P", help="its significance level (default: 0.05)")
     if command.prog.endswith("test"):
-        add("--resamples", type=int, metavar="N", help="the most permutations to draw")
+        add("--resamples", type=int, metavar="N", help="the most resamples to draw")
     add("--seed", dest="rng", type=_seed, metavar="N", help="seeds all randomness (default: 0)")
 
 

@@ -1,17 +1,17 @@
 """The model of mutual independence, in closed form: no full table is built."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
+from mcc_stats.table.cells import number_cells
 from mcc_stats.table.table import Table
 
-# Residuals list the empty cells too while the full table has at most this many.
-LISTED_CELLS = 4_096
 # Conventions for trusting the chi-square reference: Cochran's least expected count, and the most
 # by which the deviance's small-sample bias may shift it, in standard deviations.
 LEAST_EXPECTED = 5.0
@@ -20,39 +20,69 @@ SMALLEST_PVALUE = 1e-300
 
 
 def require_whole_counts(table: Table) -> None:
-    """Refuse weights, under which the deviance has no known distribution."""
-    fractional = table.counts[table.counts % 1 != 0]
+    """Refuse fractions of people, under which the deviance has no known distribution."""
+    people = table.respondents.people
+    fractional = people[people % 1 != 0]
     if len(fractional):
         raise DataError(
-            f"The counts are fractional (a cell holds {fractional[0]:g}). Weights scale the "
-            "deviance, which voids the test; give whole counts of people, or leave the weights out."
+            f"The counts are fractional (a cell holds {fractional[0]:g}), which voids the test. If "
+            "they are survey weights, give the column as "
+            + option("weights", table.codebook.options.counts)
+            + " instead; otherwise give whole counts of people."
         )
 
 
-def log_expected(table: Table, codes: Ints) -> Floats:
-    """Return the log of the count that independence expects in each given cell."""
-    logs = np.full(len(codes), math.log(table.total))
-    for margin, column in zip(table.margins, codes.T, strict=True):
-        logs += np.log(margin / table.total)[column]
-    return logs
+@dataclass(frozen=True, eq=False)
+class Departure:
+    """How far answers lie from independence: the `deviance`, its `largest` value, and its `df`."""
+
+    deviance: float
+    largest: float
+    df: int
 
 
-def deviance(table: Table) -> float:
-    """Return the deviance: twice the people times the multi-information."""
-    log_ratios = np.log(table.counts) - log_expected(table, table.codes)
-    value = 2 * float((table.counts * log_ratios).sum())
-    return value if value > 1e-13 * table.total else 0.0
+def patterns_of(codes: Ints) -> Ints:
+    """Number the rows of `codes` by which variables they answered."""
+    gaps = codes[:, (codes < 0).any(axis=0)] < 0
+    if not gaps.shape[1]:
+        return np.zeros(len(codes), np.intp)
+    return number_cells(list(gaps.T), [2] * gaps.shape[1])[1]
 
 
-def largest_deviance(margins: list[Floats]) -> float:
-    """Return the deviance if one variable fixed all the others."""
-    entropies = [scipy.special.entr(margin / margin.sum()).sum() for margin in margins]
-    return float(2 * margins[0].sum() * (sum(entropies) - max(entropies)))
+def departure(codes: Ints, counts: Floats, shape: Ints) -> Departure:
+    """Return the deviance, twice the people times the multi-information, and its kin.
+
+    People who answered the same variables are a table of their own, and the tables are summed, so
+    who answered what adds nothing. The largest deviance is that if one variable fixed the others.
+    """
+    patterns = patterns_of(codes)
+    example, cells = number_cells(list(codes.T + 1), (shape + 1).tolist())
+    codes, counts, patterns = codes[example], np.bincount(cells, counts), patterns[example]
+    people = np.bincount(patterns, counts)
+    log_ratios, entropies, used = np.log(counts / people[patterns]), [], []
+    for column, size in zip(codes.T, shape.tolist(), strict=True):
+        # A gap is a level that all of its pattern share, so it drops out.
+        slots, place = _distinct(patterns * (size + 1) + column + 1, len(people) * (size + 1))
+        owners, margins = slots // (size + 1), np.bincount(place, counts)
+        logs = np.log(margins / people[owners])
+        log_ratios -= logs[place]
+        entropies.append(-np.bincount(owners, margins * logs))
+        used.append(np.bincount(owners))
+    value, levels = 2 * float((counts * log_ratios).sum()), np.array(used).T
+    varied = levels[(levels > 1).sum(axis=1) > 1].tolist()
+    return Departure(
+        value if value > 1e-13 * people.sum() else 0.0,
+        2 * float((np.sum(entropies, axis=0) - np.max(entropies, axis=0)).sum()),
+        sum(math.prod(row) - 1 - sum(row) + len(row) for row in varied),
+    )
 
 
-def degrees_of_freedom(table: Table) -> int:
-    """Return the cells of the full table less the model's parameters."""
-    return table.size - 1 - sum(levels - 1 for levels in table.shape)
+def _distinct(keys: Ints, span: int) -> tuple[Ints, Ints]:
+    """Return what `numpy.unique` does with ``return_inverse``, without sorting if it can."""
+    if span > 4 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_used = np.bincount(keys) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[keys]
 
 
 def chi2_pvalue(deviance: float, df: int) -> float:
@@ -62,41 +92,25 @@ def chi2_pvalue(deviance: float, df: int) -> float:
     return max(float(scipy.special.chdtrc(float(df), deviance)), SMALLEST_PVALUE)
 
 
-def chi2_objection(table: Table) -> str:
-    """Say why the chi-square reference cannot be trusted here; empty if it can."""
-    rarest = np.array([[margin.argmin() for margin in table.margins]])
-    if log_expected(table, rarest)[0] < math.log(LEAST_EXPECTED) - 1e-9:
+def level_shares(table: Table) -> list[Floats]:
+    """Return the shares of each variable's levels among those who answered it."""
+    answers = table.answers
+    columns = zip(answers.codes.T, answers.shape, strict=True)
+    margins = [np.bincount(column + 1, table.counts, size + 1)[1:] for column, size in columns]
+    return [margin[margin > 0] / margin.sum() if margin.any() else np.ones(1) for margin in margins]
+
+
+def chi2_objection(table: Table, df: int) -> str:
+    """Say why a large-sample reference cannot be trusted here; empty if it can."""
+    if table.answers.has_gaps:
+        return "not everybody answered everything"
+    shares, people = level_shares(table), table.effective_size
+    least = math.log(people) + sum(math.log(share.min()) for share in shares)
+    if least < math.log(LEAST_EXPECTED) - 1e-9:
         return f"some cells expect fewer than {LEAST_EXPECTED:g} people"
-    # The deviance exceeds its degrees of freedom by about the sum of 1 / (6 expected).
-    bias = math.prod((table.total / margin).sum() for margin in table.margins) / (6 * table.total)
-    if bias > MOST_BIAS * math.sqrt(2 * degrees_of_freedom(table)):
+    # The deviance exceeds its degrees of freedom by about the sum of 1 / (6 expected). With a
+    # design, Pearson's statistic is used, which has no such bias.
+    bias = math.prod((1 / share).sum() for share in shares) / (6 * people)
+    if bias > MOST_BIAS * math.sqrt(2 * df) and not table.respondents.has_design:
         return "the cells hold too few people for a table of this size"
     return ""
-
-
-def full_table(table: Table) -> tuple[Ints, Floats]:
-    """Return the codes and counts of every cell of a table that is known to be small."""
-    strides = np.array([math.prod(table.shape[axis + 1 :]) for axis in range(table.n_variables)])
-    counts = np.zeros(table.size)
-    counts[table.codes @ strides] = table.counts
-    return np.arange(table.size)[:, None] // strides % table.shape, counts
-
-
-def cell_index(table: Table, codes: Ints) -> pd.MultiIndex:
-    """Name the given cells."""
-    return pd.MultiIndex(table.index.levels, list(codes.T), names=table.index.names)
-
-
-def adjusted_residuals(table: Table) -> pd.DataFrame:
-    """Return Haberman's residuals, which have variance 1 under independence."""
-    small = table.size <= LISTED_CELLS
-    codes, counts = full_table(table) if small else (table.codes, table.counts)
-    expected = np.exp(np.maximum(log_expected(table, codes), -700))
-    spread = sum(
-        table.total / margin[column] - 1
-        for margin, column in zip(table.margins, codes.T, strict=True)
-    )
-    variance = expected * np.maximum(1 - expected / table.total * (1 + spread), 1e-12)
-    residual = (counts - expected) / np.sqrt(variance)
-    columns = {"observed": counts, "expected": expected, "residual": residual}
-    return pd.DataFrame(columns, cell_index(table, codes))

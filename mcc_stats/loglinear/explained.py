@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Ints
-from mcc_stats.loglinear.pairs import name_pairs, pair_statistics
+from mcc_stats._utils.display import Displayed
+from mcc_stats.loglinear.pairs import name_pairs, pairs_of
 from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False)
-class ExplainedAssociation:
+class ExplainedAssociation(Displayed):
     """A description, with no p-value: the clusters were chosen on the same data.
 
     Attributes
@@ -31,15 +32,14 @@ class ExplainedAssociation:
 
 def explained_association(table: Table, labels: Ints) -> ExplainedAssociation:
     """Compare the two-way association overall with that left inside the clusters."""
-    overall = pair_statistics(table.codes, table.counts, table.shape)
+    overall = pairs_of(table)
     deviance, df = np.zeros_like(overall.deviance), np.zeros_like(overall.df)
     squared_v = np.zeros_like(deviance)
     for number in range(labels.max() + 1):
-        inside = labels == number
-        part = pair_statistics(table.codes[inside], table.counts[inside], table.shape)
+        part = pairs_of(table, labels == number)
         deviance += part.deviance
         df += part.df
-        squared_v += part.squared_v * part.people / table.total
+        squared_v += part.squared_v * part.people / np.maximum(overall.people, 1e-300)
     excess = (overall.deviance - overall.df).sum()
     share = float(np.clip(1 - (deviance - df).sum() / excess, 0, 1)) if excess > 0 else math.nan
     cramers_v = np.sqrt(np.clip(squared_v, 0, 1))

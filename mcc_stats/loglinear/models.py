@@ -12,8 +12,11 @@ import pandas as pd
 import scipy
 
 from mcc_stats._utils.arrays import Ints
+from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats._utils.phrases import option
 from mcc_stats.loglinear import deviance as closed_form
+from mcc_stats.loglinear.cells import cell_index, full_table
 from mcc_stats.loglinear.formulas import margins_of
 from mcc_stats.table.table import Table
 from mcc_stats.tabulation.build import tabulate
@@ -22,7 +25,7 @@ MAX_DESIGN_ENTRIES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class LogLinearFit:
+class LogLinearFit(Displayed):
     """A fitted log-linear model.
 
     Attributes
@@ -73,7 +76,7 @@ def _design(table: Table, codes: Ints, terms: list[tuple[int, ...]]) -> pd.DataF
             names.append(name or "Intercept")
             columns.append((codes[:, list(term)] == levels).all(axis=1))
     matrix = np.column_stack(columns).astype(float)
-    return pd.DataFrame(matrix, closed_form.cell_index(table, codes), names)
+    return pd.DataFrame(matrix, cell_index(table, codes), names)
 
 
 def fit_loglinear(data: Any, model: Any, **table_options: Any) -> LogLinearFit:
@@ -82,11 +85,24 @@ def fit_loglinear(data: Any, model: Any, **table_options: Any) -> LogLinearFit:
     Parameters
     ----------
     data : Table, or anything that `tabulate` takes
-        `table_options` go to `tabulate`.
+        `table_options` go to `tabulate`. Missing values are a level unless they are dropped,
+        and a survey design is refused.
     model : str or list
         ``"independence"``, ``"pairwise"`` (all two-way terms), a formula such as
         ``"A*C + B*C"`` (backticks quote a name), or margins such as ``[["A", "C"], ["B", "C"]]``.
         A variable that is not named is independent of the rest.
+
+    Returns
+    -------
+    LogLinearFit
+
+    Notes
+    -----
+    The model is a Poisson regression on the full table, so that table must be small.
+
+    References
+    ----------
+    Agresti (2013). Categorical Data Analysis, 3rd edition, chapter 9. Wiley.
 
     Examples
     --------
@@ -96,6 +112,24 @@ def fit_loglinear(data: Any, model: Any, **table_options: Any) -> LogLinearFit:
     (21.74, 6)
     """
     table = tabulate(data, **table_options)
+    if table.respondents.has_design:
+        raise DataError(
+            "fit_loglinear and compare_models assume a simple random sample, so they cannot take "
+            + option("weights")
+            + ", "
+            + option("strata")
+            + " or "
+            + option("psu")
+            + "; leave those out, or use clusterability, which follows the design."
+        )
+    if table.codebook.options.missing == "ignore" and table.answers.has_gaps:
+        raise DataError(
+            "A log-linear model needs whole cells, so it cannot ignore unanswered items; give "
+            + option("missing", "drop")
+            + " or "
+            + option("missing", "level")
+            + "."
+        )
     closed_form.require_whole_counts(table)
     _require_room(table)
     margins = margins_of(model, table.variables)
@@ -104,7 +138,7 @@ def fit_loglinear(data: Any, model: Any, **table_options: Any) -> LogLinearFit:
     parameters = sum(math.prod(table.shape[axis] - 1 for axis in term) for term in terms)
     _require_room(table, parameters)
 
-    codes, counts = closed_form.full_table(table)
+    codes, counts = full_table(table)
     possible = np.ones(len(codes), bool)
     for margin in margins:
         group = np.unique(codes[:, margin], axis=0, return_inverse=True)[1].ravel()
@@ -145,10 +179,28 @@ def _poisson_glm(counts: pd.Series, design: pd.DataFrame) -> Any:
 def compare_models(
     data: Any, models: Iterable[Any] | Mapping[str, Any] | None = None, **table_options: Any
 ) -> pd.DataFrame:
-    """Return a row per model: ``deviance``, ``df``, ``pvalue``, ``aic`` and ``bic``.
+    """Fit several log-linear models to one table.
 
-    `models` lists what `fit_loglinear` takes, or maps names to it. The default is independence,
-    all two-way terms and, for three variables, each joint and conditional independence.
+    Parameters
+    ----------
+    data : Table, or anything that `tabulate` takes
+        `table_options` go to `tabulate`.
+    models : list or mapping, optional
+        What `fit_loglinear` takes, or names for it. The default is independence, all two-way terms
+        and, for three variables, each joint and conditional independence.
+
+    Returns
+    -------
+    DataFrame
+        A row per model: ``deviance``, ``df``, ``pvalue``, ``aic`` and ``bic``.
+
+    Notes
+    -----
+    AIC and BIC are relative to the saturated model, and lower is better.
+
+    References
+    ----------
+    Agresti (2013). Categorical Data Analysis, 3rd edition, chapter 9. Wiley.
     """
     table = tabulate(data, **table_options)
     if models is None:

@@ -1,11 +1,15 @@
-"""Shuffle each variable on its own, which fixes the margins, and calibrate two statistics."""
+"""Shuffle each variable among those who answered it, and calibrate two statistics."""
+
+from typing import Any
 
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats._utils.progress import progress
+from mcc_stats.loglinear.deviance import LEAST_EXPECTED, patterns_of
+from mcc_stats.loglinear.pairs import answered_by_level
 from mcc_stats.table.table import Table
 
 MOST_ROWS = 20_000
@@ -19,60 +23,140 @@ FIRST_LOOK = 99
 HOPELESS = 0.25
 
 
-def people_of(table: Table, rng: "np.random.Generator") -> Ints:
+def people_of(table: Table, most_answers: int, rng: "np.random.Generator") -> Ints:
     """Return the people's answers, (variables, people); a simple random sample if they are many."""
-    counts, most = table.counts.astype(np.int64), min(MOST_ROWS, MOST_ANSWERS // table.n_variables)
+    codes, counts = table.answers.codes, table.counts.astype(np.int64)
+    most = min(MOST_ROWS, most_answers // codes.shape[1])
     if table.total <= most:
         cells = np.repeat(np.arange(table.n_cells), counts)
     else:
         chosen = rng.choice(int(table.total), most, replace=False)
         cells = np.searchsorted(np.cumsum(counts), chosen, side="right")
-    return np.ascontiguousarray(table.codes[cells].T, np.intp)
+    return np.ascontiguousarray(codes[cells].T, np.intp)
+
+
+def by_frequency(column: Ints, counts: Floats | None = None) -> Ints:
+    """Renumber levels from the most common, so that pooling the rest is a minimum. -1 stays."""
+    margin = np.bincount(column + 1, counts, 2)[1:]
+    return np.append(np.argsort(np.argsort(-margin, kind="stable")), -1)[column]
+
+
+def pooled_shape(shape: Ints, most_levels: int) -> Ints:
+    """Return the levels kept of the variables kept, to stay within `most_levels` in all."""
+    if shape.sum() <= most_levels:
+        return shape
+    return np.minimum(shape, max(2, most_levels // len(shape)))[: most_levels // 2]
+
+
+def _routing(codes: Ints, shape: Ints) -> tuple[Bools, Bools]:
+    """Find the filters: variables with an answer after which some question is never answered.
+
+    Returns them, and the pairs in which the filter is constant among those who answered both.
+    """
+    offsets = level_offsets(shape)
+    answered = answered_by_level(codes, np.ones(len(codes)), shape)
+    people = np.add.reduceat(answered, offsets)
+    shares = np.repeat(people / np.maximum(people.diagonal(), 1)[:, None], shape, axis=0)
+    expected = answered.max(axis=1, keepdims=True) * shares
+    closes = np.logical_or.reduceat((answered == 0) & (expected >= LEAST_EXPECTED), offsets)
+    fixes = closes & (np.add.reduceat(answered > 0, offsets, dtype=np.int64) == 1)
+    return closes.any(axis=1), fixes | fixes.T
 
 
 class Statistics:
-    """The deviance, and the sum of two-way deviances, of any shuffle of the given answers."""
+    """The deviance, and the sum of two-way deviances, of any shuffle of the given answers.
+
+    With gaps, each is of tables with margins of their own: one for each pattern of gaps, or for
+    those who answered both of a pair. A shuffle gives a filter's closing answer to people who were
+    asked on, which the data never do, so filters are left out wherever that would show.
+    """
 
     def __init__(self, answers: Ints) -> None:
-        self.margins = [np.bincount(column).astype(float) for column in answers]
+        self.answers = np.array([by_frequency(row) for row in answers])
         width, people = answers.shape
-        # Levels are renumbered from the most common, so that pooling the rest is a minimum.
-        ranks = [np.argsort(np.argsort(-margin, kind="stable")) for margin in self.margins]
-        self.answers = np.array([rank[row] for rank, row in zip(ranks, answers, strict=True)])
-        shape = self.answers.max(axis=1) + 1
-        self.cap = max(2, PAIR_LEVELS // width) if shape.sum() > PAIR_LEVELS else PAIR_LEVELS
-        pooled = np.minimum(shape, self.cap)[: PAIR_LEVELS // 2]
-        self.is_pooled = bool(pooled.sum() < shape.sum())
-        self.offsets, self.levels = level_offsets(pooled)[:, None], int(pooled.sum())
+        shape = np.maximum(self.answers.max(axis=1) + 1, 1)
+        self.kept = pooled_shape(shape, PAIR_LEVELS)
+        self.is_pooled, self.levels = bool(self.kept.sum() < shape.sum()), int(self.kept.sum())
         self.xlogx = scipy.special.xlogy(np.arange(people + 1), np.arange(people + 1))
+        self.has_gaps = bool((answers < 0).any())
+        is_filter, is_fixed = np.zeros(width, bool), np.zeros((width, width), bool)
+        if self.has_gaps:
+            is_filter, is_fixed = _routing(self.answers.T, shape)
+        self.joint = np.flatnonzero(~is_filter)
+        self.pairs = np.nonzero(np.triu(~is_fixed, 1)[: len(self.kept), : len(self.kept)])
         # A random 64-bit word for each level: two different rows all but never get the same sum.
-        self.starts = level_offsets(shape)[:, None]
-        self.words = np.random.default_rng(0).integers(2**64, size=shape.sum(), dtype=np.uint64)
-        whole = self.xlogx[people]
-        self.deviance_base = (width - 1) * whole - self._margin_terms(self.answers)
-        kept = np.minimum(self.answers[: len(pooled)], self.cap - 1)
-        self.pair_base = len(kept) * ((len(kept) - 1) * whole - 2 * self._margin_terms(kept))
-        self.pair_base += self._margin_terms(kept)
+        self.starts = level_offsets(shape + 1)[:, None] + 1
+        self.words = np.random.default_rng(0).integers(
+            2**64, size=shape.sum() + width, dtype=np.uint64
+        )
+        self.patterns = patterns_of(self.answers.T)
+        # People alone in their pattern add nothing to the deviance.
+        self.shared = np.flatnonzero(np.bincount(self.patterns)[self.patterns] > 1)
+        self.pattern_words = np.random.default_rng(1).integers(2**64, size=people, dtype=np.uint64)
+        self.pattern_words = self.pattern_words[self.patterns[self.shared]]
+        self._margin_terms = self._margins(self.answers[None])
+        self._pair_df = self._two_way(self.answers[None])[1]
 
-    def _margin_terms(self, answers: Ints) -> float:
-        return float(sum(self.xlogx[np.bincount(row)].sum() for row in answers))
+    def _repeats(self, keys: Any) -> Floats:
+        """Return the sum of n log n over the distinct keys on the last axis."""
+        if not keys.size:
+            return np.zeros(keys.shape[:-1])
+        rows = np.sort(keys, axis=-1)
+        is_first = np.ones(rows.shape, bool)
+        is_first[..., 1:] = rows[..., 1:] != rows[..., :-1]
+        firsts = np.flatnonzero(is_first)
+        terms = self.xlogx[np.diff(firsts, append=rows.size)]
+        return np.bincount(firsts // rows.shape[-1], terms).reshape(keys.shape[:-1])
+
+    def _margins(self, shuffles: Ints) -> Floats:
+        patterns = self.patterns[self.shared]
+        keys = shuffles[:, self.joint][:, :, self.shared] * len(self.patterns) + patterns
+        return self._repeats(keys).sum(axis=1) - (len(self.joint) - 1) * self._repeats(
+            patterns[None]
+        )
+
+    def _two_way(self, shuffles: Ints) -> tuple[Floats, Floats]:
+        """Return the sums of the pairs' deviances and of their degrees of freedom."""
+        kept, offsets = shuffles[:, : len(self.kept)], level_offsets(self.kept)
+        level = np.minimum(kept, self.kept[:, None] - 1) + offsets[:, None]
+        # A gap lands in a spare last row.
+        indicator = np.zeros((len(kept), self.levels + 1, kept.shape[2]), np.float32)
+        np.put_along_axis(indicator, np.where(kept < 0, -1, level), 1, axis=1)
+        indicator = indicator[:, :-1]
+        # Sums of ones are exact in single precision, so threads cannot change them.
+        crossed = (indicator @ indicator.transpose(0, 2, 1)).astype(np.intp)
+
+        def by_variable(values: Any, axis: int) -> Any:
+            return np.add.reduceat(values, offsets, axis=axis)
+
+        margins = by_variable(crossed, 2)
+        sides = by_variable(self.xlogx.take(margins), 1)
+        halves = by_variable(by_variable(self.xlogx.take(crossed), 2), 1)
+        halves += self.xlogx.take(by_variable(margins, 1)) - sides - sides.transpose(0, 2, 1)
+        free = np.maximum(by_variable(np.sign(margins), 1) - 1, 0)
+        first, second = self.pairs
+        df = free[:, first, second] * free[:, second, first]
+        return 2 * halves[:, first, second].sum(axis=1), df.sum(axis=1)
 
     def of(self, shuffles: Ints) -> Floats:
         """Return both statistics, (shuffles, 2), of answers (shuffles, variables, people)."""
-        count, _, people = shuffles.shape
-        rows = np.sort(self.words.take(shuffles + self.starts).sum(axis=1), axis=1)
-        is_first = np.ones(rows.shape, bool)
-        is_first[:, 1:] = rows[:, 1:] != rows[:, :-1]
-        firsts = np.flatnonzero(is_first)
-        cells = np.bincount(firsts // people, self.xlogx[np.diff(firsts, append=rows.size)])
+        words = self.words.take((shuffles + self.starts)[:, self.joint]).sum(axis=1)
+        cells = self._repeats(words[:, self.shared] + self.pattern_words)
+        margins = self._margins(shuffles) if self.has_gaps else self._margin_terms
+        pairs, df = self._two_way(shuffles)
+        # A shuffle may give a pair levels that the data's lacks: that is no association.
+        return np.column_stack([np.maximum(2 * (cells - margins), 0), pairs - df + self._pair_df])
 
-        level = np.minimum(shuffles[:, : len(self.offsets)], self.cap - 1) + self.offsets
-        indicator = np.zeros((count, self.levels, people), np.float32)
-        np.put_along_axis(indicator, level, 1, axis=1)
-        # Sums of ones are exact in single precision, so threads cannot change them.
-        crossed = (indicator @ indicator.transpose(0, 2, 1)).astype(np.intp)
-        pairs = self.xlogx.take(crossed).sum(axis=(1, 2)) + self.pair_base
-        return np.maximum(np.column_stack([2 * (cells + self.deviance_base), pairs]), 0)
+    def shuffle(self, count: int, rng: "np.random.Generator") -> Ints:
+        """Return `count` shuffles; how they are cut into calls does not change them."""
+        shuffles = np.repeat(self.answers[None], count, axis=0)
+        if not self.has_gaps:
+            rng.permuted(shuffles[:, 1:], axis=2, out=shuffles[:, 1:])
+            return shuffles
+        answered = self.answers >= 0
+        for shuffle, mixed in zip(shuffles, rng.permuted(shuffles, axis=2), strict=True):
+            shuffle[answered] = mixed[mixed >= 0]
+        return shuffles
 
 
 def joint_pvalue(statistics: Floats) -> float:
@@ -99,8 +183,7 @@ def resample(
     with progress("Shuffling", resamples) as advance:
         for stop in (min(FIRST_LOOK, resamples), resamples):
             while done < stop:
-                shuffles = np.repeat(answers[None], min(size, stop - done), axis=0)
-                rng.permuted(shuffles[:, 1:], axis=2, out=shuffles[:, 1:])
+                shuffles = statistics.shuffle(min(size, stop - done), rng)
                 found.append(statistics.of(shuffles))
                 done += len(shuffles)
                 advance(len(shuffles))

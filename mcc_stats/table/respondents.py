@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -21,6 +22,20 @@ class ProfileVariable:
     codes: Ints
 
 
+class _Units(NamedTuple):
+    """What was sampled. People sampled singly who are alike are `copies` of one entry."""
+
+    of_group: Ints
+    copies: Floats
+    strata: Ints
+    sampled: Floats  # by stratum, idle units included
+
+
+def _sum_by(owners: Ints, factors: Floats) -> Any:
+    """Return the sparse matrix that adds up rows, times `factors`, by their `owners`."""
+    return scipy.sparse.csr_array((factors, (owners, np.arange(len(owners)))))
+
+
 @dataclass(frozen=True, eq=False)
 class Respondents:
     """The people counted, in groups that are alike in everything here, in a fixed order.
@@ -37,6 +52,9 @@ class Respondents:
     profile : tuple of ProfileVariable
     has_design : bool
         Whether weights, strata or sampling units were given.
+    idle : ndarray of int, shape (strata,), or None
+        The sampled units, or people if sampled singly, of whom nobody is counted. That they turned
+        out empty is part of the sampling error.
     """
 
     cells: Ints
@@ -46,6 +64,7 @@ class Respondents:
     units: Ints | None = None
     profile: tuple[ProfileVariable, ...] = ()
     has_design: bool = False
+    idle: Ints | None = None
 
     @classmethod
     def of_counts(cls, counts: Floats) -> "Respondents":
@@ -58,21 +77,55 @@ class Respondents:
         mass = self.people * self.weights
         return float(mass.sum() ** 2 / (mass @ self.weights))
 
+    @cached_property
+    def _units(self) -> _Units:
+        of_group = np.arange(len(self.cells)) if self.units is None else self.units
+        copies = self.people if self.units is None else np.ones(of_group.max() + 1)
+        strata = np.zeros(len(copies), int)
+        strata[of_group] = self.strata
+        idle = 0 if self.idle is None else self.idle
+        return _Units(of_group, copies, strata, np.bincount(strata, copies) + idle)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The sampling units with somebody counted, less the strata."""
+        return max(float(self._units.copies.sum()) - len(self._units.sampled), 1.0)
+
+    def covariance(self, values: Any) -> Floats:
+        """Return the design's covariance of the weighted totals of `values`, (groups, m).
+
+        Units are taken as drawn with replacement within their strata. `values` may be sparse.
+        """
+        of_group, copies, strata, sampled = self._units
+        totals = _sum_by(of_group, self.people * self.weights) @ values
+        factors = sampled / np.maximum(sampled - 1, 1)
+        sums = _sum_by(strata, np.ones(len(strata))) @ totals
+        result = totals.T @ (scipy.sparse.diags_array(factors[strata] / copies) @ totals)
+        result = result - sums.T @ (scipy.sparse.diags_array(factors / sampled) @ sums)
+        result = result.toarray() if scipy.sparse.issparse(result) else result
+        np.fill_diagonal(result, np.maximum(result.diagonal(), 0))
+        return result
+
     def resample(self, size: int, rng: "np.random.Generator", spread: float = 1.0) -> Floats:
         """Draw each group's weighted count, (size, groups), by a Bayesian bootstrap of the design.
 
         People, or whole sampling units, are reweighted within their strata. The draws have
         `spread` times the variance of sampling, and each sums to the number of respondents.
         """
-        units = np.arange(len(self.cells)) if self.units is None else self.units
-        copies = self.people if self.units is None else np.ones(units.max() + 1)
-        strata = np.zeros(len(copies), int)
-        strata[units] = self.strata
-        sampled = np.bincount(strata, copies)
-        # A Dirichlet over m units has m - 1 degrees of freedom: this shape puts the variance right.
-        shape = np.maximum(((sampled - 1) / spread - 1) / sampled, 0.5 / spread / sampled)
-        drawn = rng.standard_gamma(copies * shape[strata], (size, len(copies)))
-        members = scipy.sparse.csr_array((np.ones(len(strata)), (np.arange(len(strata)), strata)))
-        drawn *= (sampled / np.maximum(drawn @ members, 1e-300))[:, strata] / copies
-        drawn = drawn[:, units] * (self.people * self.weights)
+        of_group, copies, strata, sampled = self._units
+        # A Dirichlet of mass a on m units has the variance of sampling times (m - 1) / (a + 1).
+        mass = (sampled - 1) / spread - 1
+        # Too few units cannot vary so much with their total fixed, so it goes free: that errs high.
+        is_fixed = mass >= 1
+        shape = np.where(is_fixed, mass / sampled, 1 / spread)
+        idle = sampled - np.bincount(strata, copies)
+        drawn = rng.standard_gamma(
+            np.append(copies * shape[strata], idle * shape), (size, len(copies) + len(idle))
+        )
+        drawn, totals = drawn[:, : len(copies)], drawn[:, len(copies) :]
+        totals = totals + (_sum_by(strata, np.ones(len(strata))) @ drawn.T).T
+        drawn *= (
+            np.where(is_fixed, sampled / np.maximum(totals, 1e-300), spread)[:, strata] / copies
+        )
+        drawn = drawn[:, of_group] * (self.people * self.weights)
         return drawn * (self.people.sum() / drawn.sum(axis=1, keepdims=True))

@@ -85,7 +85,7 @@ def test_power_on_parity_and_on_unique_rows():
 
 def test_a_subsample_keeps_the_power_of_all_rows(monkeypatch):
     monkeypatch.setattr(permutation, "MOST_ROWS", 100)
-    test = ms.clusterability(ms.datasets.latent_classes(20_000, 10, signal=0.2)[0])
+    test = ms.clusterability(ms.datasets.latent_classes(20_000, 10, signal=0.2)[0], resamples=99)
     assert test.pvalue < 1e-6
     assert "100 people" in test.reason
 
@@ -140,14 +140,16 @@ def test_an_empty_margin_costs_its_degrees_of_freedom():
 
 
 def test_fractional_counts_are_refused():
-    with pytest.raises(ms.DataError, match="voids the test"):
+    with pytest.warns(ms.MCCWarning), pytest.raises(ms.DataError, match="voids.*weights='n'"):
         ms.clusterability(counted([[1.5, 2], [3, 4]]), counts="n")
 
 
 def test_planted_classes_explain_their_association():
     data = ms.datasets.latent_classes(1000, 10, signal=0.7)[0]
     assert ms.cluster(data).explained.share > 0.97
-    left = ms.cluster(data.assign(twin=data["q1"])).cut(2).explained.pairs.iloc[0]
+    left = (
+        ms.cluster(data.assign(twin=data["q1"]), join_copies=False).cut(2).explained.pairs.iloc[0]
+    )
     assert (left["first"], left["second"]) == ("q1", "twin")
 
 
@@ -161,4 +163,14 @@ def test_diagnostics_fire_only_when_due():
     assert "over_segmentation" in codes(ms.cluster(counted(np.eye(4) * 50), counts="n"))
     routed = ms.datasets.independent(400, 8).astype(object)
     routed.iloc[:200, :4] = None
-    assert {"much_missing", "clusters_from_skipping"} <= codes(ms.analyze(routed, draws=10))
+    assert {"much_missing", "clusters_from_skipping"} <= codes(
+        ms.analyze(routed, missing="level", draws=10)
+    )
+    assert "much_missing" not in codes(ms.clusterability(routed))
+
+
+def test_blank_rows_do_not_hide_a_duplicate():
+    twins = BERKELEY.drop(columns="Gender").assign(copy=BERKELEY["Dept"].str.lower()).astype(object)
+    twins.iloc[:2, 1] = None
+    (note,) = (n for n in ms.clusterability(twins).diagnostics if n.severity == "warning")
+    assert (note.code, note.options) == ("near_duplicate_columns", {"exclude": ["copy"]})
