@@ -140,7 +140,7 @@ def test_an_empty_margin_costs_its_degrees_of_freedom():
 
 
 def test_fractional_counts_are_refused():
-    with pytest.warns(ms.MCCWarning), pytest.raises(ms.DataError, match="voids.*weights='n'"):
+    with pytest.warns(ms.MCCWarning), pytest.raises(ms.DataError, match=r"voids.*weights='n'"):
         ms.clusterability(counted([[1.5, 2], [3, 4]]), counts="n")
 
 
