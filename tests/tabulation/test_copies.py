@@ -111,6 +111,13 @@ def test_sharp_classes_chains_and_traits_are_no_copies(seed):
     assert joined(trait > np.linspace(-1.5, 1.5, 8)) == []
 
 
+def test_the_only_two_items_that_part_two_classes_are_no_copies():
+    rng = np.random.default_rng(0)
+    favourites = np.array([[0, 1, 0], [0, 1, 0], *[[0, 0, 1]] * 4])
+    answers = favourites.T[rng.integers(3, size=600)] ^ (rng.random((600, 6)) < 0.04)
+    assert joined(answers) == []
+
+
 def test_rare_answers_that_coincide_are_no_copies():
     assert joined(np.random.default_rng(0).random((150, 80)) < 0.02) == []
 

@@ -16,6 +16,8 @@ from mcc_stats.tabulation.copies.search import Search
 TOO_FEW = 3
 # Bookkeeping explains a dummy for each level, and this many more columns.
 MOST_RECODES = 3
+# Cramer's V at which what joining leaves is still strongly tied, or still all but repeated.
+STRONG, REPEATED = 0.55, 0.95
 
 
 def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
@@ -34,10 +36,8 @@ def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
     if search.join_dummies():
         search.join_recodes()
     search.join_near_copies()
-    joined = [
-        each for each in search.variables if 1 < len(each.members) <= each.n_levels + MOST_RECODES
-    ]
-    if not joined or len(joined[0].members) == len(singles):
+    joined = _unlike_sharp_classes(search)
+    if not joined:
         return (), []
     joined.sort(key=lambda each: min(each.members))
     joins = []
@@ -48,6 +48,19 @@ def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
             codes = np.where(codes < 0, each.n_levels, codes)
         joins.append(look_up(replace(each, codes=codes), answers, table.counts))
     return tuple(joins), [_note(table, joined)]
+
+
+def _unlike_sharp_classes(search: Search) -> list[Variable]:
+    """Return the joined variables, but for those that are better read as items of sharp classes."""
+    closest = search.closeness.max(axis=1)
+    if len(closest) == 1 or (len(closest) <= TOO_FEW and closest.min() > STRONG):
+        return []
+    return [
+        each
+        for each, tie in zip(search.variables, closest, strict=True)
+        if 1 < len(each.members) <= each.n_levels + MOST_RECODES
+        and (tie < REPEATED or each.reasons == ("dummies",))
+    ]
 
 
 def _note(table: Table, joined: Sequence[Variable]) -> Diagnostic:

@@ -16,6 +16,8 @@ SCREEN_PRODUCTS = 5e9
 SCREEN_LEVELS = 3_000
 MAIN_LEVELS = (8, 60)
 EXACT = 1 - 1e-4
+# Those whose answer is best foretold: this many people, but within these shares of everybody.
+FORETOLD_PEOPLE, FORETOLD_SHARE = 80, (0.15, 0.5)
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,33 @@ def partial_v(first: Ints, second: Ints, others: Sequence[Ints], people: Floats)
     back = np.linalg.solve(scatter[split:, split:], scatter[split:, :split])
     inertia = np.trace(forth @ back) - forth.size / weights.sum()
     return float(np.sqrt(max(inertia, 0) / min(forth.shape)))
+
+
+def tie_where_foretold(first: Ints, second: Ints, others: Sequence[Ints], people: Floats) -> float:
+    """Return how much of two columns' tie is left among those whose answer `others` best foretell.
+
+    A copy follows its original there too. Two items of one class go astray independently.
+    """
+    both = np.flatnonzero((first >= 0) & (second >= 0))
+    rows, weights = _sample(people[both], SAMPLE_ROWS[1])
+    rows = both[rows]
+    coarse, fine = sorted((first[rows], second[rows]), key=np.max)
+    answers = _indicators(coarse, weights, MAIN_LEVELS[0])
+    root = np.sqrt(weights)[:, None]
+    given = np.hstack([_whitened(column[rows], weights) for column in others])
+    ridge = (0.01 + given.shape[1] / weights.sum()) * np.eye(given.shape[1])
+    foretold = given @ np.linalg.solve(given.T @ given + ridge, given.T @ (answers * root)) / root
+    share = np.clip(FORETOLD_PEOPLE / weights.sum(), *FORETOLD_SHARE)
+    cuts = np.quantile(foretold, 1 - share, axis=0, weights=weights, method="inverted_cdf")
+    surest = (foretold >= cuts - 1e-9) * weights[:, None]
+    level = ((surest * answers).sum(axis=0) / surest.sum(axis=0)).argmax()
+    answer = answers[:, level]
+    echo = (np.bincount(fine, weights * (2 * answer - 1)) > 0)[fine]
+    overall, there = (
+        compare(answer[some].astype(int), echo[some].astype(int), weights[some]).cramers_v
+        for some in (weights > 0, surest[:, level] > 0)
+    )
+    return there / overall if overall else 1.0
 
 
 def _sample(people: Floats, size: int) -> tuple[Ints, Floats]:

@@ -12,7 +12,13 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.table.answers import UNANSWERED
-from mcc_stats.tabulation.copies.associations import Pair, compare, partial_v, screen_pairs
+from mcc_stats.tabulation.copies.associations import (
+    Pair,
+    compare,
+    partial_v,
+    screen_pairs,
+    tie_where_foretold,
+)
 from mcc_stats.tabulation.copies.joined import Variable, crossed, merge, renumbered
 
 # The chance of a false join by any one rule, over all pairs of independent variables.
@@ -126,7 +132,8 @@ class Search:
                 # One dummy is often left out. But items of different classes exclude each other
                 # too, and other columns then account for it.
                 first, second = found[:2]
-                own = self._partial_v(first, second, found)
+                one, other, *others = self._with_neighbours(first, second, found)
+                own = partial_v(one, other, others, self.people)
                 return found if own >= STANDS_OUT * self._compare(first, second).cramers_v else []
             found = [at for at, each in zip(found, surprise, strict=True) if each > self.enough]
         return []
@@ -154,7 +161,7 @@ class Search:
                     parts, crossed(parts[0], parts[1], self.people), reason, self.people
                 )
                 absorbed.append(second)
-        self.variables = self._replaced(roots, absorbed)
+        self._update(roots, absorbed)
 
     def _tied(self, first: int, second: int) -> bool:
         pair = self._compare(first, second)
@@ -172,7 +179,10 @@ class Search:
         more = pair.exceptions * rival / slack
         if more - pair.exceptions < 3 * math.sqrt(more + pair.exceptions):
             return False
-        return self._partial_v(first, second, [first, second]) > OWN_TIE
+        one, other, *others = self._with_neighbours(first, second, [first, second])
+        if partial_v(one, other, others, self.people) <= OWN_TIE:
+            return False
+        return not others or tie_where_foretold(one, other, others, self.people) > OWN_TIE
 
     def _neighbours(self, at: int, but: list[int]) -> list[int]:
         nearest = np.argsort(-self.closeness[at], kind="stable")
@@ -181,17 +191,14 @@ class Search:
     def _compare(self, first: int, second: int) -> Pair:
         return compare(self.variables[first].codes, self.variables[second].codes, self.people)
 
-    def _partial_v(self, first: int, second: int, but: list[int]) -> float:
+    def _with_neighbours(self, first: int, second: int, but: list[int]) -> list[Ints]:
         given = sorted({*self._neighbours(first, but), *self._neighbours(second, but)})
-        one, other, *others = (self.variables[at].codes for at in (first, second, *given))
-        return partial_v(one, other, others, self.people)
-
-    def _replaced(self, roots: dict[int, Variable], absorbed: list[int]) -> list[Variable]:
-        return [roots.get(at, each) for at, each in enumerate(self.variables) if at not in absorbed]
+        return [self.variables[at].codes for at in (first, second, *given)]
 
     def _update(self, roots: dict[int, Variable], absorbed: list[int]) -> None:
         if absorbed:
-            self.variables = self._replaced(roots, absorbed)
+            kept = [at for at in range(len(self.variables)) if at not in absorbed]
+            self.variables = [roots.get(at, self.variables[at]) for at in kept]
             self.closeness = screen_pairs([each.codes for each in self.variables], self.people)
 
 
