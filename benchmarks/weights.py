@@ -54,12 +54,30 @@ class Design:
         return data.assign(weight=weights), truth, {"weights": "weight"}
 
 
+@dataclass(frozen=True)
+class Likert:
+    """Classes on twelve five-point items, with a response style of standard deviation `style`."""
+
+    rows: int
+    sizes: tuple[float, ...]
+    style: float
+    sampling: str = "simple"
+
+    def sample(self, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray, dict]:
+        data, truth = ms.datasets.likert_classes(
+            self.rows, classes=self.sizes, separation=0.55, style=self.style, rng=rng
+        )
+        return data, truth.to_numpy(), {}
+
+
 OVERLAPPING = [
     Design(500, 6, (0.6, 0.4), 0.35),
     Design(1000, 8, (0.4, 0.35, 0.25), 0.35),
     Design(2000, 6, (0.4, 0.35, 0.25), 0.35),
     Design(1000, 8, (0.4, 0.35, 0.25), 0.4, "lognormal"),
     Design(1000, 8, (0.4, 0.35, 0.25), 0.4, "units"),
+    Likert(1000, (0.4, 0.35, 0.25), 0.0),
+    Likert(1000, (0.4, 0.35, 0.25), 0.7),
 ]
 UNDERSAMPLED = [
     Design(1000, 8, (0.5, 0.3, 0.2), 0.6, "third"),
@@ -78,9 +96,10 @@ def matched(fit: ms.Clustering, truth: np.ndarray) -> np.ndarray | None:
     return linear_sum_assignment(-both)[1] if len(both) == fit.n_clusters else None
 
 
-def shares(design: Design, repeats: int) -> str:
+def shares(design: Design | Likert, repeats: int) -> str:
     """Score the samples in which the fit finds the right number of classes."""
     expected, found, assigned, misplaced = PROFILE[: len(design.sizes)].T, [], [], []
+    corrected = 0
     for seed in range(repeats):
         rng = np.random.default_rng(seed)
         data, truth, options = design.sample(rng)
@@ -90,10 +109,12 @@ def shares(design: Design, repeats: int) -> str:
             found.append(fit.profile_shares.to_numpy().reshape(3, -1, 3)[:, order])
             assigned.append(fit.crosstab().loc["v"].to_numpy()[:, order])
             misplaced.append(np.mean(fit.labels != order[truth]))
+            corrected += fit.profile_tests.loc["v", "corrected"]
     share, low, high = np.moveaxis(found, -1, 0)
     bias, plain = (abs(np.mean(each, axis=0) - expected) for each in (share, assigned))
     return (
-        f"right K in {len(found)}, {np.mean(misplaced):.0%} misplaced; bias {bias.mean():.3f} "
+        f"right K in {len(found)}, corrected in {corrected}, "
+        f"{np.mean(misplaced):.0%} misplaced; bias {bias.mean():.3f} "
         f"(at most {bias.max():.3f}; as assigned {plain.mean():.3f}), error of one sample "
         f"{abs(share - expected).mean():.3f}, "
         f"coverage {np.mean((low <= expected) & (expected <= high)):.1%}"
@@ -111,7 +132,7 @@ def sizes(design: Design, repeats: int) -> str:
     return f"right K in {len(found)}; weighted {weighted}, unweighted {counted}"
 
 
-def alarms(design: Design, repeats: int) -> str:
+def alarms(design: Design | Likert, repeats: int) -> str:
     """Fit once for every 100 tests: the profile variables take no part in the fit."""
     pvalues = []
     for seed in range(0, repeats, 100):
