@@ -151,7 +151,7 @@ def _shares(
         effects = own[:, None] * (answers - fitted)
         if error is not None:
             effects += error.effect(own, raw, fitted)
-        variance = np.diag(_covariance(group, effects))
+        variance = np.diag(group.covariance(effects))
         size = 1 / (mass * group.weights @ own**2)
         found[:, cluster] = np.column_stack([share, *_interval(group, share, variance, size)])
     return found
@@ -165,7 +165,7 @@ def _interval(
     Away from the estimate the variance changes as that of a share of `size` people does, so a
     level that nobody in a cluster gave still gets an interval.
     """
-    critical = scipy.special.stdtrit(_degrees(group), (1 + LEVEL) / 2) ** 2
+    critical = scipy.special.stdtrit(group.degrees_of_freedom, (1 + LEVEL) / 2) ** 2
     bend = critical / size
     shift = bend * (0.5 - share) / (1 + bend)
     half = np.sqrt(shift**2 + critical * variance / (1 + bend))
@@ -189,13 +189,13 @@ def _test(group: Respondents, members: Floats, answers: Floats) -> tuple[float, 
         return statistic, df, float(scipy.special.chdtrc(df, statistic))
     products = (left[:, :, None] * right[:, None]).reshape(len(mass), -1) * (mass > 0)[:, None]
     products[mass > 0] -= mass @ products / mass.sum()
-    effects = _covariance(group, products) / mass.sum()
+    effects = group.covariance(products) / mass.sum()
     total = np.trace(effects)
     if total <= _NEGLIGIBLE:
         # No sampling unit differs from another, so the design's variance says nothing.
         return statistic, df, float(scipy.special.chdtrc(df, statistic))
     df, ratio = float(total**2 / (effects**2).sum()), float(statistic / total)
-    return ratio * df, df, float(scipy.special.fdtrc(df, df * _degrees(group), ratio))
+    return ratio * df, df, float(scipy.special.fdtrc(df, df * group.degrees_of_freedom, ratio))
 
 
 def _contrasts(values: Floats, mass: Floats) -> Floats:
@@ -204,27 +204,3 @@ def _contrasts(values: Floats, mass: Floats) -> Floats:
     variances, axes = np.linalg.eigh((centred.T * mass) @ centred / mass.sum())
     kept = variances > _NEGLIGIBLE
     return centred @ (axes[:, kept] / np.sqrt(variances[kept]))
-
-
-def _units(group: Respondents) -> tuple[Ints, Floats, Ints]:
-    units = np.arange(len(group.cells)) if group.units is None else group.units
-    copies = group.people if group.units is None else np.ones(units.max() + 1)
-    strata = np.zeros(len(copies), int)
-    strata[units] = group.strata
-    return units, copies, strata
-
-
-def _degrees(group: Respondents) -> float:
-    _, copies, strata = _units(group)
-    return max(copies.sum() - strata.max() - 1, 1)
-
-
-def _covariance(group: Respondents, values: Floats) -> Floats:
-    """Return the design's covariance of the weighted totals of `values`, (groups, m)."""
-    units, copies, strata = _units(group)
-    totals = np.zeros((len(copies), values.shape[1]))
-    np.add.at(totals, units, values * (group.people * group.weights)[:, None])
-    sums, sampled = np.zeros((strata.max() + 1, values.shape[1])), np.bincount(strata, copies)
-    np.add.at(sums, strata, totals)
-    centred = totals / copies[:, None] - (sums / sampled[:, None])[strata]
-    return (centred.T * copies * (sampled / np.maximum(sampled - 1, 1))[strata]) @ centred
