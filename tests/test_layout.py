@@ -1,0 +1,34 @@
+"""The shape of the package, and the guard against skipped tests."""
+
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+FOLDERS = sorted(path.parent for path in ROOT.glob("mcc_stats/**/__init__.py"))
+
+
+def test_no_folder_holds_more_than_16_modules():
+    assert [folder.name for folder in FOLDERS if len(list(folder.glob("*.py"))) > 16] == []
+
+
+def test_every_folder_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {".".join(folder.relative_to(ROOT).parts) for folder in FOLDERS}
+    assert set(listed) - {"mcc_stats._data"} == found
+
+
+def test_no_module_shares_a_name_with_a_public_function():
+    import mcc_stats as ms
+
+    functions = {name for name in ms.__all__ if name.islower() and callable(getattr(ms, name))}
+    assert not functions & {path.stem for path in ROOT.glob("mcc_stats/**/*.py")}
+
+
+def test_a_skipped_test_fails_the_run(tmp_path):
+    shutil.copy(ROOT / "tests" / "conftest.py", tmp_path)
+    (tmp_path / "test_it.py").write_text("import pytest\n\ndef test_it():\n    pytest.skip()\n")
+    run = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True)
+    assert (run.returncode, b"no test may skip" in run.stdout) == (1, True)
