@@ -15,6 +15,7 @@ from mcc_stats.tabulation.scales import is_non_answer
 
 # Over-segmented: more clusters than this, or most of three or more clusters holding a single cell.
 MANY_CLUSTERS = 20
+FEW_CLUSTERS = 6
 # Skipping drives the clusters when it carries this share of what the variables say about them.
 SKIPPING_SHARE = 0.5
 # A skipper lacks most answers, and this share of them more than the most diligent tenth do.
@@ -36,7 +37,9 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
             "over_segmentation",
             f"There are {len(cells):,} clusters for {table.n_cells:,} observed cells.",
             "So many clusters can be a sign that there are no real ones.",
-            "Read the test, and try a coarser cut of the tree (" + option("n_clusters") + ").",
+            "Read the test, and try a coarser cut of the tree, such as "
+            + option("n_clusters", int(np.clip((cells > 1).sum(), 2, FEW_CLUSTERS)))
+            + ".",
             "warning",
         )
     if len(cells) == 1:

@@ -28,26 +28,15 @@ _ID_NAME = re.compile(
 _COUNT_NAME = re.compile(
     r"(?i)(.*[\W_])?(freq|frequency|counts?|weights?)|n|wt|total|cases|people|number|anzahl"
 )
-_USE_ANYWAY = "Name it in " + option("columns") + " to use it anyway."
 _KINDS = {
-    "identifier_column": ("an identifier", _USE_ANYWAY),
-    "free_text_column": ("free text", "Code the answers into a few categories to use it."),
-    "continuous_column": (
-        "a continuous number",
-        "Give "
-        + option("bins", 4)
-        + " to cut it into quartiles, or name it in "
-        + option("columns")
-        + " if its values are codes.",
-    ),
-    "many_levels_column": (
-        "too varied to be a category",
-        "Give " + option("pool_below") + " to pool rare levels.",
-    ),
-    "metadata_column": ("a record kept by the survey tool, not an answer", _USE_ANYWAY),
-    "date_column": ("dates or times", "Group them into a few periods to use it."),
-    "write_in_column": ("a write-in box", "Code the answers into a few categories to use it."),
-    "weight_column": ("survey weights", "Nothing needs doing."),
+    "identifier_column": "an identifier",
+    "free_text_column": "free text",
+    "continuous_column": "a continuous number",
+    "many_levels_column": "too varied to be a category",
+    "metadata_column": "a record kept by the survey tool, not an answer",
+    "date_column": "dates or times",
+    "write_in_column": "a write-in box",
+    "weight_column": "survey weights",
 }
 # The codes of the diagnostics that can leave a column out.
 REASONS = (*_KINDS, "constant_column")
@@ -146,30 +135,41 @@ def not_a_category(
     code: str, column: Column, *, left_out: bool, sampled: bool, weighted: bool = False
 ) -> Diagnostic:
     """Word the result of `judge`. `weighted` says that the user has chosen other weights."""
-    kind, advice = _KINDS[code]
     rows = f"{'the first ' if sampled else ''}{column.people.sum():,.0f}"
     meaning = (
         "It was left out." if left_out else "It was used as asked, with every value as a level."
     )
+    advice = _advise(code, column, left_out)
     unweighted = code == "weight_column" and not weighted
     if unweighted:
         meaning += " Everybody counts alike, so shares describe the sample, not the population."
         advice = "If that is what it holds, give " + option("weights", column.name) + "."
-    elif not left_out and code in ("identifier_column", "metadata_column"):
-        advice = "Take it out of " + option("columns") + "."
-    elif not left_out and code == "continuous_column":
-        advice = (
-            "Unless its values are codes, give " + option("bins", 4) + " to cut it into quartiles."
-        )
     return Diagnostic(
         code,
-        f"{column.name!r} looks like {kind}: {len(column.present()):,} different values "
+        f"{column.name!r} looks like {_KINDS[code]}: {len(column.present()):,} different values "
         f"among {rows} people.",
         meaning,
         advice,
         "warning" if unweighted else "note",
         (str(column.name),),
     )
+
+
+def _advise(code: str, column: Column, left_out: bool) -> str:
+    if code == "continuous_column":
+        bins = option("bins", 4) + " to cut it into quartiles"
+        if not left_out:
+            return "Unless its values are codes, give " + bins + "."
+        return "Give " + bins + ", or name it in " + option("columns") + " if its values are codes."
+    if code == "many_levels_column":
+        sizes = sorted((count for _, count in column.present()), reverse=True)
+        below = int(sizes[min(MANY_LEVELS, len(sizes) - 1)]) + 1
+        return "Give " + option("pool_below", below) + " to pool rare levels."
+    if not left_out:
+        return "Give " + option("exclude", [column.name]) + " to leave it out."
+    if code in ("free_text_column", "write_in_column", "date_column"):
+        return "Group its values into a few categories to use it."
+    return "To use it anyway, name it, as in " + option("columns", ["*", column.name]) + "."
 
 
 def constant(name: Hashable, levels: Sequence[Any], *, left_out: bool) -> Diagnostic:
@@ -180,7 +180,7 @@ def constant(name: Hashable, levels: Sequence[Any], *, left_out: bool) -> Diagno
         "It was left out." if left_out else "It was kept, but cannot tell anybody apart.",
         "Check the data if it should vary."
         if left_out
-        else "Leave it out with " + option("columns") + ".",
+        else "Give " + option("exclude", [name]) + " to leave it out.",
         variables=(str(name),),
     )
 

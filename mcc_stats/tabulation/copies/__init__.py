@@ -72,7 +72,7 @@ def _note(table: Table, joined: Sequence[Variable]) -> Diagnostic:
     more = f"; and {len(sets) - 6:,} more sets" if len(sets) > 6 else ""
     return Diagnostic(
         "near_duplicate_columns",
-        f"Some columns repeat each other: {'; '.join(sets[:6])}{more}.",
+        f"Some columns repeat each other, wholly or in part: {'; '.join(sets[:6])}{more}.",
         "A question stored twice would pass the test and make clusters by itself, so each set "
         "counts as one variable. The profiles still show every column.",
         "If they are separate evidence, give " + option("join_copies", False) + ".",

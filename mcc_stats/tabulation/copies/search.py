@@ -156,7 +156,7 @@ class Search:
             if mutual and self.closeness[first, second] > OWN_TIE and self._tied(first, second):
                 parts = [self.variables[first], self.variables[second]]
                 close = self.closeness[first, second] >= ALMOST_EXACT
-                reason = "near-copies" if close else "tied by something of their own"
+                reason = "near-copies" if close else "closely linked"
                 roots[first] = merge(
                     parts, crossed(parts[0], parts[1], self.people), reason, self.people
                 )
