@@ -174,6 +174,19 @@ def analyze(
     rng : int or Generator
         The seed of every stage.
 
+    Returns
+    -------
+    Analysis
+
+    Notes
+    -----
+    Noise and slices of one scale can both look stable, so the verdict asks first whether there is
+    association, then whether it is groups or a gradient, and only then whether the split holds.
+
+    References
+    ----------
+    Corsini and Menardi (2025). Modal clustering for categorical data. arXiv:2502.15414.
+
     Examples
     --------
     >>> import mcc_stats as ms

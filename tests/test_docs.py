@@ -103,5 +103,10 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_api_page_draws_on_every_public_name():
+    listed = re.findall(r"(?m)^::: mcc_stats\.(\w+)$", (ROOT / "docs/api.md").read_text())
+    assert sorted(listed) == sorted(set(ms.__all__) - {"__version__"})
+
+
 def test_citation_names_this_version():
     assert f"\nversion: {ms.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -57,6 +57,20 @@ def cluster(
     rng : int or Generator
         The seed of an estimator that samples.
 
+    Returns
+    -------
+    Clustering
+
+    Notes
+    -----
+    A cell's density is its contribution to the association among the variables. On the published
+    route each cell points to a denser neighbour, and each tree is a cluster. On the wide route the
+    forest gives the start and the modes, and latent classes, fitted by EM, give the borders.
+
+    References
+    ----------
+    Corsini and Menardi (2025). Modal clustering for categorical data. arXiv:2502.15414.
+
     Examples
     --------
     >>> import mcc_stats as ms

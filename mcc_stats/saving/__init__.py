@@ -16,13 +16,24 @@ def save_analysis(analysis: Analysis, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Analysis:
     """Open a file written by `Analysis.save`.
 
-    The result predicts, plots and reports as the original did. Nothing is fitted again, and no
-    code in the file is run.
+    Parameters
+    ----------
+    path : path
+        A file saved by this release or an earlier one.
+
+    Returns
+    -------
+    Analysis
+        It predicts, plots and reports as the original did.
 
     Raises
     ------
     DataError
         If the file is missing, damaged, or in a format newer than this release.
+
+    Notes
+    -----
+    Nothing is fitted again, and no code in the file is run.
 
     Examples
     --------

@@ -43,6 +43,18 @@ def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 
     -------
     Stability
 
+    Notes
+    -----
+    A cluster's stability is its mean Jaccard index with its best match in each draw. By
+    convention 0.75 or more is stable, and 0.5 or less is dissolved.
+
+    References
+    ----------
+    Hennig (2007). Cluster-wise assessment of cluster stability. Computational Statistics & Data
+    Analysis 52(1), 258-271.
+
+    Rubin (1981). The Bayesian bootstrap. Annals of Statistics 9(1), 130-134.
+
     Examples
     --------
     >>> import mcc_stats as ms
