@@ -1,8 +1,11 @@
 """Latent classes, k-modes and PAM, each as a function from observed cells to their labels.
 
-`codes` holds the level numbers of the distinct rows, and `counts` the people in each.
+`codes` holds the level numbers of the distinct rows, and `counts` the people in each. clustMD
+exists only in R, so its labels are read from clustmd.json.
 """
 
+import json
+from pathlib import Path
 from typing import NamedTuple
 
 import kmedoids
@@ -11,6 +14,8 @@ import numpy as np
 import pandas as pd
 from kmodes.kmodes import KModes
 from stepmix import StepMix
+
+CLUSTMD = json.loads(Path(__file__).with_name("clustmd.json").read_text(encoding="utf-8"))
 
 
 class Fit(NamedTuple):
@@ -71,14 +76,21 @@ def choose_and_fit(table):
     return pd.DataFrame({name: fit.labels for name, fit in chosen.items()}, index=table.index)
 
 
+def clustmd(name, table):
+    """Return the labels that clustMD gave the cells of `table`, the data set of this `name`."""
+    cells = pd.DataFrame(CLUSTMD[name]["cells"]).set_index(list(table.variables)).loc[table.index]
+    np.testing.assert_array_equal(cells["Freq"], table.counts)
+    return cells["cluster"].rename("clustMD")
+
+
 def compare(labels, counts, across):
     """Draw each column of `labels` as a table of bubbles, a column for each level of `across`."""
-    figure, panels = plt.subplots(2, 2, figsize=(9, 5.5), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(3, 2, figsize=(9, 8), sharey=True, layout="constrained")
     people = counts.unstack(across)
     rows, columns = np.indices(people.shape).reshape(2, -1)
     areas = 700 * people.to_numpy().ravel() / counts.max()
     colours = np.array(["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#b8bec8"])
-    for ax, (method, column) in zip(panels.flat, labels.items(), strict=True):
+    for ax, (method, column) in zip(panels.flat, labels.items(), strict=False):
         largest_first = counts.groupby(column).sum().sort_values(ascending=False).index
         numbers = largest_first.get_indexer(column.unstack(across).to_numpy().ravel())
         ax.scatter(columns, rows, areas, colours[np.minimum(numbers, len(colours) - 1)])
@@ -88,4 +100,6 @@ def compare(labels, counts, across):
         ax.set_yticks(range(len(people)), [", ".join(levels) for levels in people.index])
         ax.set(xlim=(-0.5, people.shape[1] - 0.3), ylim=(len(people) - 0.5, -0.5))
         ax.set_title(f"{method}: {len(largest_first)} clusters")
+    for ax in panels.flat[labels.shape[1] :]:
+        ax.remove()
     figure.supxlabel("Area: people. Number and colour: cluster (grey from 4 up).", fontsize=9)

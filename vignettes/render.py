@@ -10,12 +10,13 @@ import argparse
 import contextlib
 import io
 import re
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).resolve().parent
 BLOCK = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n.*?^```\n)?|^<!-- check\n(?P<check>.*?)^-->\n",
     re.MULTILINE | re.DOTALL,
@@ -41,7 +42,9 @@ def render(page: Path, *, write: bool) -> None:
         output = re.sub(r" +$", "", printed.getvalue(), flags=re.MULTILINE)
         return f"```python\n{block[part]}```\n" + (f"\n```text\n{output}```\n" if output else "")
 
-    rendered = BLOCK.sub(run, text)
+    # The files that a page writes are not kept.
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        rendered = BLOCK.sub(run, text)
     for image, figure in zip(images, figures, strict=True):
         target = page.parent / image if write else io.BytesIO()
         figure.savefig(target, dpi=90, bbox_inches="tight")

@@ -95,6 +95,16 @@ def recorded():
     return pd.read_csv(RESULTS, index_col=DESIGN.names)
 
 
+def clustmd():
+    """Read clustMD's partitions of the first 20 samples of 100 rows a cluster."""
+    found = {}
+    for run in peers.CLUSTMD["simulation"]:
+        key = run["theta"], 100, run["sample"]
+        np.testing.assert_array_equal(np.reshape(run["counts"], (2, 4)), draw(*key))
+        found[key] = "".join("ab"[label != run["cell_labels"][0]] for label in run["cell_labels"])
+    return pd.Series(found, name="clustMD").rename_axis(DESIGN.names)
+
+
 if __name__ == "__main__":
     for method in sys.argv[1:] or METHODS:
         column = [partition(method, *key) for key in DESIGN]

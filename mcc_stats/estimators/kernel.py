@@ -27,7 +27,7 @@ class Kernel:
     """Estimate the cell probabilities by smoothing the counts with a product kernel.
 
     An unordered variable keeps a person's level with weight ``1 - h`` and spreads ``h`` evenly
-    over all its levels (Aitchison and Aitken). In an ordered Categorical the weight falls
+    over all its levels (Aitchison and Aitken). In an ordered variable the weight falls
     geometrically with the distance in rank (Li and Racine), and still adds up to 1. Draws are a
     Bayesian bootstrap of the people, smoothed at the fitted bandwidth.
 
