@@ -41,6 +41,11 @@ class Kernel:
         in order or by name. By default one ``h`` for all maximises the leave-one-out likelihood.
         statsmodels' ``bw`` is ``h * (c - 1) / c`` for a variable of ``c`` levels.
 
+    References
+    ----------
+    Aitchison and Aitken (1976). Multivariate binary discrimination by the kernel method.
+    Biometrika 63, 413-420.
+
     Examples
     --------
     >>> import mcc_stats as ms

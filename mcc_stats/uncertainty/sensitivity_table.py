@@ -37,9 +37,6 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Cluster under each estimator, prior strength and bandwidth, and compare the results.
 
-    On the wide route an estimator gives only the starting forest, so agreement there says that
-    the search ends in the same place from different starts.
-
     Parameters
     ----------
     data : Table, or anything that `tabulate` takes
@@ -60,6 +57,15 @@ def sensitivity(
         ``n_clusters``; ``sizes``; ``partition``, a number that equal partitions share;
         ``agreement``, the adjusted Rand index over people with the first row;
         ``least_agreement``, the lowest with any row; and ``diagnostics``, the estimator's codes.
+
+    Notes
+    -----
+    On the wide route an estimator gives the fit only its starting forest and modes, so agreement
+    there says that the search ends in the same place from different starts.
+
+    References
+    ----------
+    Hubert and Arabie (1985). Comparing partitions. Journal of Classification 2, 193-218.
 
     Examples
     --------

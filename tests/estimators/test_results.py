@@ -48,3 +48,25 @@ def test_plain_classes_survive_every_default_setting_on_the_wide_route():
 def test_a_bad_list_of_estimators_is_refused(estimators):
     with pytest.raises(ms.DataError, match="estimator"):
         sensitivity(ms.datasets.titanic(), estimators=estimators)
+
+
+def test_an_integer_overlap_compares_fits_of_the_table_as_typed():
+    data = ms.datasets.latent_classes(200, 4, 5, signal=0.7)[0]
+    kernel = ms.Kernel(bandwidth=0.5)
+    found = sensitivity(data, estimators=[kernel], min_overlap=2)
+    typed = ms.cluster(data, estimator=kernel, min_overlap=2, order=False, missing="level")
+    ordered = ms.cluster(data, estimator=kernel, min_overlap=2, order={"q*": range(5)})
+    assert found.loc[1, "sizes"] == tuple(typed.sizes) != tuple(ordered.sizes)
+
+
+@pytest.mark.parametrize("variables", [3, 6], ids=["published", "wide"])
+@pytest.mark.parametrize("estimator", ["mle", "kernel", "dirichlet"])
+def test_clusters_and_stability_do_not_depend_on_the_scale_of_weights(estimator, variables):
+    data = ms.datasets.latent_classes(200, variables, signal=0.7)[0]
+    weights = np.random.default_rng(0).lognormal(0, 0.5, 200)
+    equal, first, second = (
+        ms.cluster(data.assign(w=each), weights="w", estimator=estimator)
+        for each in (3.0, weights, 1000 * weights)
+    )
+    assert equal.labels.equals(ms.cluster(data, estimator=estimator).labels)
+    assert ms.stability(first, draws=4).cells.equals(ms.stability(second, draws=4).cells)
