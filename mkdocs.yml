@@ -57,6 +57,7 @@ nav:
       - estimators.md
   - Results:
       - results.md
+      - profile-variables.md
       - reports.md
       - saved-format.md
   - Vignettes: vignettes
