@@ -42,6 +42,8 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
             + ".",
             "warning",
         )
+    if table.answers.closing:
+        yield _closing_answers(table)
     if len(cells) == 1:
         return
     silent = [
@@ -53,6 +55,26 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
         skipped = np.column_stack([np.isin(column, codes) for column, codes in columns])
         if found := _from_skipping(table, labels, skipped) or _of_skippers(table, labels, skipped):
             yield found
+
+
+def _closing_answers(table: Table) -> Diagnostic:
+    answers, shown = table.answers, []
+    for position, closing in answers.closing.items():
+        first, *joined = answers.members[position]
+        levels = "" if joined else quote_some([table.levels[first][at] for at in closing]) + " in "
+        shown.append(f"{levels}{answers.variables[position]!r}")
+    return Diagnostic(
+        "closing_answers",
+        f"Some answers close most of the questionnaire: {listed(shown)}.",
+        "They count as routing, not as answers, so those who gave them are placed, less firmly, "
+        "by the little else that they said. The profiles still show them.",
+        "Take their rows out of the data to describe only those who were asked everything.",
+        variables=tuple(
+            str(table.variables[at])
+            for position in answers.closing
+            for at in answers.members[position]
+        ),
+    )
 
 
 def _from_skipping(table: Table, labels: Ints, skipped: Bools) -> Diagnostic | None:

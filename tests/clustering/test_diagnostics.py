@@ -48,7 +48,8 @@ def test_skippers_beside_real_clusters_or_with_answers_of_their_own_keep_the_ver
     (note,) = check(routed(None, data), np.where(SKIPPERS, 2, truth))
     assert note.code == "cluster_of_skippers"
     data.iloc[:, :3] = (data.iloc[:, :3] == 0).mul(1).add(2 * SKIPPERS, axis=0)
-    (note,) = check(routed(None, data), SKIPPERS, join_copies=False)
+    closing, note = check(routed(None, data), SKIPPERS, join_copies=False)
+    assert closing.code == "closing_answers"
     assert note.code == "cluster_of_skippers"
 
 

@@ -61,9 +61,9 @@ def crossed(first: Variable, second: Variable, people: Floats) -> Variable:
     if ordered:
         # Two readings of one scale are summed, which keeps an order and few levels.
         rising = np.cov(one, other, aweights=joint, ddof=0)[0, 1] >= 0
-        keys = one + (other if rising else second.n_levels - other)
+        keys = (one + (other if rising else second.n_levels - other)).astype(int)
     else:
-        keys = one.astype(int) * second.n_levels + other
+        keys = np.ravel_multi_index((one, other), (first.n_levels, second.n_levels))
     codes = np.full(len(both), UNANSWERED)
     codes[both] = renumbered(keys)[cells]
     return Variable((), codes, ordered)
