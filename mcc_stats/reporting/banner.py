@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.wording import counted, number, series
 from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
@@ -166,15 +168,19 @@ def _cautions(analysis: Analysis) -> list[tuple[str, str]]:
     return [*quoted[:room], *doubts, *quoted[room:]]
 
 
+def is_weighted(table: Table) -> bool:
+    """Whether some respondents count for more than others."""
+    return bool(np.ptp(table.respondents.weights) > 0)
+
+
 def describe_data(table: Table) -> str:
     """Who and what was analysed, in a sentence or two."""
-    group, blank = table.respondents, table.n_blank
-    text = f"{wording.people(table.total)} and {counted(table.n_variables, 'variable')}."
-    if group.has_design:
+    variables, blank = counted(table.n_variables, "variable"), table.n_blank
+    text = f"{wording.people(table.total)} and {variables}."
+    if is_weighted(table):
         text = (
-            f"{counted(round(table.total), 'respondent')} and "
-            f"{counted(table.n_variables, 'variable')}. Shares are weighted; the effective "
-            f"sample size is {number(round(table.effective_size))}."
+            f"{counted(round(table.total), 'respondent')} and {variables}. Shares are weighted, "
+            f"which makes the effective sample size {number(round(table.effective_size))}."
         )
     if blank:
         text += f" Another {number(blank)} answered nothing and {'is' if blank == 1 else 'are'}"
@@ -185,7 +191,8 @@ def describe_data(table: Table) -> str:
 
 
 def _figures(analysis: Analysis) -> list[tuple[str, str]]:
-    if not presents_clusters(analysis):
+    # A split by routing is perfectly stable, and saying so here would only reassure.
+    if not presents_clusters(analysis) or reading(analysis) == "skipping":
         return []
     spread, count = analysis.stability, analysis.clustering.n_clusters
     noun = {"gradient": "segments of a continuum", "tentative": "tentative clusters"}
@@ -203,12 +210,14 @@ def banner_of(analysis: Analysis) -> Banner:
     if _warns_of(analysis, "most_columns_left_out"):
         headline += " (but most columns were left out)"
     cautions = _cautions(analysis)
-    hidden = len(cautions) - MOST_CAUTIONS
+    hidden, data = len(cautions) - MOST_CAUTIONS, describe_data(analysis.test.table)
+    if not cautions and all(item.severity != "warning" for item in analysis.diagnostics):
+        data += " The checks raised no warning."
     return Banner(
         headline,
         lead,
         cautions[:MOST_CAUTIONS],
         f"See {counted(hidden, 'more warning')} under Diagnostics." if hidden > 0 else "",
         _figures(analysis),
-        describe_data(analysis.test.table),
+        data,
     )

@@ -11,7 +11,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.clustering.profiles import TELLING_GAP
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.banner import presents_clusters
+from mcc_stats.reporting.banner import is_weighted, presents_clusters, rival_counts
 from mcc_stats.reporting.blocks import Aside, Block, Drawing, Figure, Grid, Section
 from mcc_stats.reporting.findings import MOST_CLUSTERS
 from mcc_stats.reporting.names import Names
@@ -68,9 +68,8 @@ def crosstab_of(analysis: Analysis, most: int | None = None) -> Crosstab:
 def crosstab_key(analysis: Analysis) -> str:
     """How to read the table of questions."""
     table = analysis.clustering.table
-    weighted = table.respondents.has_design
     key = (
-        f"{'Weighted shares' if weighted else 'Shares'} of "
+        f"{'Weighted shares' if is_weighted(table) else 'Shares'} of "
         f"{'those who answered' if table.ignores_missing else 'everyone in the column'}."
     )
     if presents_clusters(analysis):
@@ -129,7 +128,8 @@ def solutions_of(analysis: Analysis) -> list[Solution]:
     fit = analysis.clustering
     if not presents_clusters(analysis) or fit.n_clusters > MOST_CLUSTERS:
         return []
-    found = neighbouring_solutions(fit, analysis.structure.rival)
+    rival = analysis.structure.rival
+    found = neighbouring_solutions(fit, rival if rival in rival_counts(analysis) else None)
     solutions = [_solution(fit, k, labels) for k, labels in found.items() if k <= MOST_CLUSTERS + 2]
     return solutions if len(solutions) > 1 else []
 

@@ -103,7 +103,10 @@ def pairs_section(test: Clusterability) -> Section:
         ]
         for pair in test.pairs.nlargest(MOST_PAIRS, "cramers_v").itertuples()
     ]
-    key = "Cramer's V runs from 0 (unrelated) to 1. The p-values allow for the number of pairs."
+    key = (
+        "Cramer's V says how closely two variables go together, from 0 (unrelated) to 1. "
+        "The p-values allow for the number of pairs."
+    )
     grid = Grid(["Variable", "Goes with", "V", "p-value"], rows, text_columns=2, bars=2)
     return Section("The most related variables", [grid, Aside(key)])
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.banner import reading, rival_counts
+from mcc_stats.reporting.banner import is_weighted, reading, rival_counts
 from mcc_stats.reporting.blocks import (
     Aside,
     Block,
@@ -78,7 +78,10 @@ def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Po
     table, called = fit.table, fit.names
     names, contrasts = Names(table), Contrasts(table, fit.cell_labels)
     shares, sizes = fit.sizes / table.total, respondents_by_cluster(table, fit.cell_labels)
-    noun = ("respondent",) if table.respondents.has_design else ("person", "people")
+    counts = [
+        f"{counted(size, 'respondent')} before weighting" if is_weighted(table) else people(size)
+        for size in sizes
+    ]
     facts: list[list[tuple[str, str]]] = [[] for _ in called]
     grades = [""] * len(called)
     if is_narrow(fit):
@@ -93,7 +96,7 @@ def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Po
             at,
             called[at],
             Figure(shares[at]),
-            counted(sizes[at], *noun),
+            counts[at],
             _traits(names, contrasts.leading(at, MOST_ANSWERS)),
             _traits(names, contrasts.leading(at, MOST_PROFILE, profile=True)),
             grades[at],
@@ -199,7 +202,8 @@ def map_section(analysis: Analysis) -> list[Section]:
     if analysis.structure.cell_scores.shape[1]:
         caption = (
             "People who answered alike lie close together. Distinct groups show as separate "
-            "clouds or humps; a continuum shows as one cloud that the colours merely slice."
+            "clouds or humps; a continuum shows as one cloud that the colours merely slice. "
+            "The map's scale evens people out, so any gaps look narrower than they are."
         )
         blocks: list[Block] = [Drawing("people_map", fit, caption), *_map_axes(fit)]
         return [Section("A map of the people", blocks, "Map")]
@@ -220,20 +224,22 @@ def sureness_section(analysis: Analysis) -> Section:
     if any(item.code == "borders_depend_on_ascent" for item in analysis.diagnostics):
         placed += " That takes the method's rule for drawing borders as given."
     stable = grades.count("stable")
-    which = "Both" if stable == count == 2 else f"{stable or 'None'} of the {count}"
+    which = f"{stable or 'None'} of the {count}"
+    if stable == count:
+        which = "Both" if count == 2 else f"All {count}"
     holding = (
         f"The analysis was repeated on {counted(spread.n_draws, 'plausible version')} of the "
         f"sample. {which} clusters kept enough of the same members to be called stable."
     )
-    if reading(analysis) == "gradient" and stable:
-        holding += " Cuts of a continuum can be stable without being natural groups."
+    if analysis.verdict != "clusterable" and stable:
+        holding += " A split can be stable without showing natural groups."
     number = f"The analysis {'was asked for' if fit.model.cut_to else 'chose'} {count} clusters."
     if reading(analysis) == "gradient":
         number += " A continuum has no true number, so fewer or more may serve you as well."
     elif rivals := rival_counts(analysis):
         number += f" The data would also allow {series(rivals, 'or')}."
     elif not fit.model.cut_to and reading(analysis) != "poles":
-        number += " No other number came close."
+        number += " No other number is likely."
     key = Aside(
         "Someone is placed firmly whose answers give odds of three to one or better on their "
         "cluster, and who stays in it in at least three repeats out of four."

@@ -58,8 +58,8 @@ def _abridge(words: list[str], ahead: list[int], behind: list[int], total: int, 
         if count == 1 and length <= room // 3
     ]
     stem = [at for at in range(last) if ahead[at] < total]
-    kept = {*forks, last}
-    for run in (own_end, range(last, len(words)), stem):
+    kept, start = {*forks, last}, last if sum(map(len, words[:last])) >= LEAST_STEM else 0
+    for run in (own_end, range(start, len(words)), stem):
         for at in run:
             if len(_join(words, kept | {at})) > room:
                 break

@@ -27,8 +27,9 @@ if TYPE_CHECKING:
 
 MOST_LISTED = 12
 MOST_SCORES = 20
-# Every pair of more variables than this takes longer to tabulate than a report should.
-MOST_PAIRED = 200
+# Tabulating every pair is slow. Up to these many variables it is worth it as the only finding,
+# and as mere background to clusters.
+MOST_PAIRED, MOST_PAIRED_AS_BACKGROUND = 200, 40
 
 
 def main_findings(analysis: Analysis) -> list[Section]:
@@ -39,8 +40,8 @@ def main_findings(analysis: Analysis) -> list[Section]:
     return sections + _pairs(analysis.test)
 
 
-def _pairs(test: Clusterability) -> list[Section]:
-    worthwhile = test.associated and test.table.n_variables <= MOST_PAIRED
+def _pairs(test: Clusterability, most: int = MOST_PAIRED) -> list[Section]:
+    worthwhile = test.associated and test.table.n_variables <= most
     return [evidence.pairs_section(test)] if worthwhile else []
 
 
@@ -58,7 +59,7 @@ def report_evidence(analysis: Analysis) -> list[Section]:
     test, fit, presented = analysis.test, analysis.clustering, presents_clusters(analysis)
     sections = [evidence.verdict_section(analysis), evidence.independence_section(test)]
     if presented:
-        sections += _pairs(test)
+        sections += _pairs(test, MOST_PAIRED_AS_BACKGROUND)
     if test.associated and test.table.n_variables <= findings.NARROW_VARIABLES:
         sections.append(evidence.residuals_section(test))
     if analysis.verdict != "no_evidence":

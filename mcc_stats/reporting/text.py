@@ -48,7 +48,7 @@ def _portrait(portrait: Portrait) -> list[str]:
     grade = f", {portrait.grade}" if portrait.grade else ""
     facts = [("Typical", _trait(trait)) for trait in portrait.answers]
     facts += [("Who", _trait(trait)) for trait in portrait.profile]
-    title = f"{portrait.name}: {portrait.size} ({portrait.share}){grade}"
+    title = f"{portrait.name}: {portrait.share} ({portrait.size}){grade}"
     return _facts(title, facts + portrait.facts)
 
 

@@ -19,6 +19,8 @@ from mcc_stats.tabulation.scales import LEAST_STEPS, is_off_scale
 # Conventions: a difference must span this many standard errors, and fewer answers are a small base.
 LEAST_ERRORS = 2
 SMALL_BASE = 30
+# Each further step of a run must add this much to its lead, or the shorter answer says it better.
+STEP_COST = 0.02
 
 
 class Question(NamedTuple):
@@ -162,8 +164,7 @@ class Contrasts:
         levels, found = tally.levels.tolist(), []
         for here, others, clear, reach in zip(inside, outside, is_clear, asked, strict=True):
             leads = np.flatnonzero(clear & (here - others >= TELLING_GAP))
-            # Rounded, so that a level wins its tie with a run that adds nobody.
-            scores = ((here[leads] - others[leads]) * reach[leads]).round(9)
+            scores = ((here - others - STEP_COST * (stops - starts - 1)) * reach)[leads]
             leads = leads[np.argsort(-scores, kind="stable")]
             best = leads[np.sort(np.unique(owners[leads], return_index=True)[1])]
             shares = np.clip([here[best], others[best], reach[best]], 0, 1).T.tolist()

@@ -19,7 +19,7 @@ def flat(result):
 def test_titanic_summary_gives_verdict_clusters_and_the_cells_that_move(analysis):
     result = analysis("titanic")
     text = flat(result)
-    expected = ["2 clusters (verdict: clusterable)", "1,246 people (57%), stable", "posterior"]
+    expected = ["2 clusters (verdict: clusterable)", "57% (1,246 people), stable", "posterior"]
     expected += ["Survived = No: 100% here, 26% elsewhere", "Deviance 1018.32 on 10", "published"]
     assert [part for part in expected if part not in text] == []
     assert "bootstrap" not in text
@@ -65,11 +65,11 @@ def test_a_weighted_survey_gives_its_respondents_effective_size_and_blanks(
     text, first = flat(result), labelled_survey["cluster"] == 0
     assert text.startswith("People fall into 3 distinct groups")
     assert (
-        f"Early birds: {first.sum()} respondents ({weights[first].sum() / weights.sum():.0%})"
+        f"Early birds: {weights[first].sum() / weights.sum():.0%} ({first.sum()} respondents"
         in text
     )
     assert "498 respondents" in text
-    assert f"effective sample size is {weights.sum() ** 2 / (weights**2).sum():.0f}." in text
+    assert f"effective sample size {weights.sum() ** 2 / (weights**2).sum():.0f}." in text
     assert "Another 2 answered nothing" in text
     assert "Who: region = North" in text
     assert "Cluster 0" not in text + result.to_html()

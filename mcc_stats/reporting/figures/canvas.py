@@ -75,7 +75,7 @@ class Canvas:
 
     def label_rows(self, labels: Sequence[str], pitch: float = 0.24) -> None:
         """Name rows 0, 1, ... from the top, and make room for them."""
-        short = shorten(tuple(labels), int(1.7 * self.label_letters))
+        short = shorten(tuple(labels), int((2.5 if self.grows else 1.7) * self.label_letters))
         folded = [fold(label, self.label_letters, 3) for label in short]
         pitch = max(pitch, (1.4 + max(label.count("\n") for label in folded)) * LINE)
         self.body_width -= LETTER * max(len(line) for text in folded for line in text.split("\n"))

@@ -78,7 +78,7 @@ def cluster_profiles(result: Analysis | Stability | Clustering, *, ax: Axes | No
         for place, share in enumerate(column if has_room else ()):
             text = wording.percent(share)
             ax.text(cluster + full + 0.02, place, text, va="center", fontsize=FONT - 1, color=GREY)
-    names = Names(fit.table, canvas.label_letters)
+    names = Names(fit.table, int((1.6 if canvas.grows else 1) * canvas.label_letters))
     canvas.label_rows([names.answer(row.variable, row.level) for row in rows.itertuples()])
     letters = int(canvas.body_width / clusters / LETTER)
     called = [wording.name(fit.given_names.get(cluster, cluster)) for cluster in range(clusters)]
