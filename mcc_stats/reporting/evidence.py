@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 8
 MOST_PAIRS = 5
+LEAST_DRAWN = 20
 MOST_MODE_VARIABLES = 8
 _STAR = "Higher is better, and * marks the choice."
 
@@ -78,12 +79,20 @@ def independence_section(test: Clusterability) -> Section:
         f"Strength of association {test.strength:.2f}, on a scale from 0 to 1.",
         f"{method}. {wording.sentence(test.reason)}",
     ]
+    if "F" in (found := test.observed_statistics):
+        blocks.append(
+            f"F = {found['F']:,.2f} on {found['numerator_df']:,.1f} and "
+            f"{found['denominator_df']:,.1f} degrees of freedom."
+        )
     for name, drawn in test.null_statistics.items():
         observed, span = test.observed_statistics[name], np.ptp(drawn)
-        by_chance = f"The {name} statistic is {observed:,.1f}; the resamples gave "
+        by_chance = f"In the rows resampled, the {name} statistic is {observed:,.1f}; chance gave "
         if np.isclose(drawn.min(), drawn.max(), rtol=1e-9):
             continue
-        if drawn.min() - 2 * span <= observed <= drawn.max() + 2 * span:
+        if (
+            drawn.min() - 2 * span <= observed <= drawn.max() + 2 * span
+            and len(drawn) >= LEAST_DRAWN
+        ):
             blocks.append(Drawing("histogram", (drawn, observed), by_chance + "the grey bars."))
         else:
             blocks.append(by_chance + f"{drawn.min():,.1f} to {drawn.max():,.1f}.")
@@ -97,7 +106,7 @@ def pairs_section(test: Clusterability) -> Section:
         [
             *(names.get(end, wording.name(end)) for end in (pair.first, pair.second)),
             Figure(pair.cramers_v, 2),
-            "not tested"
+            "not given"
             if np.isnan(pair.adjusted_pvalue)
             else wording.pvalue(pair.adjusted_pvalue, pair.pvalue <= SMALLEST_PVALUE),
         ]

@@ -41,7 +41,7 @@ def main_findings(analysis: Analysis) -> list[Section]:
 
 
 def _pairs(test: Clusterability, most: int = MOST_PAIRED) -> list[Section]:
-    worthwhile = test.associated and test.table.n_variables <= most
+    worthwhile = test.associated and 1 < len(test.table.answers.variables) <= most
     return [evidence.pairs_section(test)] if worthwhile else []
 
 
@@ -60,7 +60,11 @@ def report_evidence(analysis: Analysis) -> list[Section]:
     sections = [evidence.verdict_section(analysis), evidence.independence_section(test)]
     if presented:
         sections += _pairs(test, MOST_PAIRED_AS_BACKGROUND)
-    if test.associated and test.table.n_variables <= findings.NARROW_VARIABLES:
+    if (
+        test.associated
+        and test.table.n_variables <= findings.NARROW_VARIABLES
+        and len(test.residuals)
+    ):
         sections.append(evidence.residuals_section(test))
     if analysis.verdict != "no_evidence":
         sections += [

@@ -61,7 +61,7 @@ def _clusterability(test: Clusterability) -> dict[str, Any]:
     return _pick(
         test,
         *("deviance", "df", "pvalue", "pvalue_is_bound", "method", "reason", "alpha"),
-        *("associated", "strength", "mc_error", "n_resamples"),
+        *("associated", "strength", "mc_error", "n_resamples", "observed_statistics"),
     )
 
 

@@ -114,6 +114,18 @@ def test_the_null_is_the_chi_square_density_or_the_resamples():
     assert ax.lines[0].get_xdata()[0] == test.observed_statistics["pairwise"]
 
 
+def test_under_a_design_the_null_is_that_of_the_design_based_test(analysis):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.integers(3, size=(600, 2)), columns=["a", "b"])
+    test = ms.clusterability(data.assign(w=rng.uniform(0.5, 2, 600)), weights="w")
+    ax, found = ms.plots.null_distribution(test, ax=axes()), test.observed_statistics
+    reference = scipy.stats.f(found["numerator_df"], found["denominator_df"])
+    places, heights = ax.collections[0].get_paths()[0].vertices.T
+    np.testing.assert_allclose(heights[heights > 0], reference.pdf(places[heights > 0]))
+    assert reference.sf(ax.lines[0].get_xdata()[0]) == pytest.approx(test.pvalue)
+    assert "two-way" in ms.plots.null_distribution(analysis("survey"), ax=axes()).get_xlabel()
+
+
 def test_the_residual_bars_are_the_largest_adjusted_residuals(analysis):
     test = analysis("titanic").test
     ax, residuals = ms.plots.cell_residuals(test, ax=axes()), test.residuals["residual"]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from mcc_stats._utils.errors import check_choice
+from mcc_stats._utils.errors import DataError, check_choice
 from mcc_stats.analysis import Analysis
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.reporting import wording
@@ -21,18 +21,24 @@ if TYPE_CHECKING:
 MOST_CELLS = 12
 MOST_VARIABLES = 16
 MOST_NAMED_VARIABLES = 4
-_STATISTICS = {"deviance": "Deviance", "pairwise": "Sum of two-way deviances"}
+_STATISTICS = {"deviance": "Deviance", "pairwise": "Sum of two-way statistics", "F": "Rao-Scott F"}
 
 
 def _draw_null(ax: Axes, test: Clusterability, statistic: str) -> tuple[float, float, str]:
     """Draw what chance gives; return its range and what it is."""
     if not test.null_statistics:
-        reference = scipy.stats.chi2(float(min(max(test.df, 1), 10**300)))
-        # With one degree of freedom the density is infinite at 0.
-        start = reference.ppf(0.0005 if test.df > 1 else 0.1)
+        df = float(min(max(test.df, 1), 10**300))
+        reference, source = scipy.stats.chi2(df), f"chi-square, {wording.number(test.df)} df"
+        if statistic == "F":
+            df, below = (
+                test.observed_statistics[f"{end}_df"] for end in ("numerator", "denominator")
+            )
+            reference, source = scipy.stats.f(df, below), f"F, {df:,.1f} and {below:,.1f} df"
+        # Under two degrees of freedom the density is infinite at 0.
+        start = reference.ppf(0.0005 if df >= 2 else 0.1)
         grid = np.linspace(start, reference.ppf(0.9995), 200)
         ax.fill_between(grid, reference.pdf(grid), color=PALE, lw=0)
-        return grid[0], grid[-1], f"chi-square, {wording.number(test.df)} df"
+        return grid[0], grid[-1], source
     drawn = test.null_statistics[statistic]
     low, high = drawn.min(), drawn.max()
     source = wording.counted(len(drawn), "resample")
@@ -52,7 +58,8 @@ def null_distribution(
     ----------
     result : Analysis or Clusterability
     statistic : {"deviance", "pairwise"}
-        ``"pairwise"``, the sum of the two-way deviances, exists if the test resampled.
+        ``"pairwise"``, the sum of the two-way statistics, exists if the test resampled. Under a
+        survey design the deviance has no null of its own, and the test's statistic is drawn.
     ax : matplotlib Axes, optional
         Where to draw; by default a new figure.
 
@@ -61,10 +68,12 @@ def null_distribution(
     matplotlib Axes
     """
     test = clusterability_of(result)
-    check_choice("statistic", statistic, list(test.null_statistics) or ["deviance"])
+    drawn = list(test.null_statistics) or ["F" if "F" in test.observed_statistics else "deviance"]
+    statistic = drawn[0] if statistic == "deviance" else statistic
+    check_choice("statistic", statistic, drawn)
     canvas = Canvas(ax)
     ax = canvas.ax
-    observed = test.observed_statistics[statistic] if test.null_statistics else test.deviance
+    observed = test.observed_statistics.get(statistic, test.deviance)
     low, high, source = _draw_null(ax, test, statistic)
     span = high - low
     # Far out, the observed value would squeeze the distribution into a line.
@@ -120,7 +129,12 @@ def cell_residuals(result: Analysis | Clusterability, *, ax: Axes | None = None)
     -------
     matplotlib Axes
     """
-    test, canvas = clusterability_of(result), Canvas(ax)
+    test = clusterability_of(result)
+    if test.residuals.empty:
+        raise DataError(
+            "Nobody answered every question, so no cell has a residual; try pair_association."
+        )
+    canvas = Canvas(ax)
     ax, table, residuals = canvas.ax, test.table, test.residuals["residual"]
     furthest = np.argsort(-residuals.abs().to_numpy(), kind="stable")[: canvas.capacity(MOST_CELLS)]
     shown = residuals.iloc[furthest].sort_values(ascending=False)
@@ -153,7 +167,7 @@ def pair_association(result: Analysis | Clusterability, *, ax: Axes | None = Non
     matplotlib Axes
     """
     test, canvas = clusterability_of(result), Canvas(ax)
-    ax, variables, pairs = canvas.ax, test.table.variables, test.pairs
+    ax, variables, pairs = canvas.ax, test.table.answers.variables, test.pairs
     position = {variable: at for at, variable in enumerate(variables)}
     first, second = ([position[name] for name in pairs[end]] for end in ("first", "second"))
     strengths = np.zeros((len(variables), len(variables)))
@@ -169,7 +183,8 @@ def pair_association(result: Analysis | Clusterability, *, ax: Axes | None = Non
             colour = "white" if value > 0.6 else INK
             ax.text(column, row, f"{value:.2f}", ha="center", va="center", c=colour, size=FONT - 1)
     names = Names(test.table, int(1.7 * canvas.label_letters) - 5).short
-    labels = [f"{names[variables[at]]} ({place + 1})" for place, at in enumerate(chosen)]
+    called = [names.get(variables[at], wording.name(variables[at])) for at in chosen]
+    labels = [f"{name} ({place + 1})" for place, name in enumerate(called)]
     canvas.label_rows(labels, pitch=max(0.22, 1.6 / len(chosen)))
     ax.set_xticks(range(len(chosen)), [str(place + 1) for place in range(len(chosen))])
     ax.tick_params(length=0)

@@ -65,6 +65,7 @@ def people_map(result: Analysis | Stability | Clustering, *, ax: Axes | None = N
         for cluster, (heights, floor) in enumerate(zip(placed.heights, floors, strict=True)):
             place = placed.edges[:-1], heights, np.diff(placed.edges), floor
             ax.bar(*place, align="edge", color=cluster_colour(cluster))
+        ax.set_ylim(0, 1.08 * placed.heights.sum(axis=0).max())
         ax.yaxis.set_major_formatter("{x:.0%}")
         canvas.name_axes("Gradient 0", "Share of people")
     else:
