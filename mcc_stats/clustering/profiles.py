@@ -56,11 +56,22 @@ def tally_levels(table: Table, labels: Ints, *, with_profile: bool = False) -> L
     )
 
 
+def as_index_level(levels: pd.Series) -> pd.Series:
+    """Spell True and False out if numbers are among the levels: an index takes True for 1."""
+    if all(isinstance(level, bool) or level not in (0, 1) for level in levels):
+        return levels
+    return pd.Series(
+        [str(each) if isinstance(each, bool) else each for each in levels], dtype=object
+    )
+
+
 def level_crosstab(table: Table, labels: Ints, headings: list[str | int]) -> pd.DataFrame:
     """Return each level's share in each cluster and among everyone."""
     tally = tally_levels(table, labels, with_profile=True)
     shares = tally.shares(np.vstack([tally.people, tally.people.sum(axis=0)]))
-    index = pd.MultiIndex.from_arrays([tally.variables, tally.levels], names=["variable", "level"])
+    index = pd.MultiIndex.from_arrays(
+        [tally.variables, as_index_level(tally.levels)], names=["variable", "level"]
+    )
     return pd.DataFrame(shares.T, index, pd.Index([*headings, EVERYONE], name="cluster"))
 
 

@@ -22,6 +22,11 @@ def test_the_crosstab_equals_that_of_pandas(titanic):
         np.testing.assert_allclose(found.loc[name], expected)
 
 
+def test_true_is_not_shown_as_1():
+    fit = ms.cluster({"flag": [True, False] * 20, "code": [1, 0] * 20})
+    assert [repr(level) for _, level in fit.crosstab().index] == ["'False'", "'True'", "0", "1"]
+
+
 def test_names_show_in_outputs_and_labels_stay_numbers(titanic, tmp_path):
     titanic.rename({1: "=Saved <b>"}).save(tmp_path / "named.mcc")
     fit = ms.load(tmp_path / "named.mcc").stability.clustering
