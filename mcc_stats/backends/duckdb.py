@@ -3,14 +3,13 @@
 import os
 import tempfile
 import uuid
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
-from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats.backends.source import (
     Backend,
@@ -23,6 +22,10 @@ from mcc_stats.readers.arrow import arrow_to_pandas
 
 # Past this DuckDB spills to disk; its own default is most of the machine's memory.
 MEMORY_LIMIT = "1500MB"
+
+
+class DuckDBError(DataError):
+    """DuckDB could not read the data."""
 
 
 def connect() -> Any:
@@ -58,7 +61,7 @@ def plain_errors(subject: str) -> Iterator[None]:
         raise KeyboardInterrupt from None
     except duckdb.Error as error:
         cause = " ".join(str(error).split("Possible")[0].split("LINE ")[0].split())[:300]
-        raise DataError(
+        raise DuckDBError(
             f"DuckDB could not read {subject}: {cause.rstrip('.')}. "
             "Check that the data is whole and that every row has the same columns."
         ) from error
@@ -71,8 +74,8 @@ def plain_errors(subject: str) -> Iterator[None]:
 class DuckDBSource(Backend):
     """A DuckDB relation: the user's own, or one over files.
 
-    `subject` names it in errors. `categories` gives the Categorical types that Parquet files
-    record and DuckDB reads as text.
+    `subject` names it in errors. `columns` are its columns' true names, where DuckDB has changed
+    those that differ only in case. `restore` gives fetched rows the types that DuckDB lacks.
     """
 
     def __init__(
@@ -80,26 +83,30 @@ class DuckDBSource(Backend):
         relation: Any,
         subject: str = "the relation",
         kind: str = "a relation",
-        diagnostics: tuple[Diagnostic, ...] = (),
-        categories: dict[str, pd.CategoricalDtype] | None = None,
+        columns: Sequence[str] | None = None,
+        restore: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
     ) -> None:
-        self.relation, self.subject, self.diagnostics = relation, subject, diagnostics
+        self.relation, self.subject, self.restore = relation, subject, restore
         self.description = f"{kind}; counted by DuckDB"
-        self.categories = categories or {}
-        self.columns = list(relation.columns)
+        self.columns = list(relation.columns if columns is None else columns)
 
     def head(self, n: int) -> pd.DataFrame:
-        return self._to_pandas(self._fetch(self.relation.limit(n)))
+        return self._to_pandas(self._fetch(self.relation.limit(n)).rename_columns(self.columns))
 
     def frame(self, columns: Sequence[Hashable]) -> pd.DataFrame:
-        return self._to_pandas(self._fetch(self.relation.project(", ".join(map(quote, columns)))))
+        rows = self._fetch(self.relation.project(", ".join(self._quoted(columns))))
+        return self._to_pandas(rows.rename_columns(list(columns)))
+
+    def _quoted(self, columns: Sequence[Hashable]) -> list[str]:
+        inner = dict(zip(self.columns, self.relation.columns, strict=True))
+        return [quote(inner[name]) for name in columns]
 
     def _group(self, columns: list[Any], counts: Any, limit: int) -> tuple[Any, Floats]:
         weight = "count(*)"
         if counts is not None:
-            value = f"{quote(counts)}::DOUBLE"
+            value = f"{self._quoted([counts])[0]}::DOUBLE"
             weight = f"sum(CASE WHEN {value} >= 0 THEN {value} ELSE 'NaN'::DOUBLE END)"
-        keys = ", ".join(map(quote, columns))
+        keys = ", ".join(self._quoted(columns))
         grouped = self.relation.aggregate(f"{keys}, {weight}", keys).limit(limit)
         return split_weights(self._fetch(grouped), columns)
 
@@ -107,11 +114,11 @@ class DuckDBSource(Backend):
         # DuckDB finds this table by its name in the query, and keeps hold of it.
         mcc_lookup = append_columns(keys.rename_columns(key_names(columns)), values)  # noqa: F841
         matches = " AND ".join(
-            f"data.{quote(name)} IS NOT DISTINCT FROM mcc_lookup.{key}"
-            for name, key in zip(columns, key_names(columns), strict=True)
+            f"data.{name} IS NOT DISTINCT FROM mcc_lookup.{key}"
+            for name, key in zip(self._quoted(columns), key_names(columns), strict=True)
         )
         added = ", ".join(f"mcc_lookup.{quote(name)}" for name in values)
-        position = quote(unused_names(["position"], [*self.columns, *values])[0])
+        position = quote(unused_names(["position"], [*self.relation.columns, *values])[0])
         view = f"mcc_rows_{uuid.uuid4().hex}"
         # A join may reorder rows, so they are numbered before it and sorted after.
         query = (
@@ -128,8 +135,4 @@ class DuckDBSource(Backend):
 
     def _to_pandas(self, rows: Any) -> pd.DataFrame:
         frame = arrow_to_pandas(rows)
-        for name, dtype in self.categories.items():
-            # The type comes from the start of the first file, and later rows may outgrow it.
-            if name in frame and frame[name].dropna().isin(dtype.categories).all():
-                frame[name] = frame[name].astype(dtype)
-        return frame
+        return self.restore(frame) if self.restore else frame

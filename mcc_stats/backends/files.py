@@ -2,16 +2,19 @@
 
 import glob
 import os
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pandas as pd
 
 from mcc_stats._utils.errors import DataError
-from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors
-from mcc_stats.backends.source import Source
-from mcc_stats.backends.text import check_same_columns, is_text, open_text, open_texts
-from mcc_stats.readers.arrow import arrow_to_pandas
+from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors, quote
+from mcc_stats.backends.source import Source, unused_names
+from mcc_stats.backends.text import TextFiles, check_same_columns, is_text
+from mcc_stats.readers.arrow import arrow_to_pandas, restore_types, stored_index
 
 # Below this a text file is read into memory, where more faults can be repaired.
 BIG_TEXT_BYTES = 100_000_000
@@ -29,20 +32,23 @@ def open_files(path: str, reading: dict[str, Any]) -> Source | None:
     stated = reading.get("format")
     if single and stated not in (None, "csv", "parquet"):
         return None
-    if stated == "parquet" or (stated is None and all(map(_is_parquet, files))):
-        return _open_parquet(files, subject, partitioned=not single)
+    # The content decides. Beside a Parquet file, one that is only named so is a damaged one.
+    marked = [stated is None and _is_parquet(file) for file in files]
+    named = [file.suffix.lower() in (".parquet", ".pq") for file in files]
+    if stated == "parquet" or (any(marked) and all(map(max, marked, named))):
+        return _open_parquet(files, subject, {} if single else _partitions(files))
     if single:
         packing = GZIP_RATIO if files[0].suffix.lower() == ".gz" else 1
         size = packing * files[0].stat().st_size
         big = (stated or is_text(files[0])) and size >= BIG_TEXT_BYTES
-        return open_text(files[0], reading) if big else None
-    for file in files:
-        if stated != "csv" and not is_text(file):
+        return TextFiles(files, subject, reading) if big else None
+    for file, is_marked, is_named in zip(files, marked, named, strict=True):
+        if stated != "csv" and (is_marked or not (is_text(file) or is_named)):
             raise DataError(
                 f"{path!r} must hold only Parquet files or only delimited text files, but has "
                 f"{file.name!r} among them; choose one kind with a pattern such as '*.parquet'."
             )
-    return open_texts(files, subject, reading)
+    return TextFiles(files, subject, reading)
 
 
 def list_files(path: str) -> list[Path]:
@@ -73,35 +79,80 @@ def list_files(path: str) -> list[Path]:
 
 
 def _is_parquet(file: Path) -> bool:
-    if file.suffix.lower() in (".parquet", ".pq"):
-        return True
     try:
         with file.open("rb") as stream:
-            if stream.read(4) != b"PAR1":
+            start = stream.read(5)
+            if not start.startswith(b"PAR1"):
                 return False
             stream.seek(-4, os.SEEK_END)
-            return stream.read(4) == b"PAR1"
+            # One that is cut short should be refused as Parquet, not read as text.
+            return stream.read(4) == b"PAR1" or start == b"PAR1\x15"
     except OSError as error:
         raise DataError(f"{str(file)!r} cannot be read: {error.strerror}.") from error
 
 
-def _open_parquet(files: list[Path], subject: str, *, partitioned: bool) -> Source:
+def _partitions(files: list[Path]) -> dict[str, list[str | None]]:
+    """Return each file's value for each folder such as ``region=01`` that lies right above all."""
+    found = []
+    for file in files:
+        folders = list(takewhile(lambda name: "=" in name, reversed(file.parent.parts)))
+        pairs = (name.partition("=") for name in reversed(folders))
+        found.append({unquote(key): unquote(value) for key, _, value in pairs})
+    absent = ("NULL", "__HIVE_DEFAULT_PARTITION__")
+    return {
+        key: [None if each[key] in absent else each[key] for each in found]
+        for key in sorted(set.intersection(*map(set, found)) - {""})
+    }
+
+
+def _open_parquet(files: list[Path], subject: str, partitions: dict[str, list[Any]]) -> Source:
     schemas = [_parquet_schema(file) for file in files]
+    names = schemas[0].names
     for file, schema in zip(files, schemas, strict=True):
-        check_same_columns(files[0], schemas[0].names, file, schema.names)
-    hive = partitioned and all("=" in file.parent.name for file in files)
+        check_same_columns(files[0], names, file, schema.names)
+        if schema.names != names and unused_names(names, []) != names:
+            raise DataError(
+                f"{file.name!r} and {files[0].name!r} have names that differ only in letter case, "
+                "in different orders; rename those columns."
+            )
+    # A folder's name never takes the place of a column.
+    partitions = {key: values for key, values in partitions.items() if key not in names}
     # Joining by name also widens types; otherwise every file is cast to the first one's.
     by_name = any(not schema.equals(schemas[0]) for schema in schemas)
-    connection = connect()
+    connection, selected, origin = connect(), "*", "false"
     with plain_errors(subject):
         connection.execute("SET VARIABLE files = ?", [[glob.escape(str(file)) for file in files]])
-        # Folder names stay as typed: the level 01 is not the number 1.
+        if partitions:
+            place = "file_index::BIGINT + 1"
+            # A column of that name hides DuckDB's own, and the slower path must do.
+            if "file_index" in map(str.casefold, names):
+                connection.execute("SET VARIABLE paths = ?", [[*map(str, files)]])
+                path = unused_names(["mcc_file"], [*names, *partitions])[0]
+                place = f"list_position(getvariable('paths'), {path})"
+                selected, origin = f"* EXCLUDE ({path})", f"'{path}'"
+            aliases = unused_names(partitions, names)
+            for at, (alias, values) in enumerate(zip(aliases, partitions.values(), strict=True)):
+                connection.execute(f"SET VARIABLE folder{at} = ?::VARCHAR[]", [values])
+                selected += f", getvariable('folder{at}')[{place}] AS {quote(alias)}"
         relation = connection.sql(
-            f"FROM read_parquet(getvariable('files'), union_by_name = {by_name}, "
-            f"hive_partitioning = {hive}, hive_types_autocast = false)"
+            f"SELECT {selected} FROM read_parquet(getvariable('files'), "
+            f"union_by_name = {by_name}, hive_partitioning = false, filename = {origin})"
         )
     kind = f"{len(files):,} Parquet files" if len(files) > 1 else "Parquet"
-    return DuckDBSource(relation, subject, kind, categories=_categories(files[0], schemas[0]))
+    restore = partial(_restore, schemas[0], _categories(files[0], schemas[0]))
+    source = DuckDBSource(relation, subject, kind, [*names, *partitions], restore)
+    source.metadata = stored_index(schemas[0])
+    return source
+
+
+def _restore(
+    schema: Any, categories: dict[str, pd.CategoricalDtype], frame: pd.DataFrame
+) -> pd.DataFrame:
+    for name, dtype in categories.items():
+        # The type comes from the start of the first file, and later rows may outgrow it.
+        if name in frame and frame[name].dropna().isin(dtype.categories).all():
+            frame[name] = frame[name].astype(dtype)
+    return restore_types(frame, schema)
 
 
 def _parquet_schema(file: Path) -> Any:

@@ -1,12 +1,13 @@
 """Rows that are held in memory: a frame of any library, or a file that was read whole."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats.backends.source import Assign, Source, append_columns, class_names, unused_names
+from mcc_stats.readers.metadata import ColumnMetadata
 
 
 class MemorySource(Source):
@@ -19,15 +20,19 @@ class MemorySource(Source):
         description: str = "",
         diagnostics: tuple[Diagnostic, ...] = (),
         header_rows: int = 0,
+        metadata: Mapping[Any, ColumnMetadata] | None = None,
+        blank_rows: Sequence[int] = (),
     ) -> None:
         self.rows, self.original, self.columns = rows, original, list(rows.columns)
         self.description, self.diagnostics, self.header_rows = description, diagnostics, header_rows
+        self.metadata, self.blank_rows = metadata or {}, blank_rows
 
     def preview(self, n: int) -> tuple[pd.DataFrame, bool]:
         return self.rows, True
 
     def frame(self, columns: Sequence[Hashable]) -> pd.DataFrame:
-        return self.rows.loc[:, [name in columns for name in self.columns]]
+        wanted = set(columns)
+        return self.rows.loc[:, [name in wanted for name in self.columns]]
 
     def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
         values, kinds = assign(self), class_names(self.original)

@@ -1,7 +1,8 @@
 """What every source of rows offers, and the steps that the backends share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
 from mcc_stats.readers.arrow import arrow_to_pandas
+from mcc_stats.readers.metadata import ColumnMetadata
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import find_columns
 
@@ -33,12 +35,24 @@ class Source(ABC):
         What was noticed while opening it.
     header_rows : int
         The leading rows that another reader took for people, though they belong to the header.
+    metadata : mapping
+        What the file says of each column, if anything.
+    blank_rows : sequence of int
+        The positions of a file's rows of bare delimiters: respondents who answered nothing. A
+        backend knows them all once it has been through its rows.
     """
 
     columns: list[Any]
     description: str
     diagnostics: tuple[Diagnostic, ...] = ()
     header_rows: int = 0
+    metadata: Mapping[Any, ColumnMetadata] = MappingProxyType({})
+    blank_rows: Sequence[int] = ()
+
+    @property
+    def aliases(self) -> dict[Hashable, Hashable]:
+        """The column that each other name stands for."""
+        return {alias: name for name, each in self.metadata.items() for alias in each.aliases}
 
     @abstractmethod
     def preview(self, n: int) -> tuple[pd.DataFrame, bool]:
@@ -159,6 +173,8 @@ def key_names(columns: Sequence[Hashable]) -> list[str]:
 
 def number_distinct_rows(rows: pd.DataFrame) -> Any:
     """Number the distinct rows from 0; a missing value equals another."""
+    # An index may share a column's name.
+    rows = rows.reset_index(drop=True)
     return rows.groupby(list(rows), dropna=False, observed=True, sort=False).ngroup().to_numpy()
 
 

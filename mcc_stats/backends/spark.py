@@ -42,12 +42,18 @@ class SparkSource(Backend):
         return split_weights(grouped.toArrow(), columns)
 
     def _join(self, columns: list[Any], keys: Any, values: pd.DataFrame) -> Any:
+        import pyarrow as pa
         from pyspark.sql import functions
 
         names = key_names(columns)
         plain = values.set_axis([f"value{at}" for at in range(values.shape[1])], axis=1)
         table = append_columns(keys.rename_columns(names), plain)
+        # Spark would read a zone-less time by the session's clock, which skips and repeats an hour.
+        zoneless = [f.name for f in table.schema if pa.types.is_timestamp(f.type) and not f.type.tz]
+        for name in zoneless:
+            table = table.set_column(names.index(name), name, table[name].cast(pa.string()))
         lookup = self.data.sparkSession.createDataFrame(table)
+        lookup = lookup.withColumns({name: lookup[name].cast("timestamp_ntz") for name in zoneless})
         pairs = zip(self._pick(columns), names, strict=True)
         matches = reduce(and_, (column.eqNullSafe(lookup[key]) for column, key in pairs))
         joined = self.data.join(functions.broadcast(lookup), matches, "left")

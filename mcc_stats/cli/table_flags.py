@@ -50,7 +50,11 @@ def add_variable_flags(command: argparse.ArgumentParser) -> None:
     add("--multiselect", **list_flag("A,B", "split answers such as tea;milk into yes/no variables"))
     add("--multiselect-separator", metavar="TEXT", help="what lies between those choices")
     add("--thousands", choices=(",", "."), metavar="MARK", help="the , or . in 1,200 or 1.200")
-    add("--crosstab", action="store_true", help="the file is a two-way grid of counts")
+    add(
+        "--crosstab",
+        action=argparse.BooleanOptionalAction,
+        help="the file is a two-way grid of counts",
+    )
 
 
 def add_reading_flags(command: argparse.ArgumentParser) -> None:

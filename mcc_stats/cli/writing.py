@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -16,17 +17,18 @@ import pandas as pd
 
 from mcc_stats._utils.atomic import atomic_path
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.excel import CELL_UNITS, fits_cell, write_text
 from mcc_stats._utils.progress import progress
 from mcc_stats.backends.duckdb import plain_errors, quote
 from mcc_stats.backends.files import list_files
 from mcc_stats.readers.arrow import arrow_to_pandas
 
-EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_CHARACTERS, EXCEL_DIGITS = 1_048_576, 16_384, 32_767, 15
+EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_DIGITS = 1_048_576, 16_384, 15
 
 # Both patterns are read by Python and by DuckDB.
 _FORMULA = r"\s*[=+@-]"
 _NEGATIVE_NUMBER = r" *-([0-9]+([.,][0-9]*)*|[.,][0-9]+)([eE][+-]?[0-9]+)? *"
-_PLAIN_NUMBER = re.compile(r"0|-?([1-9][0-9]*|(0|[1-9][0-9]*)\.[0-9]+)")
+_PLAIN_NUMBER = re.compile(r"0|-?([1-9][0-9]*|(0|[1-9][0-9]*)\.[0-9]*[1-9])")
 _SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet")
 
 
@@ -193,23 +195,21 @@ def _write_excel_value(sheet: Any, row: int, place: int, value: Any, styles: dic
 
 
 def _write_excel_text(sheet: Any, row: int, place: int, text: str) -> None:
-    if len(text) > EXCEL_CHARACTERS:
+    if not fits_cell(text):
         raise DataError(
-            f"Row {row:,} of column {place + 1} is longer than the {EXCEL_CHARACTERS:,} "
+            f"Row {row:,} of column {place + 1} is longer than the {CELL_UNITS:,} "
             "characters of an Excel cell; write .csv or .parquet instead."
         )
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter takes such a string for its own markup; two runs of plain text are escaped.
-        sheet.write_rich_string(row, place, text[:1], text[1:2], text[2:])
-    else:
-        sheet.write_string(row, place, text)
+    write_text(sheet, row, place, text)
 
 
 def _is_excel_number(value: Any) -> bool:
-    """Say whether Excel keeps the value as a number. It would damage 01 or a 16-digit code."""
+    """Say whether Excel keeps the value as a number. It would change 01, 1.10 or 16 digits."""
     if isinstance(value, float):
         return math.isfinite(value)
     text = str(value)
+    if isinstance(value, Decimal):
+        text = format(value.normalize(), "f")
     if not isinstance(value, str | Number) or not _PLAIN_NUMBER.fullmatch(text):
         return False
     return sum(character.isdigit() for character in text) <= EXCEL_DIGITS

@@ -1,8 +1,10 @@
-"""Arrow tables as pandas frames."""
+"""Arrow tables and Parquet files as pandas frames."""
 
 from typing import Any
 
 import pandas as pd
+
+from mcc_stats.readers.metadata import ColumnMetadata
 
 
 def arrow_to_pandas(table: Any) -> pd.DataFrame:
@@ -14,3 +16,40 @@ def arrow_to_pandas(table: Any) -> pd.DataFrame:
         for name in (f"Int{bits}", f"UInt{bits}"):
             nullable[pa.type_for_alias(name.lower())] = pd.api.types.pandas_dtype(name)
     return table.to_pandas(types_mapper=nullable.get, ignore_metadata=True)
+
+
+def stored_index(schema: Any) -> dict[Any, ColumnMetadata]:
+    """Mark the columns of a Parquet file that were a pandas index."""
+    names = (schema.pandas_metadata or {}).get("index_columns", ())
+    return {name: ColumnMetadata(is_index=True) for name in names if isinstance(name, str)}
+
+
+def restore_types(frame: pd.DataFrame, schema: Any) -> pd.DataFrame:
+    """Give columns, in place, the types that Parquet records only in its Arrow `schema`."""
+    import pyarrow as pa
+
+    written = (schema.pandas_metadata or {}).get("columns", ())
+    described = {each.get("field_name"): each for each in written}
+    for field in schema:
+        if field.name not in frame or not frame.columns.is_unique:
+            continue
+        column, about = frame[field.name], described.get(field.name, {})
+        kind, is_integer = str(about.get("numpy_type")), column.dtype.kind in "iu"
+        if is_integer and (kind.startswith("period[") or pa.types.is_duration(field.type)):
+            # The smallest integer is how pandas stores NaT.
+            ticks = column.to_numpy("int64", na_value=-(2**63))
+            if kind.startswith("period["):
+                frame[field.name] = pd.PeriodIndex.from_ordinals(ticks, freq=kind[7:-1]).array
+            else:
+                frame[field.name] = ticks.view(f"timedelta64[{field.type.unit}]")
+        elif isinstance(column.dtype, pd.DatetimeTZDtype) and getattr(field.type, "tz", None):
+            frame[field.name] = column.dt.tz_convert(field.type.tz)
+        elif kind.startswith("interval[") and column.dtype == object:
+            side = kind[:-1].rpartition(", ")[2]
+            ends = (each and pd.Interval(each["left"], each["right"], side) for each in column)
+            frame[field.name] = pd.Series(list(ends), frame.index, object)
+        elif about.get("pandas_type") == "categorical" and not pa.types.is_dictionary(field.type):
+            # Parquet keeps the order of categories only for text; other values keep their own.
+            ordered = bool((about.get("metadata") or {}).get("ordered"))
+            frame[field.name] = pd.Categorical(column, ordered=ordered)
+    return frame

@@ -16,6 +16,8 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_FILE_BYTES
 from mcc_stats._utils.phrases import option
+from mcc_stats.readers.code_pages import rank_code_pages
+from mcc_stats.table.values import quote_some
 
 _PACKINGS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -29,15 +31,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 _PICTURE = re.compile(
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|%PDF-|RIFF....WEBP|II\*\x00|MM\x00\*", re.DOTALL
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
-# Western text has accents here and there; another script read as Western has runs or symbols.
-_NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{4}|[a-zA-Z][\xa1-\xa9\xac-\xaf\xb1\xb3\xb6\xb8\xb9\xbc-\xbf\xd7\xf7][a-zA-Z]"
-)
 
 
 def load_bytes(source: Any, name: str) -> tuple[bytes, str]:
@@ -66,10 +63,7 @@ def load_bytes(source: Any, name: str) -> tuple[bytes, str]:
                 with opener(io.BytesIO(data)) as stream:
                     return _read_limited(stream, name), packing
             except (OSError, EOFError, zlib.error, lzma.LZMAError):
-                raise DataError(
-                    f"Cannot unpack {name}: the {packing} data is damaged or cut short. "
-                    "Copy or pack it again."
-                ) from None
+                refuse_packing(name, packing)
     return data, ""
 
 
@@ -88,6 +82,20 @@ def refuse_size(name: str) -> NoReturn:
     )
 
 
+def refuse_encoding(encoding: object) -> NoReturn:
+    """Refuse the name of an encoding."""
+    raise DataError(
+        option("encoding", encoding) + " is not known; try 'utf-8' or 'cp1252'."
+    ) from None
+
+
+def refuse_packing(name: str, packing: str) -> NoReturn:
+    """Refuse a packed file that is not whole."""
+    raise DataError(
+        f"Cannot unpack {name}: the {packing} data is damaged or cut short. Copy or pack it again."
+    ) from None
+
+
 def decode(data: bytes, encoding: str | None, name: str) -> tuple[str, str, list[Diagnostic]]:
     """Return the text, the encoding used, and a note if that was a guess."""
     if _PICTURE.match(data):
@@ -96,21 +104,12 @@ def decode(data: bytes, encoding: str | None, name: str) -> tuple[str, str, list
     encoding = encoding or _evident_encoding(data)
     if encoding is None:
         _refuse_binary(data[:10_000].decode("latin-1"), name)
-        encoding = _guess_code_page(data, name)
-        notes.append(
-            Diagnostic(
-                "guessed_encoding",
-                f"The file is not UTF-8, and was read as {encoding}.",
-                "If that guess is wrong, accented letters in the levels look odd.",
-                "Give " + option("encoding") + " to name the right one.",
-            )
-        )
+        encoding, note = _guess_code_page(data, name)
+        notes.append(note)
     try:
         text = data.decode(encoding)
     except (LookupError, TypeError):
-        raise DataError(
-            option("encoding", encoding) + " is not known; try 'utf-8' or 'cp1252'."
-        ) from None
+        refuse_encoding(encoding)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise DataError(
@@ -154,23 +153,43 @@ def _refuse_binary(text: str, name: str) -> None:
         )
 
 
-def _guess_code_page(data: bytes, name: str) -> str:
+def _guess_code_page(data: bytes, name: str) -> tuple[str, Diagnostic]:
     accented = [line for line in dict.fromkeys(data.splitlines()) if not line.isascii()]
-    if sum(map(_is_utf8, accented)) > 0.25 * len(accented):
-        # Any one code page would spell the same level in two ways; decoding names the line.
-        return "utf-8"
     sample = b"\n".join(accented[:2000])
-    western = sample.decode("cp1252", errors="replace")
-    if "\ufffd" not in western and not _NOT_WESTERN.search(western):
-        return "cp1252"
-    from charset_normalizer import from_bytes
+    if sum(map(_is_utf8, accented)) > 0.75 * len(accented) or _holds_utf8(accented):
+        # Any one code page would spell the same level in two ways; decoding names the line.
+        pages = ["utf-8"]
+    elif not (pages := rank_code_pages(sample)):
+        from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best() or from_bytes(sample).best()
-    if best is None:
-        raise DataError(
-            f"The encoding of {name} could not be told; give "
-            + option("encoding")
-            + " (such as 'cp1252'), or "
-            "save the file as UTF-8."
-        )
-    return best.encoding
+        best = from_bytes(sample).best()
+        if best is None:
+            raise DataError(
+                f"The encoding of {name} could not be told; give "
+                + option("encoding")
+                + " (such as 'cp1252'), or save the file as UTF-8."
+            )
+        pages = [best.encoding]
+    word = next(each for each in re.split(rb'[\s,;"]+', sample) if not each.isascii())
+    shown = word.decode(pages[0], errors="replace")
+    rivals = [
+        page
+        for page in pages
+        if sample.decode(page, "replace") != sample.decode(pages[0], "replace")
+    ]
+    note = Diagnostic(
+        "guessed_encoding",
+        f"The file is not UTF-8, and was read as {pages[0]}, which gives {quote_some([shown])}.",
+        "If that guess is wrong, accented letters in the levels look odd.",
+        "Give "
+        + option("encoding")
+        + " to name the right one"
+        + (f"; {quote_some(rivals)} would fit as well." if rivals else "."),
+    )
+    return pages[0], note
+
+
+def _holds_utf8(lines: list[bytes]) -> bool:
+    """Say whether many lines are UTF-8 of Latin letters, which no code page gives by chance."""
+    latin = [line for line in lines if re.search(rb"[a-z][\xc3-\xc5]|[\xc3-\xc5].[a-z]", line)]
+    return sum(map(_is_utf8, latin)) > 0.25 * len(lines)

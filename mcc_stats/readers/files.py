@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats.readers import formats
 from mcc_stats.readers.bytes_to_text import decode, load_bytes
 from mcc_stats.readers.delimited import split_text
+from mcc_stats.readers.labelled import read_labelled
 from mcc_stats.readers.layout import Findings, find_table
 from mcc_stats.table.options import Reading
 
@@ -27,11 +27,15 @@ _DELIMITER_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " "
 
 @dataclass(frozen=True)
 class FileContents:
-    """A file's rows and columns as typed, one line on how it was read, and what was noticed."""
+    """A file's rows and columns as typed, and what was found in reading them."""
 
     frame: pd.DataFrame
-    how_read: str
-    diagnostics: tuple[Diagnostic, ...]
+    found: Findings
+
+    @property
+    def how_read(self) -> str:
+        """What was detected, in one line."""
+        return ", ".join(self.found.phrases)
 
     @property
     def description(self) -> str:
@@ -45,9 +49,7 @@ def read_file(source: Any, **options: Any) -> FileContents:
     The format is told from the content, so a wrong suffix does no harm.
     """
     reading = Reading(**options)
-    name = "the stream"
-    if isinstance(source, str | os.PathLike):
-        name = "standard input" if source == "-" else repr(os.fspath(source))
+    name = name_of(source)
     data, packing = load_bytes(source, name)
     if not data:
         raise DataError(f"{name} is empty; give a file with a header and at least one row.")
@@ -60,18 +62,25 @@ def read_file(source: Any, **options: Any) -> FileContents:
         )
     elif kind == "parquet":
         found.add("Parquet")
-        frame = formats.read_parquet(data, name)
+        frame = formats.read_parquet(data, name, found)
     elif kind in ("spss", "stata"):
         title = "SPSS" if kind == "spss" else "Stata"
         found.add(title)
-        frame = formats.read_labelled(data, title, reading.encoding, name, found)
+        frame = read_labelled(data, title, reading.encoding, name, found)
     else:
         frame = _read_text(data, reading, _suffixes(source), name, found)
     if not len(frame):
         raise DataError(f"{name} has no rows; give a file with at least one row of values.")
     if packing:
         found.add(packing)
-    return FileContents(frame, ", ".join(found.phrases), tuple(found.notes))
+    return FileContents(frame, found)
+
+
+def name_of(source: Any) -> str:
+    """Return what messages call a path or a stream."""
+    if not isinstance(source, str | os.PathLike):
+        return "the stream"
+    return "standard input" if source == "-" else repr(os.fspath(source))
 
 
 def _suffixes(source: Any) -> list[str]:
@@ -91,6 +100,8 @@ def _read_text(
         found.add(f"JSON Lines, {encoding}")
         return formats.read_records(text, name)
     grid, delimiter, notes = split_text(text, reading.delimiter, reading.skip_rows or 0, name)
-    found.notes += notes
     found.add(f"{_DELIMITER_NAMES.get(delimiter, repr(delimiter))}-separated text, {encoding}")
-    return find_table(grid, reading, name, found)
+    found.layout.encoding, found.layout.delimiter = encoding, delimiter
+    frame = find_table(grid, reading, name, found)
+    found.notes += notes
+    return frame

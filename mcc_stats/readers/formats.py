@@ -2,29 +2,26 @@
 
 import io
 import json
-import tempfile
 import zipfile
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CODES, MAX_FILE_BYTES
 from mcc_stats._utils.phrases import option
-from mcc_stats.readers.arrow import arrow_to_pandas
+from mcc_stats.readers.arrow import arrow_to_pandas, restore_types, stored_index
 from mcc_stats.readers.bytes_to_text import refuse_size
-from mcc_stats.readers.layout import Findings, Grid
-from mcc_stats.table.values import clean, fold, level_order, quote_some
+from mcc_stats.readers.layout import Findings, Grid, Merge
+from mcc_stats.table.values import clean, quote_some
 
 
 @contextmanager
-def _readable(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
+def readable(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn a library's `errors` into one that names the file."""
     caught: tuple[type[Exception], ...] = (OSError, ValueError, *errors)
     try:
         yield
@@ -42,7 +39,7 @@ def read_sheet(data: bytes, sheet: str | int | None, name: str, found: Findings)
     """Return the rows of one sheet of a workbook; by default the first visible one in use."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-    with _readable(name, "Excel", CalamineError, zipfile.BadZipFile):
+    with readable(name, "Excel", CalamineError, zipfile.BadZipFile):
         if data.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 # A sheet's markup takes about five times the room of its values.
@@ -62,11 +59,6 @@ def read_sheet(data: bytes, sheet: str | int | None, name: str, found: Findings)
         if (page.total_height + 1) * (page.total_width + 1) > MAX_CODES:
             refuse_size(name)
         rows = page.to_python(skip_empty_area=False)
-    for (top, left), (bottom, right) in page.merged_cell_ranges or ():
-        # A label merged down several rows belongs to each of them.
-        if left == right and top < len(rows) and left < len(rows[top]):
-            for row in rows[top + 1 : bottom + 1]:
-                row[left] = rows[top][left]
     note = Diagnostic(
         "several_sheets",
         f"The workbook has the sheets {quote_some(titles, 10)}.",
@@ -76,7 +68,11 @@ def read_sheet(data: bytes, sheet: str | int | None, name: str, found: Findings)
     found.add(f"sheet {page.name!r}", note if sheet is None and len(titles) > 1 else None)
     # Excel stores every number as a float, and shows 2.0 as 2.
     typed = [tuple(clean(cell) if type(cell) is float else cell for cell in row) for row in rows]
-    return Grid(typed, list(range(1, len(rows) + 1)))
+    merged = [
+        Merge(top + 1, bottom + 1, left, right)
+        for (top, left), (bottom, right) in page.merged_cell_ranges or ()
+    ]
+    return Grid(typed, list(range(1, len(rows) + 1)), merged)
 
 
 def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
@@ -92,19 +88,20 @@ def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
     )
 
 
-def read_parquet(data: bytes, name: str) -> pd.DataFrame:
+def read_parquet(data: bytes, name: str, found: Findings) -> pd.DataFrame:
     """Read a Parquet file whole."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    with _readable(name, "Parquet", pa.ArrowException):
+    with readable(name, "Parquet", pa.ArrowException):
         file = pq.ParquetFile(pa.BufferReader(data))
         if file.metadata.num_rows * file.metadata.num_columns > MAX_CODES:
             raise DataError(
                 f"{name} has more than {MAX_CODES:,} values, the limit for reading into memory; "
                 "give its path to tabulate or label, which leave it on disk."
             )
-        return arrow_to_pandas(file.read())
+        found.metadata |= stored_index(file.schema_arrow)
+        return restore_types(arrow_to_pandas(file.read()), file.schema_arrow)
 
 
 def read_records(text: str, name: str) -> pd.DataFrame:
@@ -130,53 +127,3 @@ def read_records(text: str, name: str) -> pd.DataFrame:
             )
         records += batch
     return pd.DataFrame(records, dtype=object)
-
-
-def read_labelled(
-    data: bytes, kind: str, encoding: str | None, name: str, found: Findings
-) -> pd.DataFrame:
-    """Read an SPSS or Stata file, with value labels in place of codes."""
-    import pyreadstat
-
-    reader = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
-    errors = pyreadstat.ReadstatError, pyreadstat.PyreadstatError
-    with tempfile.TemporaryDirectory() as folder, _readable(name, kind, *errors):
-        path = Path(folder) / "data"
-        path.write_bytes(data)
-        frame, meta = reader(str(path), encoding=encoding)
-    for column in frame:
-        labels = meta.variable_value_labels.get(column, {})
-        ordered = meta.variable_measure.get(column) == "ordinal"
-        if labels or ordered:
-            frame[column] = _apply_labels(frame[column], labels, ordered, found)
-    if meta.variable_value_labels:
-        found.add("value labels applied")
-    return frame
-
-
-def _apply_labels(
-    codes: pd.Series, labels: Mapping[Any, str], ordered: bool, found: Findings
-) -> Any:
-    rows, distinct = pd.factorize(codes)
-    values = [clean(code) for code in distinct.tolist()]
-    named = {clean(code): clean(label) for code, label in labels.items() if clean(label)}
-    # Labels nobody chose count too, so that a level has one name in every wave of a survey.
-    shown = {code: named.get(code, code) for code in [*named, *values] if code is not None}
-    uses = Counter(fold(str(label)) for label in shown.values())
-    shared = [code for code in named if code in shown and uses[fold(str(shown[code]))] > 1]
-    shown |= {code: f"{shown[code]} ({code})" for code in shared}
-    if apart := [shown[code] for code in shared if code in values]:
-        found.notes.append(
-            Diagnostic(
-                "shared_value_label",
-                f"In {codes.name!r}, several codes share a value label: {quote_some(apart)}.",
-                "They stay separate levels, each named with its code.",
-                "Recode them in the file if they mean the same.",
-                variables=(str(codes.name),),
-            )
-        )
-    column = np.array([*(shown.get(code) for code in values), None], object)[rows]
-    if not ordered:
-        return pd.Series(column, index=codes.index, dtype=object)
-    order = [shown[code] for code in sorted(shown, key=level_order)]
-    return pd.Categorical(column, pd.Index(order, dtype=object), ordered=True)

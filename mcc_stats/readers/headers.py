@@ -13,10 +13,13 @@ import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
-from mcc_stats.table.values import TOTALS, plain_number, quote_some
+from mcc_stats.readers.metadata import ColumnMetadata
+from mcc_stats.table.values import TOTALS, clean, plain_number, quote_some
 
 Row = Sequence[Any]
 MOST_TITLE_ROWS = 30
+SAMPLE_ROWS = 2_000
+_STAND_IN = re.compile(r"Unnamed: \d+|_duplicated_\d+|__UNNAMED__\d+")
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
 _SUBHEADINGS = {"response", "open-ended response"}
 
@@ -139,6 +142,63 @@ def _in_sequence(names: list[str]) -> bool:
     return [name.lower() for name in names] == list(alphabet[: len(names)])
 
 
+def names_the_items(names: Row, row: Row, body: Body) -> bool:
+    """Say whether `row` names the columns under headings that span several, as SurveyMonkey's does.
+
+    The `body` holds both rows. A tick box's name is also its one value, so it may recur.
+    """
+    cells = list(zip(texts(names), texts(row), body.columns, strict=False))
+    start = next((at for at, (name, _, _) in enumerate(cells) if name), len(cells))
+    spanned = [text for name, text, tally in cells[start:] if not name and tally]
+    if not spanned or not all(spanned):
+        return False
+    evidence = False
+    for name, text, tally in cells:
+        others = tally - Counter([name.casefold(), text.casefold()])
+        if text and others[text.casefold()] and len(others) > 1:
+            return False
+        if text and not others[text.casefold()]:
+            evidence |= text.casefold() in _SUBHEADINGS or (
+                len(others) < others.total() / 2 and not _is_number(text)
+            )
+        elif not text:
+            # Every person has an identifier.
+            evidence |= len(others) >= body.n_rows - 2 > 2
+    return evidence
+
+
+def complete_names(names: list[str], below: list[str]) -> list[str]:
+    """Name each of the columns under a heading that spans several by the row below it."""
+    parts = [*below, *[""] * (len(names) + 1)]
+    completed, heading = [], ""
+    for at, name in enumerate(names):
+        heading, part = name or heading, parts[at]
+        spans = at + 1 < len(names) and not names[at + 1] and parts[at + 1]
+        if name and (not spans or part.casefold() in (*_SUBHEADINGS, "")):
+            completed.append(name)
+        else:
+            completed.append(f"{heading}: {part}" if heading and part else part)
+    return completed
+
+
+def describe_columns(
+    names: list[str], below: list[str], completed: list[str]
+) -> list[ColumnMetadata]:
+    """Return each column's question text, and the name that the top row alone gives it."""
+    described = []
+    for at, (name, whole) in enumerate(zip(names, completed, strict=True)):
+        text = " ".join(below[at].split()) if at < len(below) else ""
+        if whole != name:
+            described.append(ColumnMetadata(aliases=(name or f"Unnamed: {at}",)))
+        elif text.casefold() in (*_SUBHEADINGS, name.casefold()) or _IMPORT_ID.match(text):
+            described.append(ColumnMetadata())
+        else:
+            # Under a name that is itself the question stands an item, or a unit.
+            adds = text and (" " in name or " " not in text)
+            described.append(ColumnMetadata(label=f"{name}: {text}" if adds else text))
+    return described
+
+
 def count_extra_rows(rows: Sequence[Row], body: Body | None) -> int:
     """Count the leading rows that hold question text or import ids.
 
@@ -183,15 +243,49 @@ def count_extra_frame_rows(frame: pd.DataFrame, header_rows: int | None) -> int:
         return header_rows - 1
     if len(frame) < 3 or not any(dtype.kind in "OU" for dtype in frame.dtypes):
         return 0
-    top = [texts(frame.iloc[at]) for at in range(2)]
+    top = [frame_row(frame, at) for at in range(2)]
     for at, row in enumerate(top):
         if any(map(_IMPORT_ID.match, row)):
             return at + 1
+    if _frame_names_items(frame, top[0]):
+        return 1
     asked = [at for at, text in enumerate(top[0]) if _is_question(text) and " " in text]
     if len(asked) < max(2, len(top[0]) / 2):
         return 0
     columns = [frame.iloc[:, at].astype(str) for at in asked]
     return int(all((c == c.iloc[0]).sum() == 1 and c.nunique() < len(c) / 2 for c in columns))
+
+
+def frame_row(frame: pd.DataFrame, at: int) -> list[str]:
+    """Return a row of a frame as text."""
+    return ["" if (value := clean(cell)) is None else str(value) for cell in frame.iloc[at]]
+
+
+def frame_names(frame: pd.DataFrame) -> list[str]:
+    """Return a frame's header as its file had it, without the names that stand in for blanks."""
+    return ["" if _STAND_IN.fullmatch(str(name)) else str(name) for name in frame.columns]
+
+
+def _frame_names_items(frame: pd.DataFrame, first: list[str]) -> bool:
+    names = frame_names(frame)
+    headed = [at for at, text in enumerate(first) if text.casefold() in _SUBHEADINGS]
+    if headed and all((frame.iloc[:, at] == frame.iloc[0, at]).sum() == 1 for at in headed):
+        return True
+    if all(names[1:]):
+        return False
+    return names_the_items(names, first, Body([names, *_sample_of(frame)]))
+
+
+def _sample_of(frame: pd.DataFrame) -> list[list[Any]]:
+    rows = frame.iloc[:SAMPLE_ROWS].to_numpy(object).tolist()
+    return [["" if (value := clean(cell)) is None else value for cell in row] for row in rows]
+
+
+def starts_with_a_person(frame: pd.DataFrame) -> bool:
+    """Say whether nothing marks the first row of a frame as part of a header."""
+    sample = _sample_of(frame)
+    votes = Body(sample).votes(sample[0], own=1) if sample else []
+    return 2 * sum(votes) >= len(votes)
 
 
 def extra_rows_note(rows: Sequence[Row]) -> Diagnostic:

@@ -1,11 +1,12 @@
 """Find the table in the rows of a text file or a sheet. No row is left out without a word."""
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,35 +15,80 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
 from mcc_stats.readers import headers
-from mcc_stats.readers.headers import Body, filled, texts
+from mcc_stats.readers.headers import SAMPLE_ROWS, Body, filled, texts
+from mcc_stats.readers.metadata import ColumnMetadata
 from mcc_stats.table.options import Reading
 from mcc_stats.table.values import clean, quote_some, unused_label
 
-SAMPLE_ROWS = 2_000
+MOST_FOOTNOTES = 10
 _FOOTNOTE = re.compile(r"(?i)(sources?|notes?)\s*:|#\s|```$|\(\d+ rows?( affected)?\)")
+
+
+class Merge(NamedTuple):
+    """Merged cells of a sheet: their first and last lines, and their first and last columns."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 @dataclass
 class Grid:
-    """Rows of fields, and the line on which each starts."""
+    """Rows of fields, the line on which each starts, and a sheet's merged cells."""
 
     rows: list[tuple[Any, ...]]
     lines: list[int]
+    merged: Sequence[Merge] = ()
 
     def take(self, places: Sequence[int]) -> "Grid":
         """Return some of the rows."""
-        return Grid([self.rows[at] for at in places], [self.lines[at] for at in places])
+        rows, lines = [self.rows[at] for at in places], [self.lines[at] for at in places]
+        return Grid(rows, lines, self.merged)
 
     def __getitem__(self, part: slice) -> "Grid":
-        return Grid(self.rows[part], self.lines[part])
+        return Grid(self.rows[part], self.lines[part], self.merged)
+
+
+@dataclass
+class Layout:
+    """Where a table lies in its file: what is needed to read on from a sample of its top.
+
+    Attributes
+    ----------
+    encoding, delimiter : str
+    names : list of str or None
+        The header's name for each field, before repeated names are numbered.
+    header : list of tuple of str
+        The header's rows as `key_of` gives them, if a copy of them could be told from a person.
+    first_line : int
+        The line after the header.
+    width, used
+        The number of fields, and those that are columns.
+    phrases, notes
+        What was found down to the end of the header.
+    """
+
+    encoding: str = ""
+    delimiter: str = ""
+    names: list[str] | None = None
+    header: list[tuple[str, ...]] = field(default_factory=list)
+    first_line: int = 1
+    width: int = 0
+    used: list[int] = field(default_factory=list)
+    phrases: list[str] = field(default_factory=list)
+    notes: list[Diagnostic] = field(default_factory=list)
 
 
 @dataclass
 class Findings:
-    """Phrases for the line that describes a file, and the diagnostics behind them."""
+    """What reading a file found: phrases for its description, diagnostics, and the rest."""
 
     phrases: list[str] = field(default_factory=list)
     notes: list[Diagnostic] = field(default_factory=list)
+    metadata: dict[Any, ColumnMetadata] = field(default_factory=dict)
+    blank_rows: list[int] = field(default_factory=list)
+    layout: Layout = field(default_factory=Layout)
 
     def add(self, phrase: str, note: Diagnostic | None = None) -> None:
         """Record one finding."""
@@ -52,41 +98,88 @@ class Findings:
 
 def find_table(grid: Grid, reading: Reading, name: str, found: Findings) -> pd.DataFrame:
     """Return the table within `grid`, adding what was detected to `found`."""
-    grid = grid[reading.skip_rows or 0 :]
-    places = [
-        at for at, row in enumerate(grid.rows) if row and (_starts_filled(row) or filled(row))
-    ]
+    whole = grid[reading.skip_rows or 0 :]
+    places = [at for at, row in enumerate(whole.rows) if is_filled(row)]
     if not places:
         raise DataError(f"{name} is empty; give a file with a header and at least one row.")
     gaps = [after > before + 1 for before, after in pairwise(places)] + [False]
-    empty = places[-1] - places[0] + 1 - len(places)
-    grid = grid.take(places)
+    grid = whole.take(places)
     body = Body(_sample(grid.rows))
 
     titles = 0 if reading.skip_rows is not None else headers.count_title_rows(grid.rows, gaps, body)
-    footnotes = _count_footnotes(grid.rows[titles:], gaps[titles:], body)
     if titles:
         found.add(f"{_rows(titles, 'title ')} skipped", _skipped(grid[:titles], "above"))
-    if footnotes:
-        found.add(f"{_rows(footnotes, 'footnote ')} skipped", _skipped(grid[-footnotes:], "below"))
-    if titles or footnotes:
-        grid = grid[titles : len(grid.rows) - footnotes]
+    below = Findings()
+    grid = drop_footnotes(grid[titles:], gaps[titles:], body, below)
+    if len(grid.rows) < len(places):
         body = Body(_sample(grid.rows))
-    if empty:
-        found.add(f"{_rows(empty, 'empty ')} skipped")
 
-    names, grid = _take_header(grid, reading, body, found)
+    described, grid = _take_header(grid, reading, body, found, below)
+    found.layout.phrases, found.layout.notes = [*found.phrases], [*found.notes]
+    found.phrases += below.phrases
+    found.notes += below.notes
     if not grid.rows:
         raise DataError(
             f"{name} has a header but no rows; add rows, or give "
             + option("header", False)
             + " if it is data."
         )
-    return _make_frame(names, grid, name, found)
+    lengths, layout = Counter(map(len, grid.rows)), found.layout
+    layout.width = lengths.most_common(1)[0][0] if layout.names is None else len(layout.names)
+    if layout.names is not None and _has_row_names(grid.rows, lengths, layout.width):
+        layout.names, layout.width = ["", *layout.names], layout.width + 1
+        described = described and [ColumnMetadata(), *described]
+        found.add("first column holds row names")
+    grid = Grid(even_out(grid, layout, name, found), grid.lines, grid.merged)
+    n_filled = len(grid.rows)
+    grid = _with_blank_rows(grid, whole, layout)
+    empty = places[-1] - places[0] + 1 - len(places) - (len(grid.rows) - n_filled)
+    if empty > 0:
+        found.add(f"{_rows(empty, 'empty ')} skipped")
+    values = np.array(grid.rows, dtype=object)
+    _fill_merged(values, grid, layout.names)
+    if len(grid.rows) > n_filled:
+        found.blank_rows = [at for at, row in enumerate(values) if not is_filled(row)]
+    holding = (any(str(value).strip() for value in column) for column in values.T)
+    names = choose_columns(list(holding), found)
+    if described:
+        pairs = zip(names, layout.used, strict=True)
+        found.metadata = {name: described[at] for name, at in pairs}
+    values = values if len(names) == layout.width else values[:, layout.used]
+    return pd.DataFrame(values, columns=names, dtype=object)
 
 
-def _starts_filled(row: tuple[Any, ...]) -> bool:
-    return bool(str(row[0]).strip())
+def is_filled(row: Any) -> bool:
+    """Say whether a row holds anything."""
+    return len(row) > 0 and bool(str(row[0]).strip() or filled(row))
+
+
+def key_of(row: Sequence[Any]) -> tuple[str, ...]:
+    """Return a row as it is compared with the header."""
+    return tuple(texts(row))
+
+
+def _with_blank_rows(grid: Grid, whole: Grid, layout: Layout) -> Grid:
+    """Put back the rows of bare delimiters that lie within the table: they are respondents."""
+    last = max([grid.lines[-1], *(m.bottom for m in grid.merged if m.top == grid.lines[-1])])
+    blank = [
+        (line, ("",) * layout.width)
+        for line, row in zip(whole.lines, whole.rows, strict=True)
+        if len(row) > 1 and not is_filled(row) and layout.first_line <= line <= last
+    ]
+    if not blank:
+        return grid
+    lines, rows = zip(*sorted([*zip(grid.lines, grid.rows, strict=True), *blank]), strict=True)
+    return Grid(list(rows), list(lines), grid.merged)
+
+
+def _fill_merged(values: Any, grid: Grid, names: list[str] | None) -> None:
+    """Give a merged label to each of its rows, in its first column and in any other with a name."""
+    for top, bottom, left, right in grid.merged:
+        start, stop = bisect_left(grid.lines, top), bisect_left(grid.lines, bottom + 1)
+        if start < stop and grid.lines[start] == top and left < values.shape[1]:
+            others = [at for at in range(left + 1, right + 1) if names and any(names[at : at + 1])]
+            values[start:stop, [left, *others]] = values[start, left]
 
 
 def _sample(rows: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
@@ -111,24 +204,28 @@ def _skipped(grid: Grid, where: str) -> Diagnostic:
     )
 
 
-def _count_footnotes(rows: list[tuple[Any, ...]], gaps: list[bool], body: Body) -> int:
-    count = 0
-    if len(filled(rows[0])) > 1:
-        for back in range(1, min(10, len(rows) - 1)):
-            words = filled(rows[-back])
-            if headers.is_total(rows[-back], body):
-                count = back
-                continue
-            if len(words) > 1 or any(body.votes(rows[-back], own=1)):
-                break
-            if (gaps[-back - 1] and " " in words[0]) or _FOOTNOTE.match(words[0]):
-                count = back
-    return count
+def drop_footnotes(grid: Grid, gaps: list[bool], body: Body, found: Findings) -> Grid:
+    """Return the rows without a closing total or notes. `gaps` marks those above an empty row."""
+    count, rows = 0, grid.rows
+    for back in range(1, min(MOST_FOOTNOTES, len(rows) - 1) if len(filled(rows[0])) > 1 else 0):
+        words = filled(rows[-back])
+        if headers.is_total(rows[-back], body):
+            count = back
+            continue
+        if len(words) > 1 or any(body.votes(rows[-back], own=1)):
+            break
+        if (gaps[-back - 1] and " " in words[0]) or _FOOTNOTE.match(words[0]):
+            count = back
+    if not count:
+        return grid
+    found.add(f"{_rows(count, 'footnote ')} skipped", _skipped(grid[-count:], "below"))
+    return grid[:-count]
 
 
 def _take_header(
-    grid: Grid, reading: Reading, body: Body, found: Findings
-) -> tuple[list[str] | None, Grid]:
+    grid: Grid, reading: Reading, body: Body, found: Findings, later: Findings
+) -> tuple[list[ColumnMetadata], Grid]:
+    """Put the names in ``found.layout``. Return what else the header says, and the rows below."""
     first, line = grid.rows[0], grid.lines[0]
     copies = _header_copies(grid.rows, body)
     header, doubtful = reading.header is not False, False
@@ -142,7 +239,8 @@ def _take_header(
             "Give " + option("header", True) + " if it holds the names of the columns.",
         )
         found.add("no header", note if reading.header is None else None)
-        return None, grid
+        found.layout.first_line = line
+        return [], grid
 
     note = Diagnostic(
         "doubtful_header",
@@ -152,76 +250,80 @@ def _take_header(
         "warning",
     )
     found.add(f"header on line {line:,}", note if doubtful else None)
-    if copies:
-        note = Diagnostic(
-            "repeated_header",
-            f"The header appears again in {_rows(len(copies))}, first on line "
-            f"{grid.lines[copies[0]]:,}.",
-            "Those rows are not counted as people.",
-            "Give " + option("header", False) + " if the first line and its copies are people.",
-        )
-        found.add(f"{_rows(len(copies), 'repeated header ')} skipped", note)
-        grid = grid.take(sorted(set(range(len(grid.rows))) - set(copies)))
-    grid = grid[1:]
+    copied = {grid.lines[at] for at in copies}
+    grid = grid.take(sorted(set(range(1, len(grid.rows))) - set(copies))) if copies else grid[1:]
     names = ["" if clean(field) is None else str(clean(field)) for field in first]
-    if reading.header_rows is None:
-        extra = max(0, headers.count_extra_rows(grid.rows[:4], body))
-    else:
+    # A heading merged down a sheet shows how deep the header is.
+    bottom = max((merge.bottom for merge in grid.merged if merge.top == line), default=line)
+    if reading.header_rows is not None:
         extra = reading.header_rows - 1
-    if extra and grid.rows:
-        detected = (
-            headers.extra_rows_note(grid.rows[:extra]) if reading.header_rows is None else None
-        )
+        extra = min(extra, bisect_left(grid.lines, line + extra + 1)) if bottom > line else extra
+    elif bottom > line:
+        extra = bisect_left(grid.lines, bottom + 1)
+    else:
+        extra = max(0, headers.count_extra_rows(grid.rows[:4], body))
+        if not extra and len(grid.rows) > 1 and headers.names_the_items(first, grid.rows[0], body):
+            extra = 1
+    below, described = grid[:extra], []
+    if below.rows:
+        detected = headers.extra_rows_note(below.rows) if reading.header_rows is None else None
         found.add(f"{_rows(extra, 'extra header ')} skipped", detected)
-        names = _complete_names(names, texts(grid.rows[0]))
-    return names, grid[extra:]
+        top, names = names, headers.complete_names(names, texts(below.rows[0]))
+        described = headers.describe_columns(top, texts(below.rows[0]), names)
+    layout, grid = found.layout, grid[extra:]
+    layout.names, layout.first_line = names, max([bottom, *below.lines]) + 1
+    if copies or (_could_be_copied(first) and not any(body.votes(first, own=1))):
+        layout.header = [key_of(row) for row in (first, *below.rows)]
+    if copies:
+        notice_copies(sorted(copied), later)
+        after = {at for line in copied for at in _run(grid, line, layout.header[1:])}
+        grid = grid.take([at for at in range(len(grid.rows)) if at not in after])
+    return described, grid
+
+
+def _run(grid: Grid, line: int, keys: list[tuple[str, ...]]) -> range:
+    """Return the places of the rows after `line` if they are the rest of the header."""
+    start = bisect_left(grid.lines, line)
+    same = [key_of(row) for row in grid.rows[start : start + len(keys)]] == keys
+    return range(start, start + len(keys) * same)
+
+
+def notice_copies(lines: list[int], found: Findings) -> None:
+    """Report the copies of the header on these lines."""
+    note = Diagnostic(
+        "repeated_header",
+        f"The header appears again in {_rows(len(lines))}, first on line {lines[0]:,}.",
+        "Those rows are not counted as people.",
+        "Give " + option("header", False) + " if the first line and its copies are people.",
+    )
+    found.add(f"{_rows(len(lines), 'repeated header ')} skipped", note)
+
+
+def _could_be_copied(first: tuple[Any, ...]) -> bool:
+    names = filled(first)
+    return len(set(names)) >= max(2, len(names)) and not any(n[0].isdigit() for n in names)
 
 
 def _header_copies(rows: list[tuple[Any, ...]], body: Body) -> list[int]:
     """Find the headers that joining files end to end leaves among the rows."""
-    first = rows[0]
-    copies = [at for at, row in enumerate(rows) if at and row[1:] == first[1:]]
-    copies = [at for at in copies if clean(rows[at][0]) == clean(first[0])]
-    names = filled(first)
-    if not copies or len(set(names)) < max(2, len(names)) or any(n[0].isdigit() for n in names):
+    first, key = rows[0], key_of(rows[0])
+    alike = (at for at, row in enumerate(rows) if at and str(row[-1]).strip() == key[-1])
+    copies = [at for at in alike if key_of(rows[at]) == key] if _could_be_copied(first) else []
+    if not copies:
         return []
     apart = all(after > before + 2 for before, after in pairwise([0, *copies, len(rows) + 1]))
-    sampled = sum(row == first for row in _sample(rows))
-    elsewhere = any(body.votes(first, own=max(sampled, len(copies) + 1)))
+    elsewhere = any(body.votes(first, own=len(copies) + 1))
     return copies if apart and not elsewhere and len(copies) < len(rows) / 5 else []
 
 
-def _complete_names(names: list[str], below: list[str]) -> list[str]:
-    """Name the columns under a heading that spans several by the row below it."""
-    completed, heading = [], ""
-    for name, part in zip(names, below + [""] * len(names), strict=False):
-        heading = name or heading
-        completed.append(name or (f"{heading}: {part}" if heading and part else part))
-    return completed
-
-
-def _make_frame(names: list[str] | None, grid: Grid, file: str, found: Findings) -> pd.DataFrame:
-    lengths = Counter(map(len, grid.rows))
-    width = lengths.most_common(1)[0][0] if names is None else len(names)
-    if names is not None and _has_row_names(grid.rows, lengths, width):
-        names, width = ["", *names], width + 1
-        found.add("first column holds row names")
-    rows = grid.rows
-    if set(lengths) != {width}:
-        needed = max(at + 1 for at, name in enumerate(names) if name) if names else width
-        rows = _even_out(grid, width, needed, file, found)
-    values = np.array(rows, dtype=object)
-    given = [f"column{at + 1}" for at in range(width)] if names is None else names
-    used = [
-        at
-        for at in range(width)
-        if (names and names[at]) or any(str(value).strip() for value in values[:, at])
-    ]
-    if len(used) < width:
-        found.add(f"{width - len(used):,} empty column{'s' * (width - len(used) > 1)} skipped")
-        values = values[:, used]
-    final = name_columns([given[at] or f"Unnamed: {at}" for at in used], found)
-    return pd.DataFrame(values, columns=final, dtype=object)
+def choose_columns(holding: Sequence[bool], found: Findings) -> list[str]:
+    """Note the fields that have a name or are `holding` a value as used, and name them."""
+    layout, names = found.layout, found.layout.names
+    layout.used = [at for at, holds in enumerate(holding) if holds or (names and names[at])]
+    if unused := layout.width - len(layout.used):
+        found.add(f"{unused:,} empty column{'s' * (unused > 1)} skipped")
+    given = [f"column{at + 1}" for at in range(layout.width)] if names is None else names
+    return name_columns([given[at] or f"Unnamed: {at}" for at in layout.used], found)
 
 
 def _has_row_names(rows: list[tuple[Any, ...]], lengths: Counter[int], width: int) -> bool:
@@ -231,9 +333,12 @@ def _has_row_names(rows: list[tuple[Any, ...]], lengths: Counter[int], width: in
     return len({row[0] for row in rows}) == len(rows) > 3
 
 
-def _even_out(
-    grid: Grid, width: int, needed: int, file: str, found: Findings
-) -> list[tuple[Any, ...]]:
+def even_out(grid: Grid, layout: Layout, file: str, found: Findings) -> list[tuple[Any, ...]]:
+    """Give every row the table's width, refusing one that is too long."""
+    width, names = layout.width, layout.names
+    if set(map(len, grid.rows)) == {width}:
+        return grid.rows
+    needed = max(at + 1 for at, name in enumerate(names) if name) if names else width
     short = []
     for row, line in zip(grid.rows, grid.lines, strict=True):
         if len(row) < needed:

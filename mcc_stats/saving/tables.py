@@ -120,6 +120,8 @@ def _respondents_to_state(groups: Respondents, arrays: Arrays) -> State:
     arrays["group_weights"], arrays["group_strata"] = groups.weights, groups.strata
     if groups.units is not None:
         arrays["group_units"] = groups.units
+    if groups.idle is not None:
+        arrays["idle_units"] = groups.idle
     profile = []
     for position, variable in enumerate(groups.profile):
         arrays[f"profile_{position}"] = variable.codes
@@ -148,14 +150,16 @@ def _respondents_from_state(state: State | None, arrays: Mapping[str, Any]) -> R
         checked_array(codes + 1, f"profile_{position}", size, below=len(levels) + 1)
         name = decode_value(saved["name"])
         profile.append(ProfileVariable(name, saved["label"], levels, saved["ordered"], codes))
+    strata, idle = read("group_strata", size), arrays.get("idle_units")
     return Respondents(
         cells=read("group_cells", len(arrays["counts"])),
         people=read("group_people"),
         weights=read("group_weights"),
-        strata=read("group_strata", size),
+        strata=strata,
         units=read("group_units", size) if "group_units" in arrays else None,
         profile=tuple(profile),
         has_design=state["has_design"],
+        idle=None if idle is None else checked_array(idle, "idle_units", strata.max() + 1),
     )
 
 
@@ -226,6 +230,7 @@ def _coding_to_state(coding: Coding) -> dict[str, Any]:
         "missing": [*coding.missing],
         "unticked": [*coding.unticked],
         "value_labels": coding.value_labels,
+        "aliases": [*coding.aliases],
     }
 
 
@@ -247,6 +252,7 @@ def _coding_from_state(state: Mapping[str, Any], na_values: tuple[str, ...]) -> 
         missing=tuple(state.get("missing", na_values)),
         unticked=tuple(state.get("unticked", ())),
         value_labels=state.get("value_labels", {}),
+        aliases=tuple(state.get("aliases", ())),
     )
 
 

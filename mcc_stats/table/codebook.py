@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Bools, Ints
 from mcc_stats.table.numbers import read_number
-from mcc_stats.table.options import Options
+from mcc_stats.table.options import ColumnFinder, Options
 from mcc_stats.table.routing import Routing
 from mcc_stats.table.values import fold, is_case_code, normalise, plain_number
 
@@ -53,6 +53,8 @@ class Coding:
         For a tick box: those of them that mean "no" instead, with "" for a blank.
     value_labels : dict
         The text shown for each code of an SPSS or Stata file, by the code's text.
+    aliases : tuple of str
+        Other names that the column may have.
     """
 
     name: Hashable
@@ -71,6 +73,7 @@ class Coding:
     missing: tuple[str, ...] = ()
     unticked: tuple[str, ...] = ()
     value_labels: dict[str, str] = field(default_factory=dict)
+    aliases: tuple[str, ...] = ()
 
     @classmethod
     def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":
@@ -166,6 +169,17 @@ class Codebook:
     options: Options
     routing: Routing = field(default_factory=Routing)
     guesses: bool = False
+
+    def find_columns(
+        self, available: Sequence[Hashable], aliases: Mapping[Hashable, Hashable]
+    ) -> list[Hashable]:
+        """Return the columns of new data that stand for the source columns, in their order."""
+        finder = ColumnFinder(available, aliases)
+        found = []
+        for column, others in {each.column: each.aliases for each in self.codings}.items():
+            named = [name for each in (column, *others) for name in finder.called(each)]
+            found.append(named[0] if named else finder.refuse(column))
+        return found
 
 
 class Encoded(NamedTuple):

@@ -144,9 +144,14 @@ def missing_spellings(na_values: Any) -> tuple[str, ...]:
 class ColumnFinder:
     """Looks up columns by name, forgiving spaces, letter case, 2 for "2" and a guarding ``'``."""
 
-    def __init__(self, available: Sequence[Hashable]) -> None:
+    def __init__(
+        self, available: Sequence[Hashable], aliases: Mapping[Hashable, Hashable] | None = None
+    ) -> None:
         self.available = available
         self._exact = {column: column for column in available}
+        self._aliases = {
+            other: name for other, name in (aliases or {}).items() if name in self._exact
+        }
         self._loose: dict[str, list[Hashable]] = {}
         for column in available:
             self._loose.setdefault(_loosely(column), []).append(column)
@@ -159,6 +164,8 @@ class ColumnFinder:
         """Return the column called `name` in a list, which is empty if there is none."""
         if isinstance(name, Hashable) and name in self._exact:
             return [self._exact[name]]
+        if isinstance(name, str) and name in self._aliases:
+            return [self._aliases[name]]
         alike = self._loose.get(_loosely(name), [])
         return alike if len(alike) == 1 else []
 

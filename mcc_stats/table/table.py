@@ -21,6 +21,8 @@ from mcc_stats.table.respondents import Respondents
 PUBLISHED_VARIABLES = 3
 # A convention: with fewer people a cell than this, raw frequencies are too flat to have modes.
 WELL_FILLED = 2
+# The variables, and the levels of each, that show how alike the people of a sampling unit are.
+MOST_VARIABLES_WEIGHED, MOST_LEVELS_WEIGHED = 40, 5
 # The positions and the level numbers of the rows of weight 0 whose cell is not in the table.
 Uncounted: TypeAlias = tuple[Ints, Ints] | None
 
@@ -153,10 +155,23 @@ class Table(Displayed):
             np.bincount(column, self.counts, size).astype(float) for column, size in columns
         )
 
-    @property
+    @cached_property
     def effective_size(self) -> float:
-        """The size of a simple random sample that holds as much evidence; `total` if unweighted."""
-        return self.respondents.effective_size
+        """The size of a simple random sample that holds as much evidence; `total` if unweighted.
+
+        It is Kish's size, or less if whole units were sampled and their people answer alike.
+        """
+        sample = self.sample
+        if sample.units is None:
+            return sample.effective_size
+        simple = found = 0.0
+        for at in range(0, self.n_variables, -(-self.n_variables // MOST_VARIABLES_WEIGHED)):
+            shares = self.margins[at] / self.total
+            for level in np.argsort(-shares, kind="stable")[:MOST_LEVELS_WEIGHED]:
+                centred = (self.codes[sample.cells, at] == level) - shares[level]
+                found += sample.covariance(centred[:, None])[0, 0] / self.total**2
+                simple += shares[level] * (1 - shares[level])
+        return float(min(sample.effective_size, simple / found if found else math.inf))
 
     @cached_property
     def respondents(self) -> Respondents:

@@ -141,6 +141,18 @@ def tabulate(
     MCCWarning
         For each diagnostic of severity ``"warning"``.
 
+    Notes
+    -----
+    Only observed cells are kept, so the cost grows with the rows and not with the full table. A
+    backend groups its own rows, and only the distinct ones come back to be read.
+
+    Weights are scaled to average 1. `Table.effective_size` is then (sum w)^2 / sum w^2 [1]_, or
+    less if the people of a sampling unit answer alike.
+
+    References
+    ----------
+    .. [1] Kish, L. (1965). Survey Sampling. Wiley.
+
     Examples
     --------
     >>> table = tabulate({"tea": ["yes", "no", "yes"], "size": ["S", "L", "S"]})
@@ -253,8 +265,8 @@ def _from_cells(
     cells: pd.DataFrame, options: Options, description: str = "", notes: tuple[Diagnostic, ...] = ()
 ) -> Table:
     """Count the unfolded cells of a grid, whose counts cannot be respondents' weights."""
-    options, roles = assign_roles(options, list(cells.columns))
     source = MemorySource(cells, None, description, notes)
+    options, roles = assign_roles(options, source)
     return count_rows(read_frame(cells, source, roles, options, may_be_weights=False), options)
 
 
@@ -263,7 +275,7 @@ def _from_source(source: Source, options: Options) -> Table:
     preview, is_whole = source.preview(PREVIEW_ROWS)
     if len(preview) <= source.header_rows:
         raise DataError("The data has no rows; give at least one row of values.")
-    options, roles = assign_roles(options, source.columns)
+    options, roles = assign_roles(options, source)
     if is_whole or not isinstance(source, Backend):
         rows = read_frame(preview, source, roles, options)
     else:

@@ -1,7 +1,7 @@
 """Code new rows by the rules that made a table."""
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -12,12 +12,13 @@ from mcc_stats._utils.arrays import Bools, Ints
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.memory import MemorySource
-from mcc_stats.backends.opening import open_new_rows
+from mcc_stats.backends.opening import open_for_table
 from mcc_stats.backends.source import Assign, Backend, Source
+from mcc_stats.readers.metadata import NOTHING_KNOWN
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.codebook import MISSING, UNSEEN, Coding, Encoded
 from mcc_stats.table.numbers import parse_counts
-from mcc_stats.table.options import ColumnFinder, find_columns
+from mcc_stats.table.options import ColumnFinder
 from mcc_stats.table.routing import answered_nothing
 from mcc_stats.table.table import Table, Uncounted
 from mcc_stats.table.values import Column, quote_some, read_column
@@ -48,9 +49,9 @@ class _Coded:
 def encode_rows(table: Table, new_data: Any) -> Encoded:
     """Code new rows, as `Table.encode` describes."""
     options = table.codebook.options
-    source = open_new_rows(new_data, table.source_columns, options.reading)
+    source = open_for_table(new_data, table)
     frame = source.frame(_columns_to_read(table, source))
-    coded = _code(table, frame, getattr(source, "metadata", {}))
+    coded = _code(table, frame, source)
     codes = _with_gaps(table, coded.codes)
     nobody = _find_nobody(table, source, frame, codes)
     if not isinstance(source, _DistinctRows):
@@ -71,7 +72,7 @@ def encode_rows(table: Table, new_data: Any) -> Encoded:
 def fetch_cells(source: Source, table: Table) -> tuple[pd.Series, Uncounted]:
     """Return the cell of each row that was counted where it lay, and the weightless without one."""
     frame = source.frame(_columns_to_read(table, source))
-    raw = _code(table, frame, getattr(source, "metadata", {})).codes
+    raw = _code(table, frame, source).codes
     codes = _with_gaps(table, raw)
     dropped = _dropped(table, raw) | _find_nobody(table, source, frame, codes)
     cells = np.where(dropped, -1, find_cells(codes, table.codes, table.shape))
@@ -83,18 +84,15 @@ def fetch_cells(source: Source, table: Table) -> tuple[pd.Series, Uncounted]:
 
 def label_rows(table: Table, data: Any, assign: Assign) -> Any:
     """Return `data` with the columns that `assign` computes added, as `Source.attach` does."""
-    source = open_new_rows(data, table.source_columns, table.codebook.options.reading)
+    source = open_for_table(data, table)
     names = _columns_to_read(table, source)
     if not isinstance(source, Backend):
         return source.attach(names, assign)
-    metadata = getattr(source, "metadata", {})
     first, _ = source.preview(PREVIEW_ROWS)
-    _refuse_unrecognised(table, _code(table, first, metadata), np.ones(len(first), bool))
+    _refuse_unrecognised(table, _code(table, first, source), np.ones(len(first), bool))
 
     def assign_distinct(rows: pd.DataFrame) -> pd.DataFrame:
-        distinct = _DistinctRows(rows, None)
-        distinct.metadata = metadata
-        return assign(distinct)
+        return assign(_DistinctRows(rows, None, metadata=source.metadata))
 
     return source.attach(names, assign_distinct)
 
@@ -114,7 +112,8 @@ def refuse_missing(name: Hashable, people: float) -> NoReturn:
 
 def _columns_to_read(table: Table, source: Source) -> list[Hashable]:
     """Add the counts, if they are there, as a row may stand for nobody."""
-    return [*find_columns(table.source_columns, source.columns), *_counts_in(table, source.columns)]
+    found = table.codebook.find_columns(source.columns, source.aliases)
+    return [*found, *_counts_in(table, source.columns)]
 
 
 def _counts_in(table: Table, available: list[Hashable]) -> list[Hashable]:
@@ -129,13 +128,13 @@ def _by_column(table: Table) -> dict[Hashable, list[Coding]]:
     return codings
 
 
-def _code(table: Table, frame: pd.DataFrame, metadata: Mapping[Hashable, Any]) -> _Coded:
+def _code(table: Table, frame: pd.DataFrame, source: Source) -> _Coded:
     rules, available, wanted = table.codebook, list(frame.columns), _by_column(table)
-    found = find_columns(wanted, available)
+    found = rules.find_columns(available, source.aliases)
     refuse_duplicates(found, available)
     columns, known = {}, {}
     for (name, codings), actual in zip(wanted.items(), found, strict=True):
-        item = Item(read_column(frame[actual]), metadata.get(actual))
+        item = Item(read_column(frame[actual]), source.metadata.get(actual, NOTHING_KNOWN))
         columns[name], known[name] = respell(item, codings)
     codes = np.empty((len(frame), len(rules.codings)), np.int32, order="F")
     for position, coding in enumerate(rules.codings):
@@ -174,8 +173,11 @@ def nothing_known(table: Table, codes: Ints) -> Bools:
 def _find_nobody(table: Table, source: Source, frame: pd.DataFrame, codes: Ints) -> Bools:
     """Mark header rows, blank lines, a closing total, and counts of 0 outside the table."""
     nobody = np.arange(len(frame)) < source.header_rows
-    nobody[np.asarray(getattr(source, "blank_rows", ()), int)] = True
+    nobody[np.asarray(source.blank_rows, int)] = True
     for name in _counts_in(table, list(frame.columns)):
+        if isinstance(source, _DistinctRows):
+            # Blank lines have no count.
+            nobody |= frame.isna().all(axis="columns").to_numpy()
         body = np.flatnonzero(~nobody)
         counts = parse_counts(frame[name].iloc[body], table.codebook.options.thousands)
         empty = body[counts == 0]

@@ -12,6 +12,7 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats.backends.source import Backend, Source
+from mcc_stats.readers.metadata import ColumnMetadata
 from mcc_stats.table.numbers import parse_counts, parse_numbers
 from mcc_stats.table.options import Options
 from mcc_stats.table.values import Column, read_column
@@ -49,7 +50,7 @@ class Rows:
     sampled: list[Column]
     people: Floats | None
     design: Design
-    metadata: Mapping[Hashable, Any]
+    metadata: Mapping[Hashable, ColumnMetadata]
     description: str
     notes: tuple[Diagnostic, ...]
     index: pd.Index
@@ -83,7 +84,7 @@ def read_frame(
 ) -> Rows:
     """Read all the rows of `source`. Header rows, blank lines and a closing total are nobody."""
     used = np.arange(len(frame)) >= source.header_rows
-    blank = np.asarray(getattr(source, "blank_rows", ()), int)
+    blank = np.asarray(source.blank_rows, int)
     used[blank] = False
     body, people, notes = frame if used.all() else frame[used], None, []
     if options.counts is not None:
@@ -95,14 +96,16 @@ def read_frame(
             notes += notice_weights(body.iloc[:PREVIEW_ROWS], people[:PREVIEW_ROWS], options.counts)
     rows = _read(body, people, source, roles, options, notes)
     positions = None if used.all() else np.flatnonzero(used)
-    return replace(rows, index=frame.index, positions=positions, n_blank=len(blank))
+    return replace(
+        rows, index=frame.index, positions=positions, n_blank=_count_blank(source, options)
+    )
 
 
 def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: Options) -> Rows:
     """Have a backend count its distinct rows, without the columns that would make all distinct."""
     columns = [read_column(preview[name]) for name in roles.candidates]
     sampled = []
-    for item in apply_given(columns, getattr(source, "metadata", {}), roles):
+    for item in apply_given(columns, source.metadata, roles):
         # Columns of fewer values are cheap to count, and are judged on all the rows.
         if len(item.typed.values) > screening.MANY_LEVELS:
             kind = screening.judge(item.column, counted=options.counts is not None)
@@ -119,11 +122,22 @@ def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: 
         cells, repeats = source.count([*keys, options.counts])
         people = parse_counts(cells[options.counts], options.thousands) * repeats
     notes = []
+    if options.counts is not None:
+        # A closing total is the largest count, wherever the backend put it.
+        last = np.argsort(np.arange(len(people)) == people.argmax(), kind="stable")
+        if total := ends_in_total(cells.iloc[last], people[last]):
+            cells, people, notes = cells.iloc[last[:-1]], people[last[:-1]], [total]
     if options.counts is not None and options.weights is None:
         first = np.nan_to_num(parse_numbers(preview[options.counts], options.thousands))
-        notes = notice_weights(preview, first, options.counts)
+        notes += notice_weights(preview, first, options.counts)
     rows = _read(cells, people, source, replace(roles, candidates=kept), options, notes)
-    return replace(rows, sampled=sampled, fetch=partial(fetch_cells, source))
+    n_blank = _count_blank(source, options)
+    return replace(rows, sampled=sampled, n_blank=n_blank, fetch=partial(fetch_cells, source))
+
+
+def _count_blank(source: Source, options: Options) -> int:
+    """Count a file's blank respondents. In a table of counts such rows are only spacing."""
+    return len(source.blank_rows) if options.counts is None else 0
 
 
 def _read(
@@ -142,7 +156,7 @@ def _read(
         sampled=[],
         people=people,
         design=read_design(frame, options),
-        metadata=getattr(source, "metadata", {}),
+        metadata=dict(source.metadata),
         description=source.description,
         notes=(*source.diagnostics, *notes),
         index=frame.index,

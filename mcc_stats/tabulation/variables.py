@@ -70,8 +70,10 @@ def learn_variables(
         coding, notes = _learn_one(item, kind, options)
         codings = [coding]
     labels = {str(code): shown for shown, code in item.codes.items() if str(code) != shown}
-    missing = tuple(sorted(item.missing))
-    return [replace(coding, missing=missing, value_labels=labels) for coding in codings], notes
+    missing, aliases = tuple(sorted(item.missing)), item.metadata.aliases
+    return [
+        replace(c, missing=missing, value_labels=labels, aliases=aliases) for c in codings
+    ], notes
 
 
 def _learn_one(item: Item, kind: str | None, options: Options) -> tuple[Coding, list[Diagnostic]]:
@@ -135,7 +137,7 @@ def check_profile(coding: Coding) -> None:
 
 def label_of(coding: Coding, item: Item) -> str:
     """Return a variable's question or description, or ""."""
-    label = item.metadata.label if item.metadata else ""
+    label = item.metadata.label
     if coding.unticked:
         return box_label(coding, label)
     # A choice of a multi-select question is named after its column.

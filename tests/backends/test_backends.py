@@ -256,3 +256,28 @@ def test_a_gzipped_file_is_big_by_its_likely_unpacked_size(tmp_path, monkeypatch
     monkeypatch.setattr(files, "BIG_TEXT_BYTES", 2 * len(packed))
     table = ms.tabulate(tmp_path / "big.csv.gz")
     assert ("DuckDB" in table.description, table.counts.tolist()) == (True, [5000, 5000])
+
+
+@pytest.mark.extended
+def test_dask_with_an_index_named_as_a_column():
+    import dask.dataframe as dd
+
+    people = ms.datasets.titanic().astype(str).rename_axis("Sex")
+    data, fit = dd.from_pandas(people, npartitions=3), ms.cluster(people)
+    assert_same_table(ms.tabulate(data), fit.table)
+    assert fit.label(data).compute()["cluster"].tolist() == fit.labels.tolist()
+
+
+@pytest.mark.extended
+def test_spark_labels_a_zoneless_time_in_the_hour_that_repeats(spark):
+    spark.conf.set("spark.sql.session.timeZone", "Europe/Rome")
+    try:
+        query = """SELECT id, id % 2 AS side, CASE id % 2 WHEN 0 THEN
+            TIMESTAMP_NTZ '2024-10-27 02:30:00' ELSE TIMESTAMP_NTZ '2024-03-31 02:30:00' END AS at
+            FROM range(20)"""
+        data = spark.sql(query)
+        fit = ms.cluster(data, columns=["side", "at"])
+        labels = [row.cluster for row in fit.label(data).orderBy("id").select("cluster").collect()]
+    finally:
+        spark.conf.unset("spark.sql.session.timeZone")
+    assert labels in ([0, 1] * 10, [1, 0] * 10)

@@ -90,3 +90,12 @@ def test_the_input_is_refused_under_any_name(tmp_path):
     for name, read in [*cases, ("in.csv", tmp_path / "*.csv"), ("new.csv", tmp_path)]:
         with pytest.raises(ms.DataError, match="would change the input"):
             check_destination(f"{tmp_path}/{name}", [str(read)])
+
+
+def test_excel_keeps_levels_apart_and_never_cuts_text(tmp_path):
+    levels = ["1.1", "1.10", "2", "2.0", "-0.50"]
+    write_table(pd.DataFrame({"a": levels}), str(tmp_path / "out.xlsx"))
+    sheet = openpyxl.load_workbook(tmp_path / "out.xlsx").active
+    assert [str(cell.value) for cell in sheet["A"][1:]] == levels
+    with pytest.raises(ms.DataError, match="is longer"):
+        write_table(pd.DataFrame({"a": ["\U0001f600" * 20_000]}), str(tmp_path / "out.xlsx"))

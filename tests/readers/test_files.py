@@ -1,5 +1,7 @@
 """Every form in which a file may come, against the clean result."""
 
+# ruff: noqa: RUF001
+
 import bz2
 import gzip
 import io
@@ -222,6 +224,22 @@ def test_quoted_line_breaks_and_delimiters_stay_in_their_value(write):
         ("cp1253", ["Αθήνα", "Θεσσαλονίκη", "γυναίκα", "άνδρας"]),
         ("cp1250", ["Wrocław", "Białystok", "mężczyzna", "książka"]),
         ("cp932", ["東京都です", "大阪府です", "女性", "男性"]),
+        ("cp1250", ["základní", "střední", "ano", "ne"]),
+        ("cp1250", ["közép", "felső", "nő", "férfi"]),
+        ("cp1251", ["да", "нет", "a", "b"]),
+        ("cp1251", ["да", "no", "a", "b"]),
+        ("cp1253", ["ναι", "όχι", "a", "b"]),
+        ("cp1254", ["kadın", "erkek", "evet", "hayır"]),
+        ("cp1255", ["כן", "לא", "זכר", "נקבה"]),
+        ("gbk", ["男", "女", "a", "b"]),
+        ("gbk", ["男", "女", "是", "否"]),
+        ("cp949", ["남", "여", "예", "아니오"]),
+        ("cp950", ["男", "女", "是", "否"]),
+        ("cp1252", ["crème", "très bien", "à Paris", "déjà"]),
+        ("cp1252", ["sí", "año", "¿qué?", "niño"]),
+        ("cp1252", ["£5\u2013£10", "don\u2019t", "25°", "m²"]),
+        ("cp1252", ["på", "blå", "ø", "næste"]),
+        ("cp1252", ["ei", "kyllä", "ää", "mies"]),
         ("cp1252", ["Ærø", "São João", "5 €", "größer"]),
     ],
 )
@@ -239,9 +257,9 @@ def test_value_labels_are_used_and_shared_ones_stay_apart(kind, tmp_path):
     extra = {"variable_measure": {"r": "ordinal"}} if kind == "sav" else {}
     getattr(pyreadstat, f"write_{kind}")(frame, str(path), variable_value_labels=labels, **extra)
     table = ms.tabulate(path)
-    assert table.levels[0] == (3, "High", "Low", "No answer (8)", "no answer (9)", "(missing)")
-    assert table.levels[1] == (("b", "a") if kind == "sav" else ("a", "b"))
-    assert table.ordered == (False, kind == "sav")
+    assert table.levels[0] == ("Low", "High", 3, "No answer (8)", "no answer (9)", "(missing)")
+    assert table.levels[1] == ("b", "a")
+    assert table.as_typed().ordered == (False, kind == "sav")
     assert people(table)["High", "b"] == 3
     assert codes(table) == {"shared_value_label"}
 

@@ -163,3 +163,19 @@ def test_the_advice_about_a_weight_column_works():
     with pytest.warns(ms.MCCWarning, match="weights='weight'"):
         (note,) = ms.tabulate(frame).diagnostics
     assert ms.tabulate(frame, **note.options).effective_size < 240
+
+
+def test_a_unit_with_nobody_counted_was_sampled_all_the_same():
+    frame = survey()
+    frame.loc[(frame.stratum == 1) & (frame.unit > 0), "w"] = 0
+    table = ms.tabulate(frame, **DESIGN)
+    state, arrays = table_to_state(table)
+    for each in table, table_from_state(state, arrays):
+        assert each.sample.idle.tolist() == [0, 3, 0]
+    assert ms.tabulate(frame, weights="w").sample.idle.tolist() == [60]
+
+
+def test_units_whose_people_answer_alike_are_worth_one_person_each():
+    rng = np.random.default_rng(0)
+    units = pd.DataFrame(rng.integers(3, size=(40, 4))).assign(unit=range(40))
+    assert ms.tabulate(pd.concat([units] * 10), psu="unit").effective_size == pytest.approx(39)

@@ -47,7 +47,7 @@ def test_a_doubtful_day_and_month_are_not_guessed():
     [
         ([True, False], [1.0, 0.0]),
         (["2.0", "2.5"], ["2", "2,5"]),
-        (["Plum", None], [1, 0]),
+        (["x", None], [1, 0]),
         (["1", "0"], ["TRUE", "FALSE"]),
         ([dt.time(8, 30), dt.time(14)], ["8:30", "14:00"]),
         (["1 day, 0:00:00", "0:05:00"], pd.to_timedelta(["1D", "5min"])),

@@ -76,8 +76,7 @@ def gather(
     _refuse_gaps(design, counted, people, options, row_numbers)
     size = int(counted.sum())
     strata = np.zeros(len(cells), int) if design.strata is None else design.strata
-    if options.design:
-        _count_idle(design, strata, counted, people, options)
+    idle = _count_idle(design, strata, counted, people, options) if options.design else None
     weights = np.ones(size) if design.weights is None else design.weights[counted]
     keys = [cells[counted], _renumber(strata[counted])]
     if design.units is not None:
@@ -95,6 +94,7 @@ def gather(
         units=None if design.units is None else keys[2][example],
         profile=tuple(replace(each, codes=each.codes[counted][example]) for each in profile),
         has_design=bool(options.design),
+        idle=idle if idle is not None and idle.any() else None,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
+from mcc_stats.readers.metadata import NOTHING_KNOWN, ColumnMetadata
 from mcc_stats.table.values import Column, clean, plain_number, quote_some
 from mcc_stats.tabulation.screening import MANY_LEVELS
 from mcc_stats.tabulation.survey.roles import Roles
@@ -18,7 +19,7 @@ class Item:
     """A column as typed, what its file says of it, and the texts in it that mean no answer."""
 
     typed: Column
-    metadata: Any = None
+    metadata: ColumnMetadata = NOTHING_KNOWN
     missing: frozenset[str] = frozenset()
 
     @cached_property
@@ -34,13 +35,12 @@ class Item:
     @cached_property
     def codes(self) -> dict[str, Any]:
         """The file's code for each text that it shows, in the order of the codes."""
-        codes = self.metadata.codes if self.metadata else {}
-        return {str(clean(shown)): clean(code) for shown, code in codes.items()}
+        return {str(clean(shown)): clean(code) for shown, code in self.metadata.codes.items()}
 
     @cached_property
     def declared(self) -> set[str]:
         """The texts that the file itself declares missing."""
-        return {str(clean(value)) for value in self.metadata.missing} if self.metadata else set()
+        return {str(clean(value)) for value in self.metadata.missing}
 
     @cached_property
     def texts(self) -> set[str]:
@@ -54,10 +54,12 @@ class Item:
 
 
 def apply_given(
-    columns: Sequence[Column], metadata: Mapping[Hashable, Any], roles: Roles
+    columns: Sequence[Column], metadata: Mapping[Hashable, ColumnMetadata], roles: Roles
 ) -> list[Item]:
     """Mark what `na_values` names, by label or by code, and what the file declares missing."""
-    items = {column.name: Item(column, metadata.get(column.name)) for column in columns}
+    items = {
+        column.name: Item(column, metadata.get(column.name, NOTHING_KNOWN)) for column in columns
+    }
     missing = {name: set(item.declared) for name, item in items.items()}
     for names, texts in roles.na_values:
         for name in items if names is None else items.keys() & names:

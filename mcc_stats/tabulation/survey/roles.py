@@ -8,6 +8,8 @@ from typing import Any
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_VARIABLES
 from mcc_stats._utils.phrases import option
+from mcc_stats.backends.source import Source
+from mcc_stats.readers.metadata import NOTHING_KNOWN
 from mcc_stats.table.options import ColumnFinder, Options, missing_spellings
 
 
@@ -45,9 +47,10 @@ class Roles:
     na_values: tuple[tuple[list[Hashable] | None, tuple[str, ...]], ...]
 
 
-def assign_roles(options: Options, available: Sequence[Hashable]) -> tuple[Options, Roles]:
+def assign_roles(options: Options, source: Source) -> tuple[Options, Roles]:
     """Return the options with the data's own names for its columns, and the columns' roles."""
-    finder = ColumnFinder(available)
+    available = source.columns
+    finder = ColumnFinder(available, source.aliases)
     single: dict[str, Any] = {
         role: finder.one(getattr(options, role))
         for role in ("counts", "weights", "strata", "psu")
@@ -69,6 +72,12 @@ def assign_roles(options: Options, available: Sequence[Hashable]) -> tuple[Optio
     if options.columns is None:
         taken = {*excluded, *profile, *single.values()}
         candidates = [name for name in available if name not in taken]
+        answers = [n for n in candidates if not source.metadata.get(n, NOTHING_KNOWN).is_index]
+        # A stored index labels the rows, except in a table of counts, where it names the cells.
+        if len(answers) >= 2 and options.counts is None:
+            candidates = answers
+        else:
+            candidates = [n for n in candidates if not str(n).startswith("__index_level_")]
     else:
         candidates, named = choose(options.columns, {*excluded, *profile})
     for name, times in Counter(named).items():
@@ -77,7 +86,7 @@ def assign_roles(options: Options, available: Sequence[Hashable]) -> tuple[Optio
     refuse_duplicates([*candidates, *profile, *single.values()], available)
     check_width(len(candidates))
 
-    used = ColumnFinder([*candidates, *profile])
+    used = ColumnFinder([*candidates, *profile], source.aliases)
     na_values = _missing_values(finder, options)
     return replace(
         options,

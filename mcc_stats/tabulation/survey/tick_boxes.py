@@ -69,6 +69,12 @@ def _blank_box(coding: Coding, item: Item) -> tuple[set[str], set[str]]:
     )
     if len(coding.levels) != 1 or offered or _denies(str(coding.levels[0])):
         return set(), set()
+    # What one person wrote is a comment, unless the column is named after it.
+    text = fold(str(coding.levels[0]))
+    if sum(people for _, people in item.column.present()) <= 1 and not (
+        text in TICKS or text in fold(f"{item.name} {item.metadata.label}")
+    ):
+        return set(), set()
     # A "Refused" that was said to be missing is no empty box.
     blanks = {"", *filter(could_be_code, item.missing - item.declared)}
     seen = {
@@ -206,8 +212,9 @@ def notice_boxes(codings: Sequence[Coding], routing: Routing) -> list[Diagnostic
         return []
     note = Diagnostic(
         "tick_boxes",
-        f"{quote_some(names, 3)} "
-        + ("was read as a tick box." if len(names) == 1 else "were read as tick boxes."),
+        f"{quote_some(names)} was read as a tick box."
+        if len(names) == 1
+        else f"{len(names):,} columns, from {quote_some(names[:1])} on, were read as tick boxes.",
         "An empty box counts as 'no'"
         + (", or as no answer for those who never saw the question." if routing.questions else "."),
         "Give " + option("missing", "level") + " to read blanks and codes as they are typed.",
