@@ -8,6 +8,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.onehot import level_offsets, one_hot
+from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
 
@@ -71,9 +72,10 @@ def compare(
         shares.append(_shares(group, members, answers, error if corrected else None).reshape(-1, 3))
         tests.append((*_test(group, members, answers), corrected))
 
-    columns = [pd.Series([key[part] for key in keys], dtype=object) for part in range(2)]
+    owners, levels = (pd.Series([key[part] for key in keys], dtype=object) for part in range(2))
     index = pd.MultiIndex.from_arrays(
-        [*columns, [key[2] for key in keys]], names=["variable", "level", "cluster"]
+        [owners, as_index_level(levels), [key[2] for key in keys]],
+        names=["variable", "level", "cluster"],
     )
     names = pd.Index([each.name for each in group.profile], name="variable", tupleize_cols=False)
     kinds = {"statistic": float, "df": float, "pvalue": float, "corrected": bool}

@@ -128,3 +128,9 @@ def test_intervals_allow_for_the_classes_being_estimated(monkeypatch):
     monkeypatch.setattr(profile_variables, "MOST_PARAMETERS", 0)
     _, low, high = compare(*fitted)[0].iloc[0]
     assert high - low < 0.8 * np.mean(widths)
+
+
+def test_true_is_kept_apart_from_one():
+    people = ms.datasets.titanic().assign(rank=np.arange(2201) % 2, flag=np.arange(2201) % 3 == 0)
+    shares = ms.cluster(people, profile=["rank", "flag"]).profile_shares
+    assert list(map(str, shares.index.unique("level"))) == ["0", "1", "False", "True"]
