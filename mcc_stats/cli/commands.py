@@ -15,7 +15,7 @@ import pandas as pd
 
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
-from mcc_stats.backends.opening import open_new_rows, open_rows
+from mcc_stats.backends.opening import open_for_table, open_rows
 from mcc_stats.backends.source import Backend
 from mcc_stats.cli.options import cluster_names, library_options, reading_options
 from mcc_stats.cli.streams import show, show_json, tell
@@ -80,7 +80,7 @@ def run_predict(flags: Namespace) -> None:
     _check_outputs(flags)
     analysis = load(flags.saved).rename(cluster_names(flags))
     table, asked = analysis.clustering.table, Reading(**reading_options(flags))
-    rows = open_new_rows(flags.file, table.source_columns, table.codebook.options.reading, asked)
+    rows = open_for_table(flags.file, table, asked)
     tell(f"read {rows.description}")
     for note in rows.diagnostics:
         tell(f"{note.severity}: {as_flags(note.message)}")
