@@ -53,6 +53,25 @@ def test_an_answer_takes_in_its_own_dummies(noise):
     assert joined(noise.join(dummies)) == [["q2", *dummies]]
 
 
+@pytest.mark.parametrize("form", ["ranks", "top ranks", "choices"])
+def test_a_ranking_becomes_its_first_choice(noise, form):
+    def ranking(seed):
+        choices = np.random.default_rng(seed).random((400, 6)).argsort(axis=1)
+        ranks = pd.DataFrame(choices.argsort(axis=1) + 1)
+        forms = {"ranks": ranks, "top ranks": ranks[ranks <= 3], "choices": choices[:, :3]}
+        return noise.join(pd.DataFrame(forms[form]).add_prefix("r")), choices[:, 0]
+
+    (data, first), (new, new_first) = ranking(1), ranking(2)
+    table = ms.tabulate(data)
+    assert np.array_equal(by_row(table), noise.assign(first=first))
+    assert np.array_equal(answers_of(table, table.encode(new).codes).codes[:, -1], new_first)
+
+
+def test_a_ranking_with_nothing_beside_it_gets_a_warning():
+    with pytest.warns(ms.MCCWarning, match="one ranking"):
+        assert joined(np.random.default_rng(0).random((100, 5)).argsort(axis=1)) == []
+
+
 def test_near_copies_are_joined_among_real_classes():
     data, _ = ms.datasets.latent_classes(600, 8, 3)
     data["again"] = retest(data.q3, 0.8, np.random.default_rng(0))

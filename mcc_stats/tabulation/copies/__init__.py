@@ -10,6 +10,7 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.table.answers import UNANSWERED, Join
 from mcc_stats.table.table import Table
 from mcc_stats.tabulation.copies.joined import Variable, look_up
+from mcc_stats.tabulation.copies.rankings import find_rankings
 from mcc_stats.tabulation.copies.search import Search
 
 # With no more variables than this, a perfect association is the finding itself.
@@ -31,23 +32,29 @@ def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
     if len(singles) <= TOO_FEW:
         return (), []
     people = table.counts * (table.effective_size / table.total)
-    search = Search(list(singles.values()), table.variables, people)
-    search.join_recodes()
-    if search.join_dummies():
+    found = list(find_rankings(singles, table.levels, people))
+    ranked = {position for each, _ in found for position in each.members}
+    rest = [each for position, each in singles.items() if position not in ranked]
+    if len(found) == 1 and not rest:
+        return (), [_only_a_ranking(table)]
+    if len(rest) > 1:
+        search = Search(rest, table.variables, people)
         search.join_recodes()
-    search.join_near_copies()
-    joined = _unlike_sharp_classes(search)
-    if not joined:
+        if search.join_dummies():
+            search.join_recodes()
+        search.join_near_copies()
+        for each in _unlike_sharp_classes(search):
+            found.append((each, np.column_stack([singles[at].codes for at in each.members])))
+    if not found:
         return (), []
-    joined.sort(key=lambda each: min(each.members))
+    found.sort(key=lambda pair: min(pair[0].members))
     joins = []
-    for each in joined:
-        answers = np.column_stack([singles[position].codes for position in each.members])
+    for each, answers in found:
         codes = each.codes
         if not table.ignores_missing:
             codes = np.where(codes < 0, each.n_levels, codes)
         joins.append(look_up(replace(each, codes=codes), answers, table.counts))
-    return tuple(joins), [_note(table, joined)]
+    return tuple(joins), [_note(table, [each for each, _ in found])]
 
 
 def _unlike_sharp_classes(search: Search) -> list[Variable]:
@@ -77,4 +84,15 @@ def _note(table: Table, joined: Sequence[Variable]) -> Diagnostic:
         "counts as one variable. The profiles still show every column.",
         "If they are separate evidence, give " + option("join_copies", False) + ".",
         variables=tuple(name for members in names for name in members),
+    )
+
+
+def _only_a_ranking(table: Table) -> Diagnostic:
+    return Diagnostic(
+        "ranking_columns",
+        "All the variables are one ranking: nobody gives the same answer twice.",
+        "That alone makes them associated and can make clusters, even of random rankings.",
+        "Add other questions, or use a model made for rankings.",
+        "warning",
+        tuple(map(str, table.variables)),
     )
