@@ -8,6 +8,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.onehot import level_offsets, one_hot
+from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
@@ -59,18 +60,21 @@ def compare(
     group, count = table.respondents, int(labels.max()) + 1
     assigned = np.eye(count)[labels[group.cells]]
     likely = None if memberships is None else memberships[group.cells].astype(float)
-    error = None if likely is None or not group.profile else _ModelError.of(table, likely)
     keys, tests = [], []
     shares: list[Floats] = [np.empty((0, 3))]
-    for variable in group.profile:
-        # Those who did not answer stay in the design, with rows of zeros.
-        answers = (variable.codes[:, None] == np.arange(len(variable.levels))).astype(float)
-        answered = (variable.codes >= 0)[:, None]
-        corrected = likely is not None and count > 1 and _can_correct(group, likely * answered)
-        members = (likely if likely is not None and corrected else assigned) * answered
-        keys += [(variable.name, level, at) for level in variable.levels for at in range(count)]
-        shares.append(_shares(group, members, answers, error if corrected else None).reshape(-1, 3))
-        tests.append((*_test(group, members, answers), corrected))
+    with one_blas_thread():
+        error = None if likely is None or not group.profile else _ModelError.of(table, likely)
+        for variable in group.profile:
+            # Those who did not answer stay in the design, with rows of zeros.
+            answers = (variable.codes[:, None] == np.arange(len(variable.levels))).astype(float)
+            answered = (variable.codes >= 0)[:, None]
+            corrected = likely is not None and count > 1 and _can_correct(group, likely * answered)
+            members = (likely if likely is not None and corrected else assigned) * answered
+            keys += [(variable.name, level, at) for level in variable.levels for at in range(count)]
+            shares.append(
+                _shares(group, members, answers, error if corrected else None).reshape(-1, 3)
+            )
+            tests.append((*_test(group, members, answers), corrected))
 
     owners, levels = (pd.Series([key[part] for key in keys], dtype=object) for part in range(2))
     index = pd.MultiIndex.from_arrays(

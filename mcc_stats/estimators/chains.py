@@ -102,7 +102,7 @@ def check_convergence(
         meaning = "The chains disagree, so the draws may not represent the posterior."
         problems.append(Diagnostic("high_r_hat", finding, meaning, longer, "warning"))
     if not ess >= enough:
-        finding = f"The effective sample size is only {ess:.0f}; the convention is {enough}."
+        finding = f"The chains are worth {ess:.0f} independent draws; the convention is {enough}."
         meaning = "Probabilities carry more simulation error than their stated Monte Carlo error."
         problems.append(Diagnostic("low_ess", finding, meaning, longer, "warning"))
     return {"r_hat": _finite(r_hat), "ess": _finite(ess)}, tuple(problems)
