@@ -59,8 +59,19 @@ def reading(analysis: Analysis) -> str:
     return "tentative" if presents_clusters(analysis) else "single"
 
 
+def _count_stable(analysis: Analysis) -> int:
+    return int((analysis.stability.clusters["jaccard"] >= STABLE_JACCARD).sum())
+
+
 def _answer(analysis: Analysis) -> tuple[str, str]:
     count, found = analysis.clustering.n_clusters, analysis.structure.n_clusters
+    holds = "the split holds" if _count_stable(analysis) == count else "some of the clusters hold"
+    alone = (
+        "only one cluster was asked for."
+        if analysis.clustering.model.cut_to
+        else "everyone falls into the same cluster. Describe how the questions are related, and "
+        "do not split these people into groups."
+    )
     segments = (
         f"The {count} clusters below are convenient cuts of it: useful segments, but not natural "
         "types. "
@@ -86,7 +97,7 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
         ),
         "clusters": (
             f"People fall into {count} clusters",
-            "The answers are related, and the split holds up when the analysis is repeated. "
+            f"The answers are related, and {holds} up when the analysis is repeated. "
             "This analysis cannot tell whether the clusters are separate types or cuts of a "
             "continuum.",
         ),
@@ -108,8 +119,7 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
         ),
         "single": (
             "Related answers, but no clear clusters",
-            "The answers go together, but everyone falls into the same cluster. Describe how the "
-            "questions are related, and do not split these people into groups.",
+            f"The answers go together, but {alone}",
         ),
     }[reading(analysis)]
 
@@ -196,10 +206,9 @@ def _figures(analysis: Analysis) -> list[tuple[str, str]]:
         return []
     spread, count = analysis.stability, analysis.clustering.n_clusters
     noun = {"gradient": "segments of a continuum", "tentative": "tentative clusters"}
-    stable = int((spread.clusters["jaccard"] >= STABLE_JACCARD).sum())
     return [
         (number(count), noun.get(reading(analysis), "clusters")),
-        (f"{stable:,} of {count:,}", "stable when repeated"),
+        (f"{_count_stable(analysis):,} of {count:,}", "stable when repeated"),
         (wording.percent(firm_shares(spread)[-1]), "of people placed firmly"),
     ]
 

@@ -100,8 +100,3 @@ class Section:
     title: str
     blocks: list[Block]
     label: str = ""
-
-    @property
-    def is_drawn(self) -> bool:
-        """Whether the section leads with a drawing, and so means nothing without it."""
-        return isinstance(self.blocks[0], Drawing)

@@ -67,7 +67,8 @@ def independence_section(test: Clusterability) -> Section:
     """The test's answer, its numbers and the reason for its method."""
     outcome = "more than chance would" if test.associated else "no more than chance could"
     method = f"Method: {test.method}"
-    if test.n_resamples:
+    # Resamples can give no p-value below this; a smaller one came from a bound, as the reason says.
+    if test.n_resamples and test.pvalue * (test.n_resamples + 1) > 0.999:
         method += f", {counted(test.n_resamples, 'resample')}"
         if not test.pvalue_is_bound:
             method += f" (simulation error of p: {test.mc_error:.2g})"
@@ -87,7 +88,8 @@ def independence_section(test: Clusterability) -> Section:
     for name, drawn in test.null_statistics.items():
         observed, span = test.observed_statistics[name], np.ptp(drawn)
         by_chance = f"In the rows resampled, the {name} statistic is {observed:,.1f}; chance gave "
-        if np.isclose(drawn.min(), drawn.max(), rtol=1e-9):
+        played_no_part = test.associated and observed <= np.median(drawn)
+        if played_no_part or np.isclose(drawn.min(), drawn.max(), rtol=1e-9):
             continue
         if (
             drawn.min() - 2 * span <= observed <= drawn.max() + 2 * span

@@ -32,9 +32,10 @@ MOST_SCORES = 20
 MOST_PAIRED, MOST_PAIRED_AS_BACKGROUND = 200, 40
 
 
-def main_findings(analysis: Analysis) -> list[Section]:
+def main_findings(analysis: Analysis, *, with_map: bool) -> list[Section]:
     """The findings that every summary holds. Without clusters, the related pairs stand in."""
-    sections = [*findings.map_section(analysis), *findings.gradients_section(analysis)]
+    sections = findings.map_section(analysis) if with_map else []
+    sections += findings.gradients_section(analysis)
     if presents_clusters(analysis):
         return [findings.findings_section(analysis), *sections, findings.sureness_section(analysis)]
     return sections + _pairs(analysis.test)
@@ -48,7 +49,7 @@ def _pairs(test: Clusterability, most: int = MOST_PAIRED) -> list[Section]:
 def report_findings(analysis: Analysis) -> list[Section]:
     """The first part of the report, in everyday words."""
     return [
-        *main_findings(analysis),
+        *main_findings(analysis, with_map=True),
         *comparisons.solutions_section(analysis),
         *comparisons.question_sections(analysis),
     ]
@@ -79,9 +80,8 @@ def report_evidence(analysis: Analysis) -> list[Section]:
     return [*sections, evidence.settings_section(analysis)]
 
 
-def _analysis(analysis: Analysis) -> list[Section]:
-    sections = main_findings(analysis)
-    sections += [evidence.verdict_section(analysis), evidence.independence_section(analysis.test)]
+def _brief_evidence(analysis: Analysis) -> list[Section]:
+    sections = [evidence.verdict_section(analysis), evidence.independence_section(analysis.test)]
     if analysis.verdict != "no_evidence":
         weighed = len(analysis.structure.evidence) > 0
         sections += [evidence.structure_section(analysis.structure, every_model=False)] * weighed
@@ -189,7 +189,7 @@ _OUTLINES: dict[str, Callable[[Any], list[Section]]] = {
     "Clustering": _clustering,
     "Stability": _stability,
     "Structure": _structure,
-    "Analysis": _analysis,
+    "Analysis": _brief_evidence,
     "Route": _route,
     "ClusterTree": _tree,
     "ExplainedAssociation": _explained,
@@ -197,7 +197,9 @@ _OUTLINES: dict[str, Callable[[Any], list[Section]]] = {
 }
 
 
-def outline(result: object) -> list[Section]:
+def outline(result: Any, *, with_map: bool) -> list[Section]:
     """The summary of any result. That of an analysis follows its banner."""
     sections = _OUTLINES.get(type(result).__name__, _any_record)(result)
+    if type(result).__name__ == "Analysis":
+        sections = main_findings(result, with_map=with_map) + sections
     return sections + diagnostics_sections(getattr(result, "diagnostics", ()))

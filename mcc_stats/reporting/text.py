@@ -103,9 +103,8 @@ def _banner(analysis: Analysis) -> Section:
 def summarise(result: object) -> str:
     """Describe a result in plain text."""
     top, parts = [_banner(result)] if isinstance(result, Analysis) else [], []
-    for section in top + outline(result):
-        if not section.is_drawn:
-            title = _wrap(section.title)
-            body = [line for block in section.blocks for line in _block(block)]
-            parts.append("\n".join([*title, "-" * max(map(len, title)), *body]).rstrip())
+    for section in top + outline(result, with_map=False):
+        title = _wrap(section.title)
+        body = [line for block in section.blocks for line in _block(block)]
+        parts.append("\n".join([*title, "-" * max(map(len, title)), *body]).rstrip())
     return "\n\n".join(parts)

@@ -121,8 +121,6 @@ class _Sheet:
     def sections(self, sections: list[Section]) -> None:
         """Write sections, without their drawings."""
         for section in sections:
-            if section.is_drawn:
-                continue
             self.heading(section.title)
             for block in section.blocks:
                 if isinstance(block, str):
@@ -147,7 +145,7 @@ def _summary(book: Any, analysis: Analysis) -> None:
     if banner.more_cautions:
         sheet.line(banner.more_cautions, _WARNING)
     sheet.line(f"Based on {banner.data}", _FAINT)
-    sheet.sections(main_findings(analysis))
+    sheet.sections(main_findings(analysis, with_map=False))
 
 
 def _crosstab(book: Any, analysis: Analysis) -> None:
