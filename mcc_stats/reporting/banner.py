@@ -114,7 +114,7 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
         ),
         "tentative": (
             "Related answers, but no clear clusters",
-            "The answers go together, but the evidence does not back a split into groups. "
+            "The answers go together, but the best split does not hold up when repeated. "
             f"The {count} clusters below are tentative: do not rely on them.",
         ),
         "single": (

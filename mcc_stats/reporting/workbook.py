@@ -7,6 +7,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from mcc_stats._utils.atomic import atomic_path
+from mcc_stats._utils.excel import CELL_UNITS, write_text
 from mcc_stats.reporting import comparisons, wording
 from mcc_stats.reporting.banner import banner_of
 from mcc_stats.reporting.blocks import Aside, Figure, Grid, Portraits, Section
@@ -17,8 +18,8 @@ from mcc_stats.uncertainty.contrasts import SMALL_BASE
 if TYPE_CHECKING:
     from mcc_stats.analysis import Analysis
 
-# Excel's limits: the letters in a cell, and the points of a row's height.
-MOST_LETTERS, TALLEST = 32_767, 409
+# A letter may take two of a cell's units. The height is Excel's limit for a row, in points.
+MOST_LETTERS, TALLEST = CELL_UNITS // 2, 409
 LINE_POINTS = 14
 MOST_COLUMNS = 200
 PORTRAIT_LETTERS = 140
@@ -66,13 +67,7 @@ class _Sheet:
             self.sheet.write_number(self.at, place, text.value, number)
             return LINE_POINTS
         text = wording.clip(wording.printable(text), MOST_LETTERS)
-        # XlsxWriter would take <r>...</r> for its own markup, and copy it into the file unescaped.
-        if text.startswith("<r>") and text.endswith("</r>"):
-            self.sheet.write_rich_string(
-                self.at, place, text[0], text[1], text[2:], self._format(style)
-            )
-        else:
-            self.sheet.write_string(self.at, place, text, self._format(style))
+        write_text(self.sheet, self.at, place, text, self._format(style))
         scale = style.get("font_size", 10) / 10
         return LINE_POINTS * scale * max(math.ceil(scale * len(text) / width), 1)
 
