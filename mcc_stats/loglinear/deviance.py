@@ -56,13 +56,14 @@ def departure(codes: Ints, counts: Floats, shape: Ints) -> Departure:
     who answered what adds nothing. The largest deviance is that if one variable fixed the others.
     """
     patterns = patterns_of(codes)
-    example, cells = number_cells(list(codes.T + 1), (shape + 1).tolist())
-    codes, counts, patterns = codes[example], np.bincount(cells, counts), patterns[example]
+    columns = np.add(codes.T, 1, order="C")
+    example, cells = number_cells(list(columns), (shape + 1).tolist())
+    counts, patterns = np.bincount(cells, counts), patterns[example]
     people = np.bincount(patterns, counts)
     log_ratios, entropies, used = np.log(counts / people[patterns]), [], []
-    for column, size in zip(codes.T, shape.tolist(), strict=True):
+    for column, size in zip(columns, shape.tolist(), strict=True):
         # A gap is a level that all of its pattern share, so it drops out.
-        slots, place = _distinct(patterns * (size + 1) + column + 1, len(people) * (size + 1))
+        slots, place = _distinct(patterns * (size + 1) + column[example], len(people) * (size + 1))
         owners, margins = slots // (size + 1), np.bincount(place, counts)
         logs = np.log(margins / people[owners])
         log_ratios -= logs[place]
@@ -95,7 +96,7 @@ def chi2_pvalue(deviance: float, df: int) -> float:
 def level_shares(table: Table) -> list[Floats]:
     """Return the shares of each variable's levels among those who answered it."""
     answers = table.answers
-    columns = zip(answers.codes.T, answers.shape, strict=True)
+    columns = zip(np.ascontiguousarray(answers.codes.T), answers.shape, strict=True)
     margins = [np.bincount(column + 1, table.counts, size + 1)[1:] for column, size in columns]
     return [margin[margin > 0] / margin.sum() if margin.any() else np.ones(1) for margin in margins]
 

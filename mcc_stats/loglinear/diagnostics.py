@@ -37,7 +37,9 @@ def check_table(table: Table, objection: str, method: str) -> Iterator[Diagnosti
     people = np.bincount(table.respondents.cells, table.respondents.people)
     rare = [
         int((np.bincount(column, people)[: gap if gap >= 0 else None] < RARE_PEOPLE).sum())
-        for column, gap in zip(table.codes.T, table.missing_codes, strict=True)
+        for column, gap in zip(
+            np.ascontiguousarray(table.codes.T), table.missing_codes, strict=True
+        )
     ]
     if holders := tuple(name for name, count in zip(names, rare, strict=True) if count):
         yield Diagnostic(

@@ -31,7 +31,8 @@ TAIL_EXPECTED = 20.0
 
 
 # A bound on the p-value this far below alpha settles the test, and adds as little to false alarms.
-SETTLED = 1e-4
+# That of the sum falls only with the square of the distance: at 5% it takes 45 standard deviations.
+SETTLED_BY_PAIR, SETTLED_BY_SUM = 1e-4, 1e-2
 # Shuffles then serve only `strength` and the plot, and stop at about this many entries handled.
 SETTLED_ANSWERS, SETTLED_WORK = 100_000, 5_000_000
 METHODS = ("auto", "chi2", "permutation", "rao-scott", "resampling")
@@ -218,16 +219,25 @@ def _by_sign_flips(table: Table, resamples: int, rng: "np.random.Generator") -> 
     return _resampled(("pairwise",), values[:, None], is_pooled)
 
 
+def _settle(table: Table, pairs: Pairs, alpha: float) -> tuple[float, str] | None:
+    """Return a bound on the p-value, and a remark, if one makes shuffling needless."""
+    if (bound := pairs.tail_bound(table.answers.shape)) <= SETTLED_BY_PAIR * alpha:
+        return bound, " One pair lies so far from chance that a bound gave the p-value."
+    # The second bound pays for the first one's try.
+    if (bound := pairs.sum_bound() + SETTLED_BY_PAIR * alpha) <= SETTLED_BY_SUM * alpha:
+        return bound, " Together the pairs lie so far from chance that a bound gave the p-value."
+    return None
+
+
 def _by_permutation(
     table: Table, pairs: Pairs, alpha: float, resamples: int | None, rng: "np.random.Generator"
 ) -> _Evidence:
-    bound = pairs.tail_bound(table.answers.shape)
-    is_settled = resamples is None and bound <= SETTLED * alpha
-    most = SETTLED_ANSWERS if is_settled else permutation.MOST_ANSWERS
+    settled = _settle(table, pairs, alpha) if resamples is None else None
+    most = SETTLED_ANSWERS if settled else permutation.MOST_ANSWERS
     answers = permutation.people_of(table, most, rng)
     statistics = permutation.Statistics(answers)
-    if is_settled:
-        resamples = int(np.clip(SETTLED_WORK // (answers.size + statistics.levels**2), 3, 99))
+    if settled:
+        resamples = int(np.clip(SETTLED_WORK // statistics.work, 3, 99))
     else:
         resamples = _enough(resamples, 999 if answers.size <= CHEAP_ANSWERS else 199, alpha)
     values = permutation.resample(statistics, resamples, alpha, rng)
@@ -236,8 +246,8 @@ def _by_permutation(
     largest = departure(joint, np.ones(len(joint)), shape).largest if joint.size else 0.0
     evidence = _resampled(("deviance", "pairwise"), values, statistics.is_pooled)
     evidence = evidence._replace(excess=_excess(values[0, 0], null.mean() + null.std(), largest))
-    if is_settled:
-        remark = " One pair lies so far from chance that a bound gave the p-value."
+    if settled:
+        bound, remark = settled
         return evidence._replace(pvalue=bound, is_bound=True, mc_error=0.0, remark=remark)
     if answers.shape[1] == table.total:
         return evidence

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,6 +19,7 @@ from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
 from mcc_stats.table.table import Table
 
 BLOCK_ENTRIES = 4_000_000
+CACHED_ENTRIES = 100_000
 DENSE_LEVELS = 12
 # A pair's p-value is withheld unless its cells expect this many people, at least and on average.
 LEAST_EXPECTED, MEAN_EXPECTED = 1.0, 5.0
@@ -32,12 +35,14 @@ class Pairs:
     rows: Ints
     columns: Ints
     least_expected: Floats
+    # The sums of 1 / people over the rows' margin and over the columns', (2, pairs).
+    reciprocals: Floats
 
-    @property
+    @cached_property
     def df(self) -> Ints:
         return np.maximum(self.rows - 1, 0) * np.maximum(self.columns - 1, 0)
 
-    @property
+    @cached_property
     def squared_v(self) -> Floats:
         """Cramer's V squared, with Bergsma's correction for bias; negative by chance."""
         spare = np.maximum(self.people - 1, 1)
@@ -64,7 +69,24 @@ class Pairs:
         log_tail = (free * (1 + np.log(ratio) - ratio)).min() + np.log(len(free))
         return max(float(np.exp(min(log_tail, 0))), SMALLEST_PVALUE)
 
-    @property
+    def sum_bound(self) -> float:
+        """Return a bound on the p-value of all the pairs together, for whole counts of people.
+
+        Given its margins, a pair's Pearson statistic has a known mean and variance (Haldane 1940,
+        Biometrika 31), and under independence no two pairs' are correlated, even with a variable
+        in common. So Cantelli's inequality bounds the tail of their standardised sum.
+        """
+        usable = (self.df > 0) & (self.people > 3)
+        n, sides = self.people[usable], np.array([self.rows[usable], self.columns[usable]])
+        uneven = (n * self.reciprocals[:, usable] - sides**2) / (n - 2)
+        even = (n - sides) * (sides - 1) / (n - 1) - uneven
+        variance = n * (2 * even.prod(axis=0) / (n - 3) + uneven.prod(axis=0) * (n / (n - 1)))
+        excess = self.pearson[usable] - self.df[usable] * (n / (n - 1))
+        varies = variance > 1e-6
+        total = max(float((excess[varies] / np.sqrt(variance[varies])).sum()), 0.0)
+        return 1 / (1 + total * total / max(int(varies.sum()), 1))
+
+    @cached_property
     def cramers_v(self) -> Floats:
         return np.sqrt(np.clip(self.squared_v, 0, 1))
 
@@ -91,64 +113,119 @@ def pairs_of(table: Table, cells: Bools | None = None) -> Pairs:
     return _KNOWN.setdefault(table, pair_statistics(answers.codes, counts, answers.shape))
 
 
+def indicators(answers: Ints, shape: Ints, dtype: Any) -> Floats:
+    """Return the dense indicators, (..., levels, people), of answers (..., variables, people)."""
+    levels = np.arange(shape.sum()) - np.repeat(level_offsets(shape), shape)
+    small = np.min_scalar_type(-int(shape.max()))
+    repeated = np.repeat(answers.astype(small, order="C"), shape, axis=-2)
+    return (repeated == levels.astype(small)[:, None]).astype(dtype)
+
+
+def by_variable(values: Any, shape: Ints) -> Floats:
+    """Add up each variable's rows of `values`, (levels, m). `numpy.add.reduceat` is far slower."""
+    levels = len(values)
+    starts = np.append(level_offsets(shape), levels)
+    return scipy.sparse.csr_array((np.ones(levels), np.arange(levels), starts)) @ values
+
+
 def answered_by_level(codes: Ints, counts: Floats, shape: Ints) -> Floats:
     """Return the people at each level who answered each variable, (levels, variables)."""
-    indicator, gaps = one_hot(codes, shape), np.flatnonzero((codes < 0).any(axis=0))
-    result = np.broadcast_to((counts @ indicator)[:, None], (int(shape.sum()), len(shape)))
-    if len(gaps):
-        result = result.copy()
+    columns = zip(np.ascontiguousarray(codes.T), shape.tolist(), strict=True)
+    margins = np.concatenate(
+        [np.bincount(each + 1, counts, size + 1)[1:] for each, size in columns]
+    )
+    result = np.broadcast_to(margins[:, None], (len(margins), len(shape)))
+    if len(gaps := np.flatnonzero((codes < 0).any(axis=0))):
+        result, indicator = result.copy(), one_hot(codes, shape)
         for part in blocks(len(gaps), BLOCK_ENTRIES // len(codes)):
             result[:, gaps[part]] = indicator.T @ ((codes[:, gaps[part]] >= 0) * counts[:, None])
     return result
 
 
-def _crossings(codes: Ints, counts: Floats, shape: Ints) -> Iterator[tuple[int, Any]]:
-    """Yield blocks of the people at each two levels, on and right of the diagonal."""
-    levels = int(shape.sum())
-    if levels > DENSE_LEVELS * len(shape):
-        indicator = one_hot(codes, shape)
-        yield 0, indicator.T @ indicator.multiply(counts[:, None])
-        return
+def _crossings(codes: Ints, counts: Floats, shape: Ints) -> Iterator[tuple[slice, Floats]]:
+    """Yield a few variables, and the people at each of their levels and each level from there."""
+    edges, levels = np.append(0, np.cumsum(shape)), int(shape.sum())
     # Sums of whole numbers are exact in single precision, so threads cannot change them.
     is_exact = counts.sum() < 2**24 and not (counts % 1).any()
     dtype = np.float32 if is_exact else np.float64
-    indicator, weights = one_hot(codes, shape, dtype), counts.astype(dtype)
-    for part in blocks(levels, BLOCK_ENTRIES // levels):
-        crossed = np.zeros((part.stop - part.start, levels - part.start))
+    for part in _runs(edges, BLOCK_ENTRIES // levels):
+        start, first = edges[part.start], part.start
+        crossed = np.zeros((edges[part.stop] - start, levels - start), dtype)
         for cells in blocks(len(codes), BLOCK_ENTRIES // levels):
-            right = indicator[cells].toarray()[:, part.start :]
-            left = right[:, : len(crossed)].T
-            if (weights[cells] != 1).any():
-                left = left * weights[cells]
+            right = indicators(codes[cells, first:].T, shape[first:], dtype)
+            left = right[: len(crossed)]
+            if not is_exact:
+                right *= np.sqrt(counts[cells])
+            elif (counts[cells] != 1).any():
+                left = left * counts[cells].astype(dtype)
             with nullcontext() if is_exact else one_blas_thread():
-                crossed += left @ right
-        yield part.start, np.triu(crossed)
+                crossed += left @ right.T
+        for run in _runs(edges[first : part.stop + 1], CACHED_ENTRIES // levels):
+            few = slice(first + run.start, first + run.stop)
+            low, high = edges[few.start] - start, edges[few.stop] - start
+            yield few, crossed[low:high, low:]
+
+
+def _runs(edges: Ints, most: int) -> list[slice]:
+    """Cut the variables, whose levels lie between `edges`, into runs of about `most` levels."""
+    starts = np.unique((edges[:-1] - edges[0]) // max(most, 1), return_index=True)[1].tolist()
+    return [slice(*ends) for ends in pairwise([*starts, len(edges) - 1])]
+
+
+def _sums_over_cells(
+    codes: Ints, counts: Floats, shape: Ints, margins: Floats, people: Floats
+) -> Floats:
+    """Return each pair's sums of n log(lift) and n lift, (2, variables, variables).
+
+    A cell's lift is its count over that expected. Only the upper triangles hold.
+    """
+    width = len(shape)
+    variable, edges = np.repeat(np.arange(width), shape), np.append(0, np.cumsum(shape))
+    if len(variable) > DENSE_LEVELS * width:
+        indicator = one_hot(codes, shape)
+        found = scipy.sparse.coo_array(indicator.T @ indicator.multiply(counts[:, None]))
+        one, other = variable[found.row], variable[found.col]
+        lift = found.data / margins[found.row, other] * people[one, other] / margins[found.col, one]
+        terms = (found.data * np.log(lift), found.data * lift)
+        totals = [np.bincount(one * width + other, term, width**2) for term in terms]
+        return np.reshape(totals, (2, width, width))
+    sums, inverse = np.zeros((2, width, width)), 1 / np.where(margins > 0, margins, np.inf)
+    for few, crossed in _crossings(codes, counts, shape):
+        first, rows = few.start, slice(edges[few.start], edges[few.stop])
+        scale = inverse[rows, first:] * people[variable[rows], first:]
+        lift = crossed * np.repeat(scale, shape[first:], axis=1)
+        lift *= np.repeat(inverse[rows.start :, few].T, shape[few], axis=0)
+        for total, term in zip(sums, (np.log(lift + (lift == 0)), lift), strict=True):
+            by_rows = by_variable(crossed * term, shape[few])
+            total[few, first:] = by_variable(by_rows.T, shape[first:]).T
+    return sums
 
 
 def pair_statistics(codes: Ints, counts: Floats, shape: Ints) -> Pairs:
     """Cross every variable with every other. A code of -1 is no answer."""
-    width, offsets = len(shape), level_offsets(shape)
-    variable, margins = np.repeat(np.arange(width), shape), answered_by_level(codes, counts, shape)
-    people = np.add.reduceat(margins, offsets)
-    deviance, ratio = np.zeros(width**2), np.zeros(width**2)
-    for start, crossed in _crossings(codes, counts, shape):
-        found = scipy.sparse.coo_array(crossed)
-        row, column = found.row + start, found.col + start
-        one, other = variable[row], variable[column]
-        lift = found.data * people[one, other] / (margins[row, other] * margins[column, one])
-        deviance += np.bincount(one * width + other, 2 * found.data * np.log(lift), width**2)
-        ratio += np.bincount(one * width + other, found.data * lift, width**2)
-    first, second = np.triu_indices(width, 1)
-    used = np.add.reduceat(margins > 0, offsets, dtype=np.int64)
-    rarest = np.minimum.reduceat(np.where(margins > 0, margins, people[variable]), offsets)
-    both = people[first, second]
+    margins = answered_by_level(codes, counts, shape)
+    people = by_variable(margins, shape)
+    logs, lifts = _sums_over_cells(codes, counts, shape, margins, people)
+    upper = np.triu(np.ones(people.shape, bool), 1)
+
+    def sides(values: Any) -> Any:
+        """Return the values of each pair's rows and of its columns."""
+        values = np.broadcast_to(values, upper.shape)
+        return np.array([values[upper], values.T[upper]])
+
+    # Without gaps a variable's margin is the same in all of its pairs.
+    margins = margins if (codes < 0).any() else margins[:, :1]
+    inverse, both = 1 / np.where(margins > 0, margins, np.inf), people[upper]
+    rows, columns = sides(by_variable(margins > 0, shape).astype(np.int64))
+    rarest = 1 / np.maximum(sides(np.maximum.reduceat(inverse, level_offsets(shape))), 1e-150)
     return Pairs(
         both,
-        np.maximum(deviance[first * width + second], 0),
-        np.maximum(ratio[first * width + second] - both, 0),
-        used[first, second],
-        used[second, first],
-        rarest[first, second] * rarest[second, first] / np.maximum(both, 1e-300),
+        np.maximum(2 * logs[upper], 0),
+        np.maximum(lifts[upper] - both, 0),
+        rows,
+        columns,
+        rarest[0] / np.where(both > 0, both, np.inf) * rarest[1],
+        sides(by_variable(inverse, shape)),
     )
 
 

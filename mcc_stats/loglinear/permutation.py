@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats._utils.progress import progress
 from mcc_stats.loglinear.deviance import LEAST_EXPECTED, patterns_of
-from mcc_stats.loglinear.pairs import answered_by_level
+from mcc_stats.loglinear.pairs import answered_by_level, by_variable, indicators
 from mcc_stats.table.table import Table
 
 MOST_ROWS = 20_000
@@ -17,9 +17,11 @@ MOST_ANSWERS = 2_000_000
 # The summed two-way deviance pools rare levels, then drops variables, to stay within this many.
 PAIR_LEVELS = 2_048
 BLOCK_ENTRIES = 1_000_000
-FIRST_LOOK = 99
-# Resampling stops at the first look if the p-value is above this and three times alpha. Stopping
-# only ever accepts the null, so it cannot add false alarms.
+# Levels are crossed this many at a time, which keeps the products in the cache.
+BLOCK_LEVELS = 256
+# Resampling stops at a look if the p-value is above HOPELESS and three times alpha. Stopping only
+# ever accepts the null, so it cannot add false alarms. Dear shuffles get earlier looks.
+LOOKS, DEAR_LOOKS, DEAR_ENTRIES = (99,), (19, 39, 69, 99), 1_000_000
 HOPELESS = 0.25
 
 
@@ -53,13 +55,12 @@ def _routing(codes: Ints, shape: Ints) -> tuple[Bools, Bools]:
 
     Returns them, and the pairs in which the filter is constant among those who answered both.
     """
-    offsets = level_offsets(shape)
     answered = answered_by_level(codes, np.ones(len(codes)), shape)
-    people = np.add.reduceat(answered, offsets)
+    people = by_variable(answered, shape)
     shares = np.repeat(people / np.maximum(people.diagonal(), 1)[:, None], shape, axis=0)
     expected = answered.max(axis=1, keepdims=True) * shares
-    closes = np.logical_or.reduceat((answered == 0) & (expected >= LEAST_EXPECTED), offsets)
-    fixes = closes & (np.add.reduceat(answered > 0, offsets, dtype=np.int64) == 1)
+    closes = by_variable((answered == 0) & (expected >= LEAST_EXPECTED), shape) > 0
+    fixes = closes & (by_variable(answered > 0, shape) == 1)
     return closes.any(axis=1), fixes | fixes.T
 
 
@@ -83,7 +84,13 @@ class Statistics:
         if self.has_gaps:
             is_filter, is_fixed = _routing(self.answers.T, shape)
         self.joint = np.flatnonzero(~is_filter)
-        self.pairs = np.nonzero(np.triu(~is_fixed, 1)[: len(self.kept), : len(self.kept)])
+        self.variable = np.repeat(np.arange(len(self.kept)), self.kept)
+        self.pairs = np.triu(~is_fixed, 1)[: len(self.kept), : len(self.kept)]
+        self.level_pairs = self.pairs[self.variable][:, self.variable]
+        self.partners = (self.pairs | self.pairs.T)[self.variable]
+        self.answered = (self.answers[: len(self.kept)] >= 0).astype(np.float32)
+        # The entries that one shuffle handles.
+        self.work = answers.size + self.levels**2
         # A random 64-bit word for each level: two different rows all but never get the same sum.
         self.starts = level_offsets(shape + 1)[:, None] + 1
         self.words = np.random.default_rng(0).integers(
@@ -95,7 +102,8 @@ class Statistics:
         self.pattern_words = np.random.default_rng(1).integers(2**64, size=people, dtype=np.uint64)
         self.pattern_words = self.pattern_words[self.patterns[self.shared]]
         self._margin_terms = self._margins(self.answers[None])
-        self._pair_df = self._two_way(self.answers[None])[1]
+        self._pair_terms, self._pair_df = self._pair_margins(self._indicators(self.answers[None]))
+        self._pair_sizes = self._sum_xlogx(self.answered[None] @ self.answered.T * self.pairs)
 
     def _repeats(self, keys: Any) -> Floats:
         """Return the sum of n log n over the distinct keys on the last axis."""
@@ -115,37 +123,44 @@ class Statistics:
             patterns[None]
         )
 
-    def _two_way(self, shuffles: Ints) -> tuple[Floats, Floats]:
-        """Return the sums of the pairs' deviances and of their degrees of freedom."""
-        kept, offsets = shuffles[:, : len(self.kept)], level_offsets(self.kept)
-        level = np.minimum(kept, self.kept[:, None] - 1) + offsets[:, None]
-        # A gap lands in a spare last row.
-        indicator = np.zeros((len(kept), self.levels + 1, kept.shape[2]), np.float32)
-        np.put_along_axis(indicator, np.where(kept < 0, -1, level), 1, axis=1)
-        indicator = indicator[:, :-1]
-        # Sums of ones are exact in single precision, so threads cannot change them.
-        crossed = (indicator @ indicator.transpose(0, 2, 1)).astype(np.intp)
+    def _indicators(self, shuffles: Ints) -> Floats:
+        pooled = np.minimum(shuffles[:, : len(self.kept)], self.kept[:, None] - 1)
+        return indicators(pooled, self.kept, np.float32)
 
-        def by_variable(values: Any, axis: int) -> Any:
-            return np.add.reduceat(values, offsets, axis=axis)
+    def _sum_xlogx(self, counts: Floats) -> Floats:
+        # Sums of ones are exact in single precision, so threads cannot have changed them.
+        return self.xlogx.take(counts.astype(np.intp)).sum(axis=(1, 2))
 
-        margins = by_variable(crossed, 2)
-        sides = by_variable(self.xlogx.take(margins), 1)
-        halves = by_variable(by_variable(self.xlogx.take(crossed), 2), 1)
-        halves += self.xlogx.take(by_variable(margins, 1)) - sides - sides.transpose(0, 2, 1)
-        free = np.maximum(by_variable(np.sign(margins), 1) - 1, 0)
-        first, second = self.pairs
-        df = free[:, first, second] * free[:, second, first]
-        return 2 * halves[:, first, second].sum(axis=1), df.sum(axis=1)
+    def _pair_margins(self, indicator: Floats) -> tuple[Floats, Floats]:
+        """Return the sums over the pairs of n log n in their margins, and of their df."""
+        margins, width = indicator @ self.answered.T, len(self.kept)
+        shuffle, level, other = np.nonzero(margins == 0)
+        places = (shuffle * width + self.variable[level]) * width + other
+        unused = np.bincount(places, minlength=len(margins) * width**2).reshape(-1, width, width)
+        free = np.maximum(self.kept[:, None] - 1 - unused, 0)
+        df = (free * free.transpose(0, 2, 1) * self.pairs).sum(axis=(1, 2))
+        return self._sum_xlogx(margins * self.partners), df
+
+    def _two_way(self, shuffles: Ints) -> Floats:
+        """Return the sum of the pairs' deviances."""
+        indicator, cells = self._indicators(shuffles), np.zeros(len(shuffles))
+        for part in blocks(self.levels, BLOCK_LEVELS):
+            # The square on the diagonal is taken alone, as a symmetric product costs half.
+            for others in (part, slice(part.stop, None)):
+                crossed = indicator[:, part] @ indicator[:, others].transpose(0, 2, 1)
+                cells += self._sum_xlogx(crossed * self.level_pairs[part, others])
+        margins, df = self._pair_terms, self._pair_df
+        if self.has_gaps:
+            margins, df = self._pair_margins(indicator)
+        # A shuffle may give a pair levels that the data's lacks: that is no association.
+        return 2 * (cells - margins + self._pair_sizes) - df + self._pair_df
 
     def of(self, shuffles: Ints) -> Floats:
         """Return both statistics, (shuffles, 2), of answers (shuffles, variables, people)."""
         words = self.words.take((shuffles + self.starts)[:, self.joint]).sum(axis=1)
         cells = self._repeats(words[:, self.shared] + self.pattern_words)
         margins = self._margins(shuffles) if self.has_gaps else self._margin_terms
-        pairs, df = self._two_way(shuffles)
-        # A shuffle may give a pair levels that the data's lacks: that is no association.
-        return np.column_stack([np.maximum(2 * (cells - margins), 0), pairs - df + self._pair_df])
+        return np.column_stack([np.maximum(2 * (cells - margins), 0), self._two_way(shuffles)])
 
     def shuffle(self, count: int, rng: "np.random.Generator") -> Ints:
         """Return `count` shuffles; how they are cut into calls does not change them."""
@@ -180,8 +195,9 @@ def resample(
     answers = statistics.answers
     size = max(1, BLOCK_ENTRIES // (statistics.levels * max(answers.shape[1], statistics.levels)))
     found, done = [statistics.of(answers[None])], 0
+    looks = DEAR_LOOKS if statistics.work > DEAR_ENTRIES else LOOKS
     with progress("Shuffling", resamples) as advance:
-        for stop in (min(FIRST_LOOK, resamples), resamples):
+        for stop in (*(look for look in looks if look < resamples), resamples):
             while done < stop:
                 shuffles = statistics.shuffle(min(size, stop - done), rng)
                 found.append(statistics.of(shuffles))

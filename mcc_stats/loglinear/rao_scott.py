@@ -53,6 +53,6 @@ def rao_scott(table: Table) -> tuple[float, dict[str, float]]:
             + "."
         )
     top = total**2 / squares
-    bottom, ratio = top * group.degrees_of_freedom, pearson / total
+    bottom, ratio = top * group.nominal_degrees, pearson / total
     pvalue = max(float(scipy.special.fdtrc(top, bottom, ratio)), SMALLEST_PVALUE)
     return pvalue, {"F": ratio, "numerator_df": top, "denominator_df": bottom}

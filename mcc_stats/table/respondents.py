@@ -91,6 +91,11 @@ class Respondents:
         """The sampling units with somebody counted, less the strata."""
         return max(float(self._units.copies.sum()) - len(self._units.sampled), 1.0)
 
+    @property
+    def nominal_degrees(self) -> float:
+        """All the sampling units, idle ones too, less the strata."""
+        return max(float((self._units.sampled - 1).sum()), 1.0)
+
     def covariance(self, values: Any) -> Floats:
         """Return the design's covariance of the weighted totals of `values`, (groups, m).
 
