@@ -15,6 +15,7 @@ NEAR_DUPLICATE_V = 0.95
 # One rare person can tie two rare levels; twins also need this much deviance beyond chance.
 TWIN_DEVIANCE = 20.0
 TRIVIAL_STRENGTH = 0.1
+FEW_UNITS = 10
 
 
 def check_table(table: Table, objection: str, method: str) -> Iterator[Diagnostic]:
@@ -96,6 +97,16 @@ def check_association(
             + ".",
             "warning",
             tuple(dict.fromkeys(name for pair in found for name in pair)),
+        )
+    units = table.respondents.units
+    if not associated and units is not None and units.max() + 1 < FEW_UNITS:
+        yield Diagnostic(
+            "few_sampling_units",
+            f"The respondents come from only {units.max() + 1} sampling units.",
+            "The test counts its evidence in units, so it can miss even a strong association.",
+            "Check that the column names the clusters that were sampled, and not regions or "
+            "strata; if it does, read the result as inconclusive.",
+            "warning",
         )
     if associated and max(strength, pairs.cramers_v.max()) < TRIVIAL_STRENGTH:
         yield Diagnostic(

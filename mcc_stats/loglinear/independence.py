@@ -146,7 +146,7 @@ def clusterability(
 
 def _pick_method(table: Table, asked: str, objection: str) -> tuple[str, str]:
     """Return the reference to use, and why."""
-    has_design = table.respondents.has_design
+    has_design, can_shuffle = table.respondents.has_design, table.respondents.is_exchangeable
     if has_design and asked == "chi2":
         raise DataError(
             option("method", "chi2")
@@ -154,7 +154,7 @@ def _pick_method(table: Table, asked: str, objection: str) -> tuple[str, str]:
             + option("method", "rao-scott")
             + "."
         )
-    if has_design and asked == "permutation":
+    if not can_shuffle and asked == "permutation":
         return "resampling", "Shuffles are not valid under a design, so its units were resampled."
     if asked != "auto":
         return asked, f"method={asked!r} was asked for."
@@ -167,7 +167,8 @@ def _pick_method(table: Table, asked: str, objection: str) -> tuple[str, str]:
     if not objection and table.n_cells < table.size and not table.joins:
         objection = "some cells are empty"
     if objection:
-        return "resampling", f"The Rao-Scott reference was not used: {objection}."
+        method = "permutation" if can_shuffle else "resampling"
+        return method, f"The Rao-Scott reference was not used: {objection}."
     return "rao-scott", "The table is well filled, so the design's effect was corrected for."
 
 

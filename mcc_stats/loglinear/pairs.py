@@ -72,9 +72,17 @@ class Pairs:
     def sum_bound(self) -> float:
         """Return a bound on the p-value of all the pairs together, for whole counts of people.
 
-        Given its margins, a pair's Pearson statistic has a known mean and variance (Haldane 1940,
-        Biometrika 31), and under independence no two pairs' are correlated, even with a variable
-        in common. So Cantelli's inequality bounds the tail of their standardised sum.
+        Under independence no two pairs' scores are correlated, even with a variable in common,
+        so Cantelli's inequality bounds the tail of their sum.
+        """
+        scores = self.scores()
+        total = max(float(scores.sum()), 0.0)
+        return 1 / (1 + total * total / max(len(scores), 1))
+
+    def scores(self) -> Floats:
+        """Return the Pearson statistics that can vary, standardised exactly for their margins.
+
+        The mean and variance are those of Haldane (1940), Biometrika 31.
         """
         usable = (self.df > 0) & (self.people > 3)
         n, sides = self.people[usable], np.array([self.rows[usable], self.columns[usable]])
@@ -83,8 +91,7 @@ class Pairs:
         variance = n * (2 * even.prod(axis=0) / (n - 3) + uneven.prod(axis=0) * (n / (n - 1)))
         excess = self.pearson[usable] - self.df[usable] * (n / (n - 1))
         varies = variance > 1e-6
-        total = max(float((excess[varies] / np.sqrt(variance[varies])).sum()), 0.0)
-        return 1 / (1 + total * total / max(int(varies.sum()), 1))
+        return excess[varies] / np.sqrt(variance[varies])
 
     @cached_property
     def cramers_v(self) -> Floats:
@@ -121,11 +128,15 @@ def indicators(answers: Ints, shape: Ints, dtype: Any) -> Floats:
     return (repeated == levels.astype(small)[:, None]).astype(dtype)
 
 
+def summing_matrix(shape: Ints) -> Any:
+    """Return the sparse (variables, levels) matrix that adds up each variable's levels."""
+    edges = np.append(0, np.cumsum(shape))
+    return scipy.sparse.csr_array((np.ones(edges[-1]), np.arange(edges[-1]), edges))
+
+
 def by_variable(values: Any, shape: Ints) -> Floats:
     """Add up each variable's rows of `values`, (levels, m). `numpy.add.reduceat` is far slower."""
-    levels = len(values)
-    starts = np.append(level_offsets(shape), levels)
-    return scipy.sparse.csr_array((np.ones(levels), np.arange(levels), starts)) @ values
+    return summing_matrix(shape) @ values
 
 
 def answered_by_level(codes: Ints, counts: Floats, shape: Ints) -> Floats:

@@ -6,12 +6,13 @@ Pearson residuals of the two-way tables, and under independence each has mean 0,
 as good as random: a wild bootstrap.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats._utils.onehot import level_offsets, one_hot
 from mcc_stats._utils.threads import one_blas_thread
-from mcc_stats.loglinear.pairs import answered_by_level
+from mcc_stats.loglinear.pairs import CACHED_ENTRIES, answered_by_level, indicators, summing_matrix
 from mcc_stats.loglinear.permutation import by_frequency, pooled_shape
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
@@ -40,59 +41,87 @@ def _deal(group: Respondents, parts: int, rng: "np.random.Generator") -> tuple[I
     )
 
 
-def _contributions(codes: Ints, mass: Floats, parts: Ints, shape: Ints) -> Floats:
-    """Return each part's share of every pair's Pearson residuals, (parts, pairs of levels)."""
-    offsets, variable = level_offsets(shape), np.repeat(np.arange(len(shape)), shape)
-    margins = answered_by_level(codes, mass, shape)
-    both = np.add.reduceat(margins, offsets)[variable]
-    shares = (margins / np.maximum(both, 1e-300)).astype(np.float32)
-    upper = variable[:, None] < variable
-    expected = (margins[:, variable] * shares[:, variable].T)[upper]
-    scale = 1 / np.sqrt(np.where(expected > 0, expected, np.inf))
-    indicator, wide_shares = one_hot(codes, shape, np.float32), shares[:, variable]
-    result = np.empty((parts.max() + 1, len(scale)), np.float32)
-    for part, row in enumerate(result):
-        rows, crossed = np.flatnonzero(parts == part), np.zeros(upper.shape, np.float32)
-        for block in blocks(len(rows), BLOCK_ENTRIES // len(variable)):
-            dense = indicator[rows[block]].toarray()
-            crossed += (dense.T * mass[rows[block]].astype(np.float32)) @ dense
+def _crossed_by_part(codes: Ints, mass: Floats, parts: Ints, shape: Ints) -> Iterator[Floats]:
+    """Yield each part's weighted people at every two levels."""
+    levels = int(shape.sum())
+    for part in range(parts.max() + 1):
+        rows, crossed = np.flatnonzero(parts == part), np.zeros((levels, levels))
+        for block in blocks(len(rows), BLOCK_ENTRIES // levels):
+            dense = indicators(codes[rows[block]].T, shape, float) * np.sqrt(mass[rows[block]])
+            crossed += dense @ dense.T
+        yield crossed
+
+
+def _inner_products(codes: Ints, mass: Floats, parts: Ints, shape: Ints) -> tuple[Floats, Floats]:
+    """Return the inner products of the parts' vectors, and what centring alone adds to each."""
+    variable, margins = (
+        np.repeat(np.arange(len(shape)), shape),
+        answered_by_level(codes, mass, shape),
+    )
+    summing = summing_matrix(shape)
+    both = summing @ margins
+    shares = margins / np.maximum(both[variable], 1e-300)
+    upper, wide_shares = variable[:, None] < variable, shares[:, variable]
+    expected = (margins[:, variable] * wide_shares.T)[upper]
+    scale, inverse = (1 / np.where(each > 0, each, np.inf) for each in (np.sqrt(expected), margins))
+    count, pairs = parts.max() + 1, np.triu(np.ones(both.shape, bool), 1)
+    vectors = np.empty((count, len(scale)), np.float32)
+    own, pulls = np.empty((count, pairs.sum())), np.empty((2, count, pairs.sum()))
+    for part, crossed in enumerate(_crossed_by_part(codes, mass, parts, shape)):
         # Each side in turn is centred on its shares among those who answered both.
-        for _ in range(2):
-            crossed -= wide_shares * np.add.reduceat(crossed, offsets)[variable]
-            crossed = np.ascontiguousarray(crossed.T)
-        row[:] = crossed[upper] * scale
-    return result
+        held = (summing @ crossed).T
+        people = summing @ held
+        apart = held - shares * people[variable]
+        crossed -= wide_shares * held.T[variable] + apart[:, variable] * wide_shares.T
+        vectors[part] = crossed[upper] * scale
+        pull = summing @ (apart**2 * inverse) / np.maximum(people, 1e-300)
+        own[part], pulls[:, part] = people[pairs], (pull[pairs], pull.T[pairs])
+    echoes, both = np.zeros((count, count)), both[pairs]
+    for block in blocks(len(both), CACHED_ENTRIES // count):
+        echoes += _echoes(own[:, block], pulls[:, :, block], both[block])
+    return (vectors @ vectors.T).astype(float), echoes
 
 
-def _allowances(
-    codes: Ints, mass: Floats, squares: Floats, parts: Ints, shape: Ints
-) -> tuple[float, float]:
-    """Return what centring on estimated margins adds to the statistic, and its least variance.
+def _echoes(own: Floats, pulls: Floats, both: Floats) -> Floats:
+    """Return the inner products, (parts, parts), that come of centring on estimated margins.
 
-    `squares` holds the sums of squared weights. The variance is that if only the weights counted.
+    `own` is each part's weight in each pair, of `both` in all. `pulls` has, for the two sides, the
+    part's share of that times the squared distance of its margin from the centre. Centring adds a
+    term for each of two parts to the inner product of their margins. As the margins sum to 0,
+    ``(1 - 2 shares) terms + shares @ terms = -pulls``, which holds however heavy a part is.
     """
-    count, echoes, spreads = int(parts.max()) + 1, [], []
+    shares = own / np.maximum(both, 1e-300)
+    top = shares.argmax(axis=0), np.arange(len(both))
+    # Only the heaviest part can hold half or more, so it is solved for apart.
+    slack, inverse = 1 - 2 * shares[top], 1 / np.maximum(1 - 2 * shares, 1e-12)
+    inverse[top] = 0
+    gain = 1 + (shares * inverse).sum(axis=0)
+    pivot, is_solved = slack * gain + shares[top], np.count_nonzero(shares > 1e-6, axis=0) > 2
+    sides = []
+    for pull in pulls:
+        heaviest = (shares * pull * inverse).sum(axis=0) - pull[top] * gain
+        heaviest /= np.where(is_solved, pivot, np.inf)
+        terms = (slack * heaviest + pull[top] - pull) * inverse
+        terms[top] = heaviest
+        # Two parts have one inner product, which they halve.
+        halves = -(shares * pull).sum(axis=0) / np.maximum(2 - 2 * (shares**2).sum(axis=0), 1e-6)
+        sides.append(np.where(is_solved, terms, halves))
+    half = (own * sides[0] * sides[1]) @ shares.T + (own * sides[0]) @ (shares * sides[1]).T
+    return half + half.T
+
+
+def _least_variance(codes: Ints, mass: Floats, squares: Floats, shape: Ints) -> float:
+    """Return the statistic's variance if only the weights counted; `squares` sums their squares."""
+    spreads = []
     for column, size in zip(codes.T, shape.tolist(), strict=True):
-        slots = parts * (size + 1) + column + 1
-        held = np.bincount(slots, mass, count * (size + 1)).reshape(count, -1)[:, 1:]
-        held /= max(held.sum(), 1e-300)
-        own, shares = held.sum(axis=1), held.sum(axis=0)
-        root = np.sqrt(np.where(shares > 0, shares, np.inf))
-        # Each part's piece of the variance of the margin, which centring echoes in all other parts.
-        pieces = (
-            (((held - own[:, None] * shares) / root) ** 2).sum(axis=1) * count / max(count - 1, 1)
-        )
-        pull = pieces / np.maximum(own, 1e-300)
-        echo = (pieces.sum() - pull[:, None] - pull) * np.sqrt(np.outer(own, own))
-        echoes.append(echo[np.triu_indices(count, 1)])
-        second = np.bincount(column + 1, squares, size + 1)[1:]
-        second, centre = second / max(second.sum(), 1e-300), np.eye(size) - shares
+        shares, second = (np.bincount(column + 1, each, size + 1)[1:] for each in (mass, squares))
+        shares, second = (each / max(each.sum(), 1e-300) for each in (shares, second))
+        root, centre = np.sqrt(np.where(shares > 0, shares, np.inf)), np.eye(size) - shares
         spreads.append((((centre.T * second) @ centre / np.outer(root, root)) ** 2).sum())
     answered, pairs = codes >= 0, np.triu_indices(len(shape), 1)
     both, both_squares = ((answered.T * values) @ answered for values in (mass, squares))
-    bias = 2 * (both * (np.array(echoes) @ np.array(echoes).T))[pairs].sum()
     effects = both_squares / np.maximum(both, 1e-300)
-    return float(bias), 2 * float((effects**2 * np.outer(spreads, spreads))[pairs].sum())
+    return 2 * float((effects**2 * np.outer(spreads, spreads))[pairs].sum())
 
 
 def flip_signs(table: Table, resamples: int, rng: "np.random.Generator") -> tuple[Floats, bool]:
@@ -108,10 +137,10 @@ def flip_signs(table: Table, resamples: int, rng: "np.random.Generator") -> tupl
     codes = np.minimum(np.column_stack(ranked), shape - 1)[group.cells[pieces]]
     mass = people * group.weights[pieces]
     with one_blas_thread():
-        vectors = _contributions(codes, mass, parts, shape)
-        products = (vectors @ vectors.T).astype(float)
-        bias, least = _allowances(codes, mass, mass * group.weights[pieces], parts, shape)
-        observed, own = products.sum(), np.trace(products)
+        products, echoes = _inner_products(codes, mass, parts, shape)
+        least = _least_variance(codes, mass, mass * group.weights[pieces], shape)
+        observed = products.sum()
+        products -= echoes
         np.fill_diagonal(products, 0)
         flips = []
         for block in blocks(resamples, BLOCK_ENTRIES // len(products)):
@@ -120,5 +149,5 @@ def flip_signs(table: Table, resamples: int, rng: "np.random.Generator") -> tupl
     # Where rare levels happen never to meet, the units agree closely and understate the variance.
     least *= 1 - ((np.bincount(parts, mass) / mass.sum()) ** 2).sum()
     stretch = max(1.0, np.sqrt(least / max(2 * (products**2).sum(), 1e-300)))
-    null = own + bias + stretch * np.concatenate(flips)
+    null = observed - products.sum() + stretch * np.concatenate(flips)
     return np.append(observed, null), bool(shape.sum() < answers.shape.sum())

@@ -75,7 +75,12 @@ class Respondents:
     def effective_size(self) -> float:
         """The size of the simple random sample that is as precise as these weights (Kish)."""
         mass = self.people * self.weights
-        return float(mass.sum() ** 2 / (mass @ self.weights))
+        return float(mass.sum() * (mass.sum() / (mass * self.weights).sum()))
+
+    @property
+    def is_exchangeable(self) -> bool:
+        """Whether people were sampled singly and alike, so that their answers can be shuffled."""
+        return self.units is None and not self.strata.any() and bool((self.weights == 1).all())
 
     @cached_property
     def _units(self) -> _Units:
@@ -84,7 +89,7 @@ class Respondents:
         strata = np.zeros(len(copies), int)
         strata[of_group] = self.strata
         idle = 0 if self.idle is None else self.idle
-        return _Units(of_group, copies, strata, np.bincount(strata, copies) + idle)
+        return _Units(of_group, copies, strata, np.bincount(strata, copies).astype(float) + idle)
 
     @property
     def degrees_of_freedom(self) -> float:

@@ -1,16 +1,17 @@
 """The test under a survey design and with gaps, against R's survey, SciPy and simulation."""
 
 import json
-from itertools import combinations
+from itertools import combinations, permutations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import mcc_stats as ms
-from mcc_stats.loglinear import permutation
+from mcc_stats.loglinear import pairs, permutation
 from mcc_stats.loglinear.pairs import pair_statistics
 
 LINES = (Path(__file__).parents[1] / "data" / "r_survey_cases.jsonl").read_text().splitlines()
@@ -35,6 +36,27 @@ def test_deviance_shares_and_rao_scott_equal_rs(case):
     if expected := case.get("svychisq_F"):
         found = [*test.observed_statistics.values(), test.pvalue]
         np.testing.assert_allclose(found, list(expected.values()), rtol=1e-8)
+
+
+def test_rao_scott_with_an_empty_cell_and_a_weightless_unit_follows_the_formulas():
+    rng = np.random.default_rng(0)
+    a, b = rng.integers(3, size=(2, 240))
+    b[(a == 2) & (b == 2)] = 0
+    unit = np.arange(240) % 12
+    w = rng.lognormal(size=240) * (unit > 0)
+    y = np.eye(9)[3 * a + b]
+    p = w @ y / w.sum()
+    z = np.eye(12)[unit].T @ (w[:, None] * (y - p)) / w.sum()
+    covariance = 6 * (np.cov(z[:6].T) + np.cov(z[6:].T))
+    contrasts = np.kron(*[np.diff(np.eye(3))] * 2)
+    scaled = contrasts / np.where(p > 0, p, np.inf)[:, None]
+    delta = np.linalg.solve(contrasts.T @ scaled / 240, scaled.T @ covariance @ scaled)
+    pearson = stats.chi2_contingency(240 * p.reshape(3, 3)).statistic
+    top = np.trace(delta) ** 2 / np.trace(delta @ delta)
+    data = {"a": a, "b": b, "weight": w, "psu": unit, "stratum": unit // 6}
+    test = ms.clusterability(data, method="rao-scott", **DESIGN)
+    assert test.pvalue == pytest.approx(stats.f.sf(pearson / np.trace(delta), top, top * 10))
+    np.testing.assert_allclose(test.shares["standard_error"] ** 2, covariance.diagonal())
 
 
 @pytest.mark.parametrize("spread", [1, 2])
@@ -69,7 +91,23 @@ def two_way(data, pair, weights=None, **options):
     return stats.chi2_contingency(counts.fillna(0), False, **options)
 
 
-def test_pairs_are_of_those_who_answered_both():
+@pytest.mark.parametrize("levels", [3, 20])
+@pytest.mark.parametrize("scale", [1, 0.37])
+def test_pairs_crossed_in_small_blocks_equal_scipys(monkeypatch, levels, scale):
+    monkeypatch.setattr(pairs, "BLOCK_ENTRIES", 150)
+    monkeypatch.setattr(pairs, "CACHED_ENTRIES", 80)
+    rng, shape = np.random.default_rng(0), levels + np.arange(5) % 3
+    codes, counts = rng.integers(-1, shape, (90, 5)), scale * rng.integers(1, 4, 90)
+    found, data = pair_statistics(codes, counts, shape), pd.DataFrame(codes).mask(codes < 0)
+    for at, pair in enumerate(combinations(data, 2)):
+        pearson, deviance = (two_way(data, pair, counts, lambda_=power) for power in (1, 0))
+        assert [found.pearson[at], found.deviance[at], found.df[at], found.least_expected[at]] == (
+            pytest.approx([pearson[0], deviance[0], pearson.dof, pearson.expected_freq.min()])
+        )
+
+
+def test_pairs_are_of_those_who_answered_both(monkeypatch):
+    monkeypatch.setattr(permutation, "BLOCK_LEVELS", 4)
     data = with_gaps()
     test = ms.clusterability(data, resamples=19)
     expected = {pair: two_way(data, pair, lambda_=0).statistic for pair in combinations(data, 2)}
@@ -135,6 +173,76 @@ def test_false_alarms_hold(simulate, least):
         data, design = simulate(np.random.default_rng(seed))
         alarms += ms.clusterability(data, resamples=39, alpha=0.1, rng=999, **design).associated
     assert least <= alarms <= 19  # 99% of Binomial(100, 0.1)
+
+
+def one_heavy_person(rng):
+    return ms.datasets.independent(40, 16, 2, rng=rng).assign(w=[40] + [1] * 39), {"weights": "w"}
+
+
+def one_big_unit(rng):
+    units = np.maximum(np.arange(300) % 30, 11) - 11
+    data = pd.DataFrame(rng.random((300, 30)) < rng.beta(2, 2, (19, 30))[units])
+    return data.assign(unit=units), {"psu": "unit"}
+
+
+def half_answered(rng):
+    data = ms.datasets.independent(60, 50, 2, rng=rng).mask(rng.random((60, 50)) < 0.4)
+    return data.assign(w=rng.lognormal(0, 0.5, 60)), {"weights": "w"}
+
+
+@pytest.mark.parametrize("simulate", [one_heavy_person, one_big_unit, half_answered])
+def test_the_resampled_reference_is_centred_on_independent_answers(simulate):
+    distances = []
+    for seed in range(12):
+        data, design = simulate(np.random.default_rng(seed))
+        test = ms.clusterability(data, resamples=99, join_copies=False, **design)
+        null = test.null_statistics["pairwise"]
+        distances.append((test.observed_statistics["pairwise"] - null.mean()) / null.std())
+    assert abs(np.mean(distances)) < 3 / np.sqrt(12)
+
+
+def test_equal_weights_give_the_unweighted_test():
+    data = with_gaps(signal=0.15)
+    plain, weighted = ms.clusterability(data), ms.clusterability(data.assign(w=2.7), weights="w")
+    assert (weighted.method, weighted.pvalue) == ("permutation", plain.pvalue)
+
+
+def test_too_few_units_to_reject_are_a_warning():
+    data = with_gaps(signal=0.8)
+    few, many = (ms.clusterability(data.assign(u=np.arange(300) % m), psu="u") for m in (3, 30))
+    assert (few.associated, few.diagnostics[-1].code) == (False, "few_sampling_units")
+    assert many.associated
+    assert "few_sampling_units" not in [note.code for note in many.diagnostics]
+
+
+@pytest.mark.parametrize("design", [{}, {"weights": "w"}])
+def test_threads_change_nothing(design):
+    data, found = with_gaps(600, 40, 0.1).assign(w=np.linspace(1, 3, 600)), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            test = ms.clusterability(data, columns=["q*"], resamples=19, **design)
+        found.append([test.deviance, test.strength, *test.null_statistics["pairwise"]])
+    assert found[0] == found[1]
+
+
+def test_scores_have_mean_0_and_variance_1_over_all_shuffles():
+    first, shape = np.array([0, 0, 0, 1, 1, 2, 2]), np.array([3, 3])
+    scores = [
+        pair_statistics(np.column_stack([first, second]), np.ones(7), shape).scores()
+        for second in set(permutations([0, 0, 0, 0, 1, 1, 2]))
+    ]
+    assert (np.mean(scores), np.var(scores)) == pytest.approx((0, 1))
+
+
+def test_many_faint_pairs_settle_the_test_together():
+    test = ms.clusterability(ms.datasets.latent_classes(300, 200, signal=0.3)[0])
+    assert "Together the pairs" in test.reason
+    assert (test.pvalue < 5e-4, test.pvalue_is_bound, test.n_resamples < 20) == (True,) * 3
+
+
+def test_dear_shuffles_stop_early_on_noise():
+    test = ms.clusterability(ms.datasets.independent(60, 350, 3))
+    assert (test.pvalue > 0.25, test.n_resamples < 99) == (True, True)
 
 
 def test_a_far_out_pair_settles_the_test_with_few_shuffles():
