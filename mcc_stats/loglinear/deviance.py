@@ -58,7 +58,7 @@ def departure(codes: Ints, counts: Floats, shape: Ints) -> Departure:
     patterns = patterns_of(codes)
     columns = np.add(codes.T, 1, order="C")
     example, cells = number_cells(list(columns), (shape + 1).tolist())
-    counts, patterns = np.bincount(cells, counts), patterns[example]
+    counts, patterns = np.bincount(cells, counts).astype(float), patterns[example]
     people = np.bincount(patterns, counts)
     log_ratios, entropies, used = np.log(counts / people[patterns]), [], []
     for column, size in zip(columns, shape.tolist(), strict=True):

@@ -76,8 +76,8 @@ def check_association(
     """Yield what the two-way tables and the test show."""
     names = table.answers.variables
     first, second = np.triu_indices(len(names), 1)
-    twins = (pairs.cramers_v >= NEAR_DUPLICATE_V) & (pairs.deviance >= TWIN_DEVIANCE + 2 * pairs.df)
-    twins = np.flatnonzero(twins)
+    is_sure = pairs.deviance >= TWIN_DEVIANCE + 2 * pairs.df
+    twins = np.flatnonzero(is_sure & (pairs.cramers_v >= NEAR_DUPLICATE_V))
     found = [(str(names[first[at]]), str(names[second[at]])) for at in twins]
     codings = table.codebook.codings
     spare = [codings[member].column for at in twins for member in table.answers.members[second[at]]]

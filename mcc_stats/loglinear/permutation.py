@@ -61,7 +61,7 @@ def _routing(codes: Ints, shape: Ints) -> tuple[Bools, Bools]:
     expected = answered.max(axis=1, keepdims=True) * shares
     closes = by_variable((answered == 0) & (expected >= LEAST_EXPECTED), shape) > 0
     fixes = closes & (by_variable(answered > 0, shape) == 1)
-    return closes.any(axis=1), fixes | fixes.T
+    return closes.sum(axis=1) > 0, fixes | fixes.T
 
 
 class Statistics:
@@ -99,8 +99,8 @@ class Statistics:
         self.patterns = patterns_of(self.answers.T)
         # People alone in their pattern add nothing to the deviance.
         self.shared = np.flatnonzero(np.bincount(self.patterns)[self.patterns] > 1)
-        self.pattern_words = np.random.default_rng(1).integers(2**64, size=people, dtype=np.uint64)
-        self.pattern_words = self.pattern_words[self.patterns[self.shared]]
+        words = np.random.default_rng(1).integers(2**64, size=people, dtype=np.uint64)
+        self.pattern_words = np.take(words, self.patterns[self.shared])
         self._margin_terms = self._margins(self.answers[None])
         self._pair_terms, self._pair_df = self._pair_margins(self._indicators(self.answers[None]))
         self._pair_sizes = self._sum_xlogx(self.answered[None] @ self.answered.T * self.pairs)
