@@ -19,7 +19,7 @@ from mcc_stats.loglinear.diagnostics import check_association, check_table
 from mcc_stats.loglinear.pairs import Pairs, pairs_of
 from mcc_stats.loglinear.rao_scott import MOST_CELLS, rao_scott
 from mcc_stats.loglinear.result import Clusterability
-from mcc_stats.loglinear.sign_flips import flip_signs
+from mcc_stats.loglinear.sign_flips import flip_signs, is_dominated
 from mcc_stats.table.table import Table
 from mcc_stats.tabulation.build import tabulate
 
@@ -217,7 +217,11 @@ def _resampled(names: tuple[str, ...], values: Floats, is_pooled: bool) -> _Evid
 def _by_sign_flips(table: Table, resamples: int, rng: "np.random.Generator") -> _Evidence:
     with progress("Resampling the design"):
         values, is_pooled = flip_signs(table, resamples, rng)
-    return _resampled(("pairwise",), values[:, None], is_pooled)
+    evidence = _resampled(("pairwise",), values[:, None], is_pooled)
+    if is_dominated(table):
+        remark = " A handful of people hold nearly all the weight, so the test cannot reject."
+        return evidence._replace(pvalue=1.0, is_bound=False, mc_error=0.0, remark=remark)
+    return evidence
 
 
 def _settle(table: Table, pairs: Pairs, alpha: float) -> tuple[float, str] | None:

@@ -23,6 +23,14 @@ PAIR_LEVELS = 1_024
 FEWEST_PARTS, MOST_PARTS = 50, 200
 MOST_ENTRIES = 20_000_000
 BLOCK_ENTRIES = 4_000_000
+# Below this effective size, whether a level is rare depends on what a few heavy people answered,
+# and the others then seem to agree. In simulations the reference failed at 7 and held at 13.
+FEWEST_PEOPLE = 15
+
+
+def is_dominated(table: Table) -> bool:
+    """Say whether a handful of people hold so much of the weight that no reference is valid."""
+    return table.effective_size < min(FEWEST_PEOPLE, table.total / 2)
 
 
 def _deal(group: Respondents, parts: int, rng: "np.random.Generator") -> tuple[Ints, Ints, Floats]:
