@@ -78,6 +78,8 @@ BERKELEY = ms.datasets.ucb_admissions()
 CELLS = PAIR.value_counts().reset_index(name="n")
 MANY = np.r_[np.arange(10_050).repeat(2), np.arange(3).repeat(300)]
 MANY_CLASSES, _ = ms.datasets.latent_classes(500, 16, 4, classes=15, signal=0.9)
+TWO_FORMS = ms.datasets.latent_classes(2 * PEOPLE, 10, 4, classes=2, signal=0.8)[0].astype(str)
+TWO_FORMS.iloc[:PEOPLE, 5:] = TWO_FORMS.iloc[PEOPLE:, :5] = None
 RIDGE = np.repeat(np.arange(4), 30)
 
 CASES = [
@@ -145,6 +147,7 @@ CASES = [
     Case("clusters_from_skipping", ROUTED, None, {"missing": "level"}),
     Case("clusters_from_skipping", ROUTED.iloc[:, 2:4].assign(owns=ROWS >= 50)),
     Case("cluster_of_skippers", skippers_beside_classes()),
+    Case("unlinked_forms", TWO_FORMS, people(PEOPLE)),
     Case("over_segmentation", pd.DataFrame({"a": RIDGE, "b": RIDGE})),
     Case("more_classes_supported", MANY_CLASSES,
          lambda result: result.clustering.n_clusters == 15, chosen={"n_clusters": 15}),

@@ -46,6 +46,8 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
         yield _closing_answers(table)
     if len(cells) == 1:
         return
+    if unlinked := _unlinked_forms(table):
+        yield unlinked
     silent = [
         [code for code, level in enumerate(levels) if code == gap or is_non_answer(level)]
         for levels, gap in zip(table.levels, table.missing_codes, strict=True)
@@ -74,6 +76,35 @@ def _closing_answers(table: Table) -> Diagnostic:
             for position in answers.closing
             for at in answers.members[position]
         ),
+    )
+
+
+def _unlinked_forms(table: Table) -> Diagnostic | None:
+    """Report sets of variables such that nobody answered in more than one."""
+    answered = table.answers.codes >= 0
+    if answered.all(axis=1).any():
+        return None
+    forms, left = [], answered.any(axis=0)
+    while left.any():
+        form = np.arange(left.size) == left.argmax()
+        while ((wider := answered[answered[:, form].any(axis=1)].any(axis=0)) != form).any():
+            form = wider
+        forms.append([at for each in np.flatnonzero(form) for at in table.answers.members[each]])
+        left &= ~form
+    if len(forms) < 2:
+        return None
+    forms.sort(key=len, reverse=True)
+    names = [[str(table.variables[at]) for at in form] for form in forms]
+    columns = list(dict.fromkeys(table.codebook.codings[at].column for at in forms[0]))
+    return Diagnostic(
+        "unlinked_forms",
+        f"The questions fall into {len(forms):,} sets, and nobody answered in more than one: "
+        f"{'; '.join(listed(each, 3) for each in names[:3])}.",
+        "Nothing shows which people of one set are like which of another, so a cluster that "
+        "holds both pairs them arbitrarily.",
+        "Analyse each set by itself, starting with " + option("columns", columns) + ".",
+        "warning",
+        tuple(name for each in names for name in each),
     )
 
 
