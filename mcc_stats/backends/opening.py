@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from mcc_stats.readers import headers
 from mcc_stats.readers.bytes_to_text import load_bytes
 from mcc_stats.readers.files import name_of, read_file
 from mcc_stats.readers.frames import as_frame, is_file
-from mcc_stats.table.options import Reading, find_columns
+from mcc_stats.table.options import Reading
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import unused_label
 
@@ -93,18 +93,6 @@ def open_for_table(data: Any, table: Table, asked: Reading | None = None) -> Sou
         if unnamed and rows.shape[1] == len(names):
             named = rows.set_axis(names, axis="columns")
             return MemorySource(named, rows, header_rows=source.header_rows)
-    return source
-
-
-def open_new_rows(data: Any, names: Sequence[Hashable], fitted: Reading, asked: Reading) -> Source:
-    """Open the command's file, until it calls `open_for_table`."""
-    try:
-        source = open_rows(data, asked)
-        find_columns(names, source.columns)
-    except DataError:
-        if fitted == Reading():
-            raise
-        return open_rows(data, replace(fitted, **_given(asked)))
     return source
 
 

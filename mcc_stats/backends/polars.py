@@ -10,25 +10,26 @@ from mcc_stats.backends.source import (
     Backend,
     key_names,
     split_weights,
-    unused_names,
 )
 from mcc_stats.readers.arrow import arrow_to_pandas
 
 
 class PolarsSource(Backend):
-    """A Polars lazy frame. Columns are taken by position, as Polars reads patterns in names."""
+    """A Polars lazy frame. Columns are renamed by position, as Polars reads patterns in names."""
 
     description = "a Polars lazy frame"
 
     def __init__(self, data: Any) -> None:
-        self.data = data
         self.columns = data.collect_schema().names()
+        self.plain = {name: f"column{position}" for position, name in enumerate(self.columns)}
+        self.data = data.rename(self.plain)
 
     def head(self, n: int) -> pd.DataFrame:
-        return arrow_to_pandas(self.data.head(n).collect().to_arrow())
+        return arrow_to_pandas(self.data.head(n).collect().to_arrow().rename_columns(self.columns))
 
     def frame(self, columns: Sequence[Hashable]) -> pd.DataFrame:
-        return arrow_to_pandas(self.data.select(self._pick(columns)).collect().to_arrow())
+        rows = self.data.select(self._pick(columns)).collect().to_arrow()
+        return arrow_to_pandas(rows.rename_columns(list(columns)))
 
     def _group(self, columns: list[Any], counts: Any, limit: int) -> tuple[Any, Floats]:
         import polars as pl
@@ -42,17 +43,18 @@ class PolarsSource(Backend):
     def _join(self, columns: list[Any], keys: Any, values: pd.DataFrame) -> Any:
         import polars as pl
 
-        names = unused_names(key_names(columns), [*self.columns, *values])
+        names = key_names(columns)
         keyed = self.data.with_columns(**dict(zip(names, self._pick(columns), strict=True)))
         schema = keyed.collect_schema()
         lookup = pl.DataFrame(keys.rename_columns(names)).cast({n: schema[n] for n in names})
-        lookup = lookup.hstack(pl.from_pandas(values))
+        added = {f"value{position}": name for position, name in enumerate(values)}
+        lookup = lookup.hstack(pl.from_pandas(values.set_axis(list(added), axis="columns")))
         joined = keyed.join(
             lookup.lazy(), on=names, how="left", nulls_equal=True, maintain_order="left"
         )
-        return joined.drop(names)
+        return joined.drop(names).rename({new: old for old, new in self.plain.items()} | added)
 
     def _pick(self, columns: Sequence[Hashable]) -> list[Any]:
         import polars as pl
 
-        return [pl.nth(self.columns.index(name)) for name in columns]
+        return [pl.col(self.plain[name]) for name in columns]

@@ -167,7 +167,7 @@ def _read_top(start: bytes, reading: dict[str, Any]) -> FileContents | None:
 
 def _scan(connection: Any, file: Path, top: FileContents) -> _Part | None:
     """Return DuckDB's own scan of a file, if both its ends are regular."""
-    from duckdb import CaseExpression, ConstantExpression, SQLExpression
+    from duckdb import CaseExpression, ConstantExpression, FunctionExpression, SQLExpression
 
     layout, found = top.found.layout, top.found
     if codecs.lookup(layout.encoding).name != "utf-8" or len(layout.used) < layout.width:
@@ -176,14 +176,19 @@ def _scan(connection: Any, file: Path, top: FileContents) -> _Part | None:
         return None
     fields = [f"field{at}" for at in range(layout.width)]
     odd = [f"(prefix({name}, ' ') AND contains({name}, '\"'))" for name in fields]
-    odd += [" AND ".join(f"coalesce(trim({name}), '') = ''" for name in fields)]
+    odd += [
+        " AND ".join(f"({name} IS NULL OR ({name} < '!' AND trim({name}) = ''))" for name in fields)
+    ]
     irregular = SQLExpression(
         " OR ".join(f"({each})" for each in [*odd, "prefix(field0, chr(65279))"])
     )
     if layout.header:
         at, text = max((at, text) for at, text in enumerate(layout.header[0]) if text)
         at += layout.width - len(layout.header[0])
-        irregular |= SQLExpression(f"trim(field{at})") == ConstantExpression(text)
+        name = ConstantExpression(text)
+        # Trimming is slow, so only likely fields get it.
+        likely = FunctionExpression("contains", SQLExpression(f"field{at}"), name)
+        irregular |= likely & (SQLExpression(f"trim(field{at})") == name)
     check = CaseExpression(irregular, SQLExpression("error('an irregular row')"))
     try:
         with plain_errors(repr(str(file))):

@@ -132,7 +132,8 @@ def find_table(grid: Grid, reading: Reading, name: str, found: Findings) -> pd.D
         found.add("first column holds row names")
     grid = Grid(even_out(grid, layout, name, found), grid.lines, grid.merged)
     n_filled = len(grid.rows)
-    grid = _with_blank_rows(grid, whole, layout)
+    if len(places) < len(whole.rows):
+        grid = _with_blank_rows(grid, whole, layout)
     empty = places[-1] - places[0] + 1 - len(places) - (len(grid.rows) - n_filled)
     if empty > 0:
         found.add(f"{_rows(empty, 'empty ')} skipped")

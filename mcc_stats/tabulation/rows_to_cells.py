@@ -23,7 +23,7 @@ from mcc_stats.tabulation import screening
 from mcc_stats.tabulation.copies import find_joins
 from mcc_stats.tabulation.new_rows import nothing_known, refuse_missing
 from mcc_stats.tabulation.rows import Rows
-from mcc_stats.tabulation.survey.design import gather
+from mcc_stats.tabulation.survey.design import gather, notice_extremes
 from mcc_stats.tabulation.survey.questionnaire import Variable, interpret
 from mcc_stats.tabulation.survey.tick_boxes import learn_routing, notice_boxes
 from mcc_stats.tabulation.variables import label_of
@@ -52,6 +52,8 @@ def count_rows(rows: Rows, options: Options) -> Table:
 
     table, codes, cells = _count(Codebook(tuple(codings), _lasting(options), routing), codes, kept)
     table = _weigh(table, rows, cells, profile, options)
+    if options.weights is not None:
+        notes += notice_extremes(table.sample, options.weights)
     table = _place(table, rows, cells, codes, np.flatnonzero((people == 0) & ~dropped))
     published = options.as_typed or (table.is_narrow and table.is_well_filled)
     ignores = options.missing == "ignore" or (options.missing == "auto" and not published)

@@ -32,7 +32,7 @@ def test_weighted_counts_equal_a_naive_sum():
     table = ms.tabulate(frame, profile="sex", **DESIGN)
     assert (table.variables, table.total) == (("a", "b", "c"), 240)
     naive = frame.groupby(["a", "b", "c"]).w.sum() / frame.w.mean()
-    np.testing.assert_allclose(table.counts, naive, 1e-11)
+    np.testing.assert_allclose(table.counts, naive, 1e-8)
     assert table.effective_size == pytest.approx(frame.w.sum() ** 2 / (frame.w**2).sum())
     found = table.respondents
     by_unit = frame.groupby(["stratum", "unit"]).w.sum() / frame.w.mean()
@@ -179,3 +179,10 @@ def test_units_whose_people_answer_alike_are_worth_one_person_each():
     rng = np.random.default_rng(0)
     units = pd.DataFrame(rng.integers(3, size=(40, 4))).assign(unit=range(40))
     assert ms.tabulate(pd.concat([units] * 10), psu="unit").effective_size == pytest.approx(39)
+
+
+def test_a_missing_code_among_the_weights_gets_a_warning():
+    frame = survey()
+    frame.loc[7, "w"] = 99_999
+    with pytest.warns(ms.MCCWarning, match="'w' are very uneven.*240 respondents are worth 1"):
+        ms.tabulate(frame, weights="w")

@@ -19,8 +19,11 @@ from mcc_stats.table.respondents import ProfileVariable, Respondents
 from mcc_stats.table.values import Column, level_order, quote_some, read_column
 from mcc_stats.tabulation import screening
 
-# About twelve digits: fewer than rescaling can disturb, and more than any weight has.
-WEIGHT_BITS = 40
+# About nine digits: fewer than rescaling can disturb, and more than any weight has.
+WEIGHT_BITS = 30
+# Conventions: among this many people, one should not hold this share of the weight, nor should the
+# weights leave only this share of the evidence.
+MANY_PEOPLE, HEAVY_SHARE = 100, 0.1
 # Conventions. Counts are suspect from this size up, in at least this many rows, if this share of
 # the rows repeat another, or if they fill no more than this share of their table.
 LARGE_COUNT, ENOUGH_ROWS, REPEATED, SPARSE = 10, 30, 0.25, 0.25
@@ -170,6 +173,25 @@ def _count_idle(
             + "."
         )
     return np.round(sampled - active)[active > 0].astype(int)
+
+
+def notice_extremes(sample: Respondents, name: Hashable) -> list[Diagnostic]:
+    """Warn of weights so uneven that a few people decide the result."""
+    people, heaviest = sample.people.sum(), sample.weights.max()
+    if people < MANY_PEOPLE or (
+        heaviest < HEAVY_SHARE * people and sample.effective_size > HEAVY_SHARE * people
+    ):
+        return []
+    note = Diagnostic(
+        "extreme_weights",
+        f"The weights in {name!r} are very uneven: the largest is {heaviest:,.0f} times the mean, "
+        f"and {people:,.0f} respondents are worth {sample.effective_size:,.0f}.",
+        "A few people decide the shares and the clusters.",
+        "Check the column for a missing code such as 99999, or trim the largest weights.",
+        "warning",
+        (str(name),),
+    )
+    return [note]
 
 
 def notice_weights(frame: pd.DataFrame, counts: Floats, name: Hashable) -> list[Diagnostic]:
