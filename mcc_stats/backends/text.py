@@ -25,7 +25,8 @@ from mcc_stats.backends.source import unused_names
 from mcc_stats.readers import streaming
 from mcc_stats.readers.delimited import QuoteError, quotings, split_text
 from mcc_stats.readers.files import FileContents, read_file
-from mcc_stats.readers.layout import Findings, choose_columns
+from mcc_stats.readers.grid import Findings
+from mcc_stats.readers.layout import choose_columns
 
 SAMPLE_BYTES = 300_000
 _SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".psv", ".data", ".dat")

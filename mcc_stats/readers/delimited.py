@@ -11,7 +11,7 @@ from typing import Any
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
-from mcc_stats.readers.layout import Grid
+from mcc_stats.readers.grid import Grid
 
 # On equal evidence the mark that is rarer within values wins.
 DELIMITERS = "\t;|,"

@@ -12,8 +12,9 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats.readers import formats
 from mcc_stats.readers.bytes_to_text import decode, load_bytes
 from mcc_stats.readers.delimited import split_text
+from mcc_stats.readers.grid import Findings
 from mcc_stats.readers.labelled import read_labelled
-from mcc_stats.readers.layout import Findings, find_table
+from mcc_stats.readers.layout import find_table
 from mcc_stats.table.options import Reading
 
 _MAGIC = {

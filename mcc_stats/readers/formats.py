@@ -15,7 +15,7 @@ from mcc_stats._utils.limits import MAX_CODES, MAX_FILE_BYTES
 from mcc_stats._utils.phrases import option
 from mcc_stats.readers.arrow import arrow_to_pandas, restore_types, stored_index
 from mcc_stats.readers.bytes_to_text import refuse_size
-from mcc_stats.readers.layout import Findings, Grid, Merge
+from mcc_stats.readers.grid import Findings, Grid, Merge
 from mcc_stats.table.values import clean, quote_some
 
 

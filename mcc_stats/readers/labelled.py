@@ -14,7 +14,7 @@ import pandas as pd
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats.readers.bytes_to_text import refuse_encoding
 from mcc_stats.readers.formats import readable
-from mcc_stats.readers.layout import Findings
+from mcc_stats.readers.grid import Findings
 from mcc_stats.readers.metadata import ColumnMetadata
 from mcc_stats.table.values import clean, fold, level_order, quote_some
 

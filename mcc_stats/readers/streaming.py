@@ -16,8 +16,8 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.readers import layout as rules
 from mcc_stats.readers.bytes_to_text import decode, refuse_packing
 from mcc_stats.readers.delimited import notice_swallowed_rows, parse
+from mcc_stats.readers.grid import Findings, Grid
 from mcc_stats.readers.headers import SAMPLE_ROWS, Body
-from mcc_stats.readers.layout import Findings, Grid
 
 BATCH_FIELDS = 1_000_000
 BLOCK_BYTES = 1 << 22
