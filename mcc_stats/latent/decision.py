@@ -11,7 +11,7 @@ from mcc_stats.latent.chains import Chain, fit_chain
 from mcc_stats.latent.choice import CLOSE, Rule
 from mcc_stats.latent.fits import Fit
 from mcc_stats.latent.likelihood import nodes
-from mcc_stats.latent.poles import fit_humps
+from mcc_stats.latent.poles import find_poles
 from mcc_stats.latent.sample import Levels, Sample
 from mcc_stats.latent.search import Search, best
 
@@ -21,14 +21,12 @@ FEWEST_VARIABLES = 4
 CLASS_LEAD = 1.0
 # Classes with a gradient inside must lead it by this much, and by this share of its evidence.
 MIXED_LEAD, MIXED_SHARE = 8.0, 0.005
-# Classes that differ mostly along their own gradient only reshape it.
+# Classes only reshape their gradient if more than this share of their differences does so.
 MOST_ALONG = 0.5
 # A gradient inside classes whose kurtosis is below this has swallowed a split.
 LEAST_KURTOSIS = 2.0
 # A chain explains the data if it has this many times the evidence, and leaves no more than this.
 CHAIN_LEAD, CHAIN_LEAVES = 1.2, 0.1
-# Poles gain this much, dip to this share of the lower hump, and each hold this share of people.
-POLE_GAIN, POLE_DIP, POLE_SHARE = 3.0, 0.8, 0.25
 
 
 class Decision(NamedTuple):
@@ -72,7 +70,7 @@ def decide(search: Search) -> Decision:
         uses_gradient = helps and _kurtosis(mixed, sample) >= LEAST_KURTOSIS
     else:
         is_ahead = mixed_lead > max(MIXED_LEAD, MIXED_SHARE * gradient.evidence)
-        uses_gradient = helps and is_ahead and _along(mixed, sample.levels) <= MOST_ALONG
+        uses_gradient = helps and is_ahead and not _is_reshaping(mixed, sample.levels)
     if uses_gradient:
         reason = _beats("Classes with a gradient inside them", "any pure gradient", mixed_lead)
         return Decision("groups", reason, search.both, "step", mixed_lead, chain)
@@ -80,8 +78,7 @@ def decide(search: Search) -> Decision:
         reason = _beats("Classes", "any gradient", lead)
         return Decision("groups", reason, classes, "step" if helps else "evidence", lead, chain)
 
-    humps = fit_humps(gradient, sample)
-    if humps.gain > POLE_GAIN and humps.dip < POLE_DIP and humps.smaller_share >= POLE_SHARE:
+    if humps := find_poles(gradient, sample):
         reason = (
             "A gradient fits best, but people gather at its two ends: between them the density "
             f"falls to {humps.dip:.0%} of the lower peak."
@@ -110,10 +107,11 @@ def _kurtosis(fit: Fit, sample: Sample) -> float:
     return float(fourth / (second**2 + 1e-300))
 
 
-def _along(fit: Fit, levels: Levels) -> float:
-    """Return the share of the classes' differences that lies along their gradient."""
-    effects, shares = fit.parameters.effects, np.exp(fit.parameters.log_shares)
-    effects = (effects - levels.totals(effects * levels.margins)) * np.sqrt(levels.margins)
-    apart, slope = effects[:-1] - shares @ effects[:-1], effects[-1]
-    total = (slope @ slope) * (shares @ np.vecdot(apart, apart))
-    return float(shares @ (apart @ slope) ** 2 / (total + 1e-300))
+def _is_reshaping(fit: Fit, levels: Levels) -> bool:
+    """Say whether classes differ mostly along their own gradient, or in a taste for extremes."""
+    rows = np.vstack([fit.parameters.effects, levels.scale**2])
+    rows = (rows - levels.totals(rows * levels.margins)) * np.sqrt(levels.margins)
+    shares = np.exp(fit.parameters.log_shares)
+    apart = (rows[:-2] - shares @ rows[:-2]) * np.sqrt(shares)[:, None]
+    along = np.linalg.lstsq(rows[-2:].T, apart.T)[0].T @ rows[-2:]
+    return bool((along**2).sum() > MOST_ALONG * (apart**2).sum())

@@ -167,6 +167,7 @@ class Expectation(NamedTuple):
     gradient: Floats  # in the effects
     skew_gradient: Floats
     sizes: Floats  # people by class
+    squares: Floats  # sums of the squared posterior means of the design
     observed: Floats  # sums of the design by level
     expected: Floats  # people by component and level
     normalisers: Floats  # by variable, what the sums of the odds take from the log-likelihood
@@ -189,13 +190,15 @@ def expect(parameters: Parameters, sample: Sample, counts: Floats) -> Expectatio
     if parameters.n_gradients:
         columns = np.concatenate([parameters.design, parameters.bends], axis=-1).mT
         joint, fitted = columns.astype(sample.dtype) @ joint, columns @ expected
-    observed = sample.by_level(joint * weights)
+    weighted = joint * weights
+    observed = sample.by_level(weighted)
     gradient = observed - fitted
     return Expectation(
         np.vecdot(counts, fit, dtype=float),
         gradient[..., :rows, :],
         np.vecdot(gradient[..., rows:, :], parameters.slopes),
         parameters.by_class(mass)[..., 0],
+        np.vecdot(weighted[..., :rows, :], joint[..., :rows, :] / total[..., None, :]),
         observed[..., :rows, :],
         expected,
         (answered * log_sums).sum(axis=-2),

@@ -1,8 +1,10 @@
 """Whether people gather at two ends of the main gradient."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.latent.axes import principal_axes
@@ -12,40 +14,62 @@ from mcc_stats.latent.likelihood import Parameters, expect
 from mcc_stats.latent.prior import Penalty
 from mcc_stats.latent.sample import Sample
 
-STEPS, TOLERANCE = 60, 0.005
+# Conventions. Poles gain this much log-likelihood over one hump, the density dips to this share of
+# the lower hump between them, and each holds this share of the people.
+LEAST_GAIN, HIGHEST_DIP, LEAST_SHARE = 3.0, 0.8, 0.25
+STEPS, TOLERANCE = 60, 0.01
 # The humps start this many of their own standard deviations to either side.
 FIRST_REACH = 1.5
 _SIDES = np.array([[-1.0], [1.0]])
 
 
-class Humps(NamedTuple):
-    """Two normals of equal variance in place of one, along the main gradient.
-
-    `gain` is in log-likelihood. `dip` is the lowest density between the humps over that of the
-    lower one, and 1 if they make a single hump.
-    """
+class Poles(NamedTuple):
+    """Two normals of equal variance in place of one: their gain, and the dip between them."""
 
     gain: float
     dip: float
-    smaller_share: float
 
 
-def fit_humps(gradient: Fit, sample: Sample) -> Humps:
-    """Refit a pure gradient with two humps along its main axis."""
+class _Plateau(Parameters):
+    """Classes that are uniform along the first gradient: side by side, two make a plateau."""
+
+    @cached_property
+    def _positions(self) -> tuple[Floats, Floats]:
+        positions, bends = super()._positions
+        positions[:, 0] = FIRST_REACH * (2 * scipy.special.ndtr(positions[:, 0]) - 1)
+        return positions, bends
+
+
+def find_poles(gradient: Fit, sample: Sample) -> Poles | None:
+    """Refit a pure gradient with two humps along its main axis; return them if they are real."""
+    fit, reach, shares = _fit_sides(gradient, sample, Parameters)
+    poles = Poles(fit - gradient.log_likelihood, _dip(reach, shares))
+    if poles.gain < LEAST_GAIN or poles.dip > HIGHEST_DIP or shares.min() < LEAST_SHARE:
+        return None
+    # Two normals also fit a flat top better than one does, and leave a dip that is not there.
+    return poles if fit > _fit_sides(gradient, sample, _Plateau)[0] else None
+
+
+def _fit_sides(
+    gradient: Fit, sample: Sample, model: type[Parameters]
+) -> tuple[float, float, Floats]:
+    """Fit two classes that differ only along the first gradient.
+
+    Returns the log-likelihood, each class's distance from the middle, and their shares.
+    """
     effects = gradient.parameters.effects.copy()
     axes = principal_axes(gradient.parameters, sample.levels)
     effects[1:], skews = axes @ effects[1:], axes**3 @ gradient.parameters.skews
-    skews[0] = 0
-    effects[1] /= np.hypot(1, FIRST_REACH)
+    effects[1], skews[0] = effects[1] / np.hypot(1, FIRST_REACH), 0
     start = Parameters(np.zeros(1), effects, skews)
     penalty = Penalty(gradient.prior, sample.levels, start, expect(start, sample, sample.counts))
 
-    # A step holds the humps' reach, then their log odds in the place of the one class's share.
+    # A step holds the reach, then the sides' log odds in the place of the one class's share.
     def unpack(step: Floats) -> tuple[Parameters, Parameters]:
         one = start.moved(step[1:])
-        humps = one.effects[0] + _SIDES * (FIRST_REACH + step[0]) * one.effects[1]
+        sides = one.effects[0] + _SIDES * (FIRST_REACH + step[0]) * one.effects[1]
         log_shares = -np.logaddexp(0, -_SIDES[:, 0] * step[1])
-        return one, Parameters(log_shares, np.vstack([humps, one.slopes]), one.skews)
+        return one, model(log_shares, np.vstack([sides, one.slopes]), one.skews)
 
     def objective(step: Floats) -> tuple[Floats, Floats]:
         one, two = unpack(step)
@@ -55,8 +79,9 @@ def fit_humps(gradient: Fit, sample: Sample) -> Humps:
         tied[1] += (FIRST_REACH + step[0]) * apart
         value, slope = penalty.add_to(one, found._replace(gradient=tied, sizes=np.zeros(1)))
         slope[0] = found.sizes[1] - sample.people * np.exp(two.log_shares[1])
-        slope[1] = 0  # the humps themselves stay symmetric
-        return value, np.r_[apart @ one.effects[1], slope]
+        # Each side stays symmetric, and a plateau's two halves stay together.
+        slope[1] = 0
+        return value, np.r_[apart @ one.effects[1] * (model is Parameters), slope]
 
     def precondition(slope: Floats) -> Floats:
         return np.r_[4 * slope[:2] / sample.people, penalty.step(slope[1:])[1:]]
@@ -64,12 +89,12 @@ def fit_humps(gradient: Fit, sample: Sample) -> Humps:
     origin = np.zeros(2 + len(skews) + effects.size)
     step = climb(objective, precondition, objective(origin), STEPS, TOLERANCE)
     two = unpack(step)[1]
-    gain = float(expect(two, sample, sample.counts).log_likelihood) - gradient.log_likelihood
-    shares = np.exp(two.log_shares)
-    return Humps(gain, _dip(FIRST_REACH + step[0], shares), float(shares.min()))
+    fit = float(expect(two, sample, sample.counts).log_likelihood)
+    return fit, FIRST_REACH + step[0], np.exp(two.log_shares)
 
 
 def _dip(reach: float, shares: Floats) -> float:
+    """Return the lowest density between two normals over the lower peak's; 1 for a single hump."""
     density = shares @ np.exp(-((reach * (np.linspace(-1, 1, 201) - _SIDES)) ** 2) / 2)
     rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     return float(((density + 1e-300) / (rims + 1e-300)).min())

@@ -31,6 +31,8 @@ COMMON_VARIANCE = 16.0
 CLASS_PEOPLE, KIND_VARIABLES = 1.0, 3.0
 # The variance of a skew, and what the evidence is charged for being free to have one.
 SKEW_VARIANCE, SKEW_PRICE = 0.25, 1.0
+# Below this the posterior is far from normal, and Laplace's approximation would flatter a model.
+LEAST_RELIABLE = 0.2
 _TINY = 1e-9
 
 
@@ -159,12 +161,25 @@ def learn(parameters: Parameters, found: Expectation, levels: Levels) -> tuple[P
     # Intercepts are paid for under independence too, where they are better known.
     evidence += _log_volume(found.expected.sum(axis=0), levels).sum() / 2
     evidence -= _log_volume(curvature[:count].sum(axis=0), levels).sum() / 2
+    known = curvature * _reliability(parameters, found)[:, None]
     for part, rows in enumerate((slice(0, count * (count > 1)), slice(count, len(effects)))):
         if rows.stop > rows.start:
-            kinds = _fit(steep[rows], pull[rows], levels) - _price(curvature[rows], levels, part)
+            kinds = _fit(steep[rows], pull[rows], levels) - _price(known[rows], levels, part)
             free[part], linear[part], worth = _weigh(kinds, levels)
             evidence += worth - here[rows].sum()
     return Prior(free, linear), evidence + _shares_and_skews(parameters, found)
+
+
+def _reliability(parameters: Parameters, found: Expectation) -> Floats:
+    """Return, for each class and gradient, the share of its variance that the answers reveal.
+
+    The information about a row of effects is about that share of the complete data's.
+    """
+    people, design = found.sizes.sum(), parameters.design
+    shares = np.exp(parameters.log_weights)
+    means = shares @ design
+    variances = shares @ design**2 - means**2
+    return np.clip((found.squares / people - means**2) / (variances + _TINY), LEAST_RELIABLE, 1)
 
 
 def _log_volume(curvature: Floats, levels: Levels) -> Floats:
