@@ -17,7 +17,6 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import adjusted_rand_score
 
 import mcc_stats as ms
-from mcc_stats.clustering.wide import structure_of
 
 
 def size(rng, items=5, levels=2):
@@ -134,7 +133,7 @@ def score_peers(data, truth):
 def score_defaults(name, data, truth, draws):
     start = time.process_time()
     fit = ms.cluster(data)
-    scores = {"kind": structure_of(fit.model).kind, "seconds": time.process_time() - start}
+    scores = {"kind": fit.structure.kind, "seconds": time.process_time() - start}
     if truth is None:
         # Only these two kinds can be clusterable, so only they need the test and the draws.
         is_split = scores["kind"] != "gradient" and fit.n_clusters > 1

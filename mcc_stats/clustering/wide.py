@@ -129,8 +129,9 @@ class WideModel(Model):
 
     @property
     def estimates_classes(self) -> bool:
-        is_groups = self.findings is not None and self.findings.kind == "groups"
-        return is_groups and self.refine and self.labels.max() < self.ladder.choose()
+        # Where the kind is unclear the classes fit as well as any gradient.
+        has_classes = self.findings is not None and self.findings.kind != "gradient"
+        return has_classes and self.refine and self.labels.max() < self.ladder.choose()
 
     def check(self) -> tuple[Diagnostic, ...]:
         if self.findings is None:
@@ -145,14 +146,14 @@ class WideModel(Model):
                     "Rely only on the clusters whose stability is high.",
                 )
             )
-        if self._is_capped and self.ladder.choose() == MOST_CLASSES and self.cut_to is None:
+        if self._is_capped and self.findings.kind == "groups" and self.cut_to is None:
             found.append(
                 Diagnostic(
                     "more_classes_supported",
-                    f"The evidence was still rising at {MOST_CLASSES} clusters, the most tried.",
+                    f"The evidence was still rising at {MOST_CLASSES} classes, the most tried.",
                     "There are finer patterns than these, or answers depend on one another "
                     "within the groups.",
-                    "For a coarser or a finer cut, give " + option("n_clusters") + ".",
+                    "For another cut, give " + option("n_clusters") + ".",
                 )
             )
         return tuple(found)

@@ -12,7 +12,7 @@ Rule = Literal["evidence", "step", "elbow"]
 # Conventions. Another K is a close rival within this much evidence.
 CLOSE = 5.0
 # A step is clear if it gains STEP times what any later one does, counted as at least LEAST_STEP.
-STEP, LEAST_STEP = 2.5, 3.0
+STEP, LEAST_STEP = 2.0, 4.0
 # One cluster stands unless more have at least this much evidence.
 LEAST_EVIDENCE = 2.0
 
@@ -69,9 +69,12 @@ class Ladder:
         # Real groups have dependence inside them, which goes on buying classes ever more thinly.
         sizes, evidence = self.sizes[self._allowed], (self.scores[:, 1] + shift)[self._allowed]
         # Nothing is known of the way out of the last K that was tried.
-        steps = np.arange(1, min(last + 1, len(sizes) - 1))
-        clear = steps[_ratios(sizes, evidence, LEAST_STEP)[steps] >= STEP]
-        return int(sizes[clear[-1]]) if len(clear) else finest
+        ratios = _ratios(sizes, evidence, LEAST_STEP)[1 : min(last + 1, len(sizes) - 1)]
+        if ratios.max() < STEP:
+            return finest
+        # Evidence that never stops rising has no last step, so the clearest is taken.
+        at = ratios.argmax() if last == len(sizes) - 1 else np.flatnonzero(ratios >= STEP)[-1]
+        return int(sizes[1 + at])
 
     def rival(self, chosen: int) -> int | None:
         """Return the K within two of `chosen` whose evidence is best, if it is close or better."""

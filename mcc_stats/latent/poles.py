@@ -17,6 +17,8 @@ from mcc_stats.latent.sample import Sample
 # Conventions. Poles gain this much log-likelihood over one hump, the density dips to this share of
 # the lower hump between them, and each holds this share of the people.
 LEAST_GAIN, HIGHEST_DIP, LEAST_SHARE = 3.0, 0.8, 0.25
+# A plateau that fits better by this much rules poles out.
+PLATEAU_LEAD = 1.0
 STEPS, TOLERANCE = 60, 0.01
 # The humps start this many of their own standard deviations to either side.
 FIRST_REACH = 1.5
@@ -47,7 +49,7 @@ def find_poles(gradient: Fit, sample: Sample) -> Poles | None:
     if poles.gain < LEAST_GAIN or poles.dip > HIGHEST_DIP or shares.min() < LEAST_SHARE:
         return None
     # Two normals also fit a flat top better than one does, and leave a dip that is not there.
-    return poles if fit > _fit_sides(gradient, sample, _Plateau)[0] else None
+    return poles if _fit_sides(gradient, sample, _Plateau)[0] - fit < PLATEAU_LEAD else None
 
 
 def _fit_sides(
