@@ -7,7 +7,6 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.latent.choice import LEAST_EVIDENCE, Ladder
-from mcc_stats.latent.decision import Decision, Kind, decide
 from mcc_stats.latent.fits import Fit, Residuals, fit_best, fit_model, from_tally
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.mixture import Mixture
@@ -20,7 +19,8 @@ from mcc_stats.latent.path import (
     merge_down,
 )
 from mcc_stats.latent.sample import Responses, Sample
-from mcc_stats.latent.search import CLASS_SLACK, Search, best
+from mcc_stats.latent.selection.decision import Decision, Kind, decide
+from mcc_stats.latent.selection.search import CLASS_SLACK, Search, best
 
 # A table of over ALL_CELLS is searched on FIRST_CELLS, and on MOST_CELLS if that leaves doubt.
 FIRST_CELLS, ALL_CELLS, MOST_CELLS = 3_000, 5_000, 20_000

@@ -8,12 +8,12 @@ from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.route import Route
 from mcc_stats.clustering.wide import WideModel
 from mcc_stats.latent.choice import Ladder, Rule
-from mcc_stats.latent.decision import Kind
 from mcc_stats.latent.findings import MOST_CELLS, Findings, Trial
 from mcc_stats.latent.fits import from_tally
 from mcc_stats.latent.likelihood import MOST_GRADIENTS, Parameters
 from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.path import MergeTree
+from mcc_stats.latent.selection.decision import Kind
 from mcc_stats.saving.values import State, checked_array
 from mcc_stats.table.table import Table
 

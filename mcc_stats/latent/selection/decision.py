@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mcc_stats.latent.chains import Chain, fit_chain
 from mcc_stats.latent.choice import CLOSE, Rule
 from mcc_stats.latent.fits import Fit
 from mcc_stats.latent.likelihood import nodes
-from mcc_stats.latent.poles import find_poles
 from mcc_stats.latent.sample import Levels, Sample
-from mcc_stats.latent.search import Search, best
+from mcc_stats.latent.selection.chains import Chain, fit_chain
+from mcc_stats.latent.selection.poles import find_poles
+from mcc_stats.latent.selection.search import Search, best
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]
 FEWEST_VARIABLES = 4
