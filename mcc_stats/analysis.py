@@ -25,6 +25,13 @@ from mcc_stats.uncertainty.run import count_draws, stability
 
 # A convention: a split needs two stable clusters, and K above 1 in this share of the draws.
 SPLIT_PROBABILITY = 0.9
+# The warnings under which clusters are findings about the questionnaire, not about people.
+ARTEFACTS = {
+    "clusters_from_skipping": "the clusters rest mainly on who skipped or declined which "
+    "questions, and not on what people answered",
+    "unlinked_forms": "people answered sets of questions with none in common, so nothing ties the "
+    "clusters of one set to those of another",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,11 +124,9 @@ def decide(test: Clusterability, fit: Clustering, spread: Stability) -> tuple[st
     """Return the verdict and its reason. Noise can look stable, so the test comes first."""
     if not test.associated:
         return "no_evidence", "The variables are no more associated than chance would make them."
-    if any(n.code == "clusters_from_skipping" and n.severity == "warning" for n in fit.diagnostics):
-        return "associated_only", (
-            "The variables are associated, but the clusters rest mainly on who skipped or declined "
-            "which questions, and not on what people answered."
-        )
+    for note in fit.diagnostics:
+        if note.severity == "warning" and note.code in ARTEFACTS:
+            return "associated_only", f"The variables are associated, but {ARTEFACTS[note.code]}."
     if fit.structure.kind == "gradient":
         return "associated_only", (
             "The variables are associated, but people differ by degrees: any clusters are "

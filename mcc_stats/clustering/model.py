@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -84,6 +85,11 @@ class Model(ABC):
     @abstractmethod
     def memberships(self, codes: Ints) -> Floats:
         """Return each coded row's probability of each cluster, (rows, K)."""
+
+    @cached_property
+    def own_memberships(self) -> Floats:
+        """The memberships of the table's own cells."""
+        return self.memberships(self.table.codes)
 
     @abstractmethod
     def forest(self) -> Ints:

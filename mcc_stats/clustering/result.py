@@ -126,10 +126,10 @@ class Clustering(Displayed):
             labels[rows] = self.model.memberships(codes).argmax(axis=1)
         return pd.Series(labels, cells.index, name="cluster")
 
-    @cached_property
+    @property
     def cell_probabilities(self) -> Floats:
         """Each observed cell's probability of each cluster, (n_cells, K)."""
-        return self.model.memberships(self.table.codes)
+        return self.model.own_memberships
 
     @property
     def probabilities(self) -> pd.DataFrame:

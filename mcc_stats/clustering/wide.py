@@ -26,7 +26,7 @@ from mcc_stats.forest.ascent import nearest_denser
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage
 from mcc_stats.latent.basins import BANDWIDTH, LANDMARKS, gaps_apart, smoothed_density
-from mcc_stats.latent.choice import Ladder
+from mcc_stats.latent.choice import Ladder, fainter_classes
 from mcc_stats.latent.findings import MOST_CELLS, Findings, explore, extended
 from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.path import (
@@ -102,7 +102,12 @@ class WideModel(Model):
 
     @property
     def _is_capped(self) -> bool:
-        return self.findings is not None and self.ladder.finest() >= MOST_CLASSES
+        """Whether the evidence of some family of classes was highest at the last K tried."""
+        trials = self.findings.trials if self.findings else ()
+        plain = max(
+            (t for t in trials if not t.n_gradients), key=lambda t: t.evidence, default=None
+        )
+        return plain is not None and max(self.ladder.finest(), plain.n_classes) >= MOST_CLASSES
 
     def _with_basins(self, count: int) -> Self:
         """Return the model with a finer tree, which is not worth growing until it is asked for."""
@@ -133,6 +138,14 @@ class WideModel(Model):
         has_classes = self.findings is not None and self.findings.kind != "gradient"
         return has_classes and self.refine and self.labels.max() < self.ladder.choose()
 
+    @property
+    def fainter(self) -> tuple[float, ...]:
+        is_chosen = self.cut_to is None and self.merge and self.refine
+        if self.findings is None or self.findings.kind == "gradient" or not is_chosen:
+            return (1.0,)
+        doubt = 1 - self.own_memberships.max(axis=1) @ self.table.counts / self.table.total
+        return fainter_classes(int(self.labels.max()) + 1, float(doubt))
+
     def check(self) -> tuple[Diagnostic, ...]:
         if self.findings is None:
             return ()
@@ -153,7 +166,7 @@ class WideModel(Model):
                     f"The evidence was still rising at {MOST_CLASSES} classes, the most tried.",
                     "There are finer patterns than these, or answers depend on one another "
                     "within the groups.",
-                    "For another cut, give " + option("n_clusters") + ".",
+                    "For a finer cut, give " + option("n_clusters", MOST_CLASSES + 1) + " or more.",
                 )
             )
         return tuple(found)

@@ -15,6 +15,9 @@ CLOSE = 5.0
 STEP, LEAST_STEP = 2.0, 4.0
 # One cluster stands unless more have at least this much evidence.
 LEAST_EVIDENCE = 2.0
+# The odds of each further unseen class: with none seen; at most otherwise; and per squared share of
+# people in the wrong class. They were set on simulated classes, from clear to too faint to see.
+NONE_SEEN, MOST_UNSEEN, UNSEEN_BY_DOUBT = 0.5, 0.4, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,18 @@ class Ladder:
         near = [size for size in evidence if 0 < abs(size - chosen) <= 2]
         best = max(near, key=evidence.__getitem__, default=None)
         return best if best and evidence[best] > evidence[chosen] - CLOSE else None
+
+
+def fainter_classes(seen: int, doubt: float) -> tuple[float, ...]:
+    """Return the chances of 0, 1, ... further classes, too faint for this sample to show.
+
+    `doubt` is the expected share of people in the wrong class. Classes that are barely told apart
+    often hide another, and sharp ones seldom do.
+    """
+    odds = NONE_SEEN if seen == 1 else min(MOST_UNSEEN, UNSEEN_BY_DOUBT * doubt**2)
+    chances = odds ** np.arange(4)
+    chances = chances[chances >= 0.01]
+    return tuple((chances / chances.sum()).tolist())
 
 
 def _ratios(sizes: Ints, values: Floats, least: Floats | float) -> Floats:

@@ -16,7 +16,8 @@ from mcc_stats.latent.selection.poles import find_poles
 from mcc_stats.latent.selection.search import Search, best
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]
-FEWEST_VARIABLES = 4
+# With fewer people, at the effective sample size, Laplace's approximation means nothing.
+FEWEST_VARIABLES, FEWEST_PEOPLE = 4, 15
 # Plain classes must lead a pure gradient by this much.
 CLASS_LEAD = 1.0
 # Classes with a gradient inside must lead it by this much, and by this share of its evidence.
@@ -48,6 +49,9 @@ def decide(search: Search) -> Decision:
     sample, classes = search.sample, search.classes
     gradient, plain, mixed = best(search.gradients[1:]), best(classes), best(search.both)
     lead, mixed_lead = plain.evidence - gradient.evidence, mixed.evidence - gradient.evidence
+    if sample.people < FEWEST_PEOPLE:
+        reason = f"The evidence of {sample.people:.0f} people cannot tell groups from gradients."
+        return Decision("unclear", reason, classes, "evidence", np.inf)
     if max(gradient.evidence, plain.evidence, mixed.evidence) < CLOSE:
         reason = "Neither classes nor a gradient fits clearly better than independent answers."
         return Decision("unclear", reason, classes, "evidence", 0.0)
