@@ -31,6 +31,7 @@ ARTEFACTS = {
     "questions, and not on what people answered",
     "unlinked_forms": "people answered sets of questions with none in common, so nothing ties the "
     "clusters of one set to those of another",
+    "ranking_columns": "they are one ranking, which makes clusters even of random answers",
 }
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats._utils.threads import one_blas_thread
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.threads import in_parallel, one_blas_thread
 from mcc_stats.clustering.model import DrawBlock, Draws, mark_modes
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.latent.basins import smoothed_density
@@ -17,6 +17,7 @@ from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.path import BASINS, find_basins
 from mcc_stats.latent.redraw import Labeller, Redraw, batches, merged_to
 from mcc_stats.latent.sample import Responses
+from mcc_stats.table.respondents import Respondents
 
 if TYPE_CHECKING:
     from mcc_stats.clustering.wide import WideModel
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 REPLICATION = 2
 # Draws are made this many at a time, whatever blocks are asked for.
 TOGETHER = 25
+# So many such sets are shared among the threads.
+AT_ONCE = 4
 
 
 class QuickDraws(Draws):
@@ -67,11 +70,10 @@ class QuickDraws(Draws):
             # The final fit saw more people than the search, and varies that much less.
             seen = table.effective_size * min(1, MOST_CELLS / table.n_cells)
             weights = people + (weights - people) * np.sqrt(min(1, redraw.sample.people / seen))
-        labels = np.zeros(counts.shape, np.intp)
+        models, labels = redraw.ladder.models, np.zeros(counts.shape, np.intp)
         for count in np.unique(chosen[chosen > 1]).tolist():
-            draws = np.flatnonzero(chosen == count)
-            for batch in batches(draws, redraw.ladder.models[count], len(people)):
-                labels[batch] = self._label(redraw.refit(count, weights[batch]))
+            for batch in batches(np.flatnonzero(chosen == count), models[count], len(people)):
+                labels[batch] = self._label.near(models[count], redraw.refit(count, weights[batch]))
         return labels
 
     def _density(self, counts: Floats) -> Floats:
@@ -96,17 +98,31 @@ class QuickDraws(Draws):
         labels[outside] = mixture.memberships(codes[outside], sample.levels.shape).argmax(axis=1)
         return labels
 
-    def _stream(self, rng: "np.random.Generator") -> Iterator[tuple[Floats, Ints]]:
-        while True:
-            counts = self.model.table.draw_counts(TOGETHER, rng, REPLICATION)
-            labels = self._refitted(counts) if self.model.refine else map(self._regrown, counts)
-            for row, found in zip(counts, labels, strict=True):
-                yield row, (np.cumsum(np.bincount(found) > 0) - 1)[found]
+    def _draw_counts(self, rng: "np.random.Generator") -> Floats:
+        table, cells = self.model.table, self._redraw[0]
+        if table.respondents.has_design or len(cells) == table.n_cells or not self.model.refine:
+            return table.draw_counts(TOGETHER, rng, REPLICATION)
+        # People are independent, so only those who are refitted need be drawn.
+        counts = np.zeros((TOGETHER, table.n_cells))
+        counts[:, cells] = Respondents.of_counts(table.counts[cells]).resample(
+            TOGETHER, rng, REPLICATION
+        )
+        return counts
+
+    def _labels(self, counts: Floats) -> list[Ints]:
+        labels = self._refitted(counts) if self.model.refine else map(self._regrown, counts)
+        return [(np.cumsum(np.bincount(found) > 0) - 1)[found] for found in labels]
+
+    def _stream(self, draws: int, rng: "np.random.Generator") -> Iterator[tuple[Floats, Ints]]:
+        for part in blocks(-(-draws // TOGETHER), AT_ONCE):
+            sets = [self._draw_counts(rng) for _ in range(part.start, part.stop)]
+            for counts, labels in zip(sets, in_parallel(self._labels, sets), strict=True):
+                yield from zip(counts, labels, strict=True)
 
     def blocks(
         self, sizes: list[int], rng: "np.random.Generator", keep_density: bool
     ) -> Iterator[DrawBlock]:
-        keys, stream = rank_keys(self.model.density), self._stream(rng)
+        keys, stream = rank_keys(self.model.density), self._stream(sum(sizes), rng)
         for size in sizes:
             with one_blas_thread():
                 counts, labels = map(np.array, zip(*islice(stream, size), strict=True))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.threads import in_parallel
 from mcc_stats.forest.ascent import basins_of, nearest_denser
 from mcc_stats.forest.density import cell_density, rank_keys
 from mcc_stats.latent.sample import BLOCK_ENTRIES, indicator_of, thin
@@ -25,7 +26,8 @@ def smoothed_density(codes: Ints, counts: Floats, shape: Ints) -> Floats:
     log_margins = np.log1p((1 - BANDWIDTH) * (weights @ anchors) / np.repeat(miss, shape))
     anchors = anchors * np.repeat(np.log1p((1 - BANDWIDTH) / miss), shape).astype(np.float32)
     log_p, log_q = np.empty(len(codes)), np.empty(len(codes))
-    for block in blocks(len(codes), BLOCK_ENTRIES // max(len(landmarks), int(shape.sum()))):
+
+    def fill(block: slice) -> None:
         indicator = indicator_of(codes[block], shape)
         log_kernel = indicator @ anchors.T
         if not isinstance(log_kernel, np.ndarray):
@@ -35,6 +37,8 @@ def smoothed_density(codes: Ints, counts: Floats, shape: Ints) -> Floats:
         np.exp(np.maximum(log_kernel, -60, out=log_kernel), out=log_kernel)
         log_p[block] = np.log(log_kernel @ weights.astype(np.float32)) + top[:, 0]
         log_q[block] = indicator @ log_margins + np.log(miss).sum()
+
+    in_parallel(fill, blocks(len(codes), BLOCK_ENTRIES // max(len(landmarks), int(shape.sum()))))
     scale = log_p.max()
     return cell_density(np.exp(log_p - scale)[None], log_q[None], scale + np.log(miss).sum())[0]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcc_stats._utils.arrays import Bools, Floats
+from mcc_stats._utils.threads import in_parallel
 from mcc_stats.latent.climbing import climb
 from mcc_stats.latent.likelihood import Expectation, Parameters, expect
 from mcc_stats.latent.mixture import Mixture
@@ -71,7 +72,8 @@ def fit_best(starts: Sequence[Parameters], sample: Sample, rounds: int, slack: f
     """Give each start a round, and fit the one that then leads."""
     if len(starts) == 1:
         return fit_model(starts[0], sample, rounds, slack)
-    fits = [fit_model(start, sample, 1, slack) for start in starts]
+    each = in_parallel if sample.is_large else map
+    fits = each(lambda start: fit_model(start, sample, 1, slack), starts)
     best = max(fits, key=lambda fit: fit.evidence)
     return best if best.converged else fit_model(best.parameters, sample, rounds - 1, slack)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats._utils.threads import one_blas_thread
+from mcc_stats._utils.threads import in_parallel
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.sample import BLOCK_ENTRIES, Levels, Sample, exponentiate, indicator_of
 
@@ -55,17 +55,15 @@ class Mixture:
         joint += self.log_shares[:, None]
         total, fit = exponentiate(joint)
         if self.n_nodes > 1:
-            joint = joint.reshape(-1, self.n_nodes, len(total)).sum(axis=1)
+            joint = joint.reshape(len(joint) // self.n_nodes, self.n_nodes, len(total)).sum(axis=1)
         joint /= total
         return joint, fit
 
     def memberships(self, codes: Ints, shape: Ints) -> Floats:
         """Return the memberships, (rows, K), of any number of coded rows."""
-        result = np.empty((len(codes), len(self.log_shares) // self.n_nodes), np.float32)
-        with one_blas_thread():
-            for block in blocks(len(codes), BLOCK_ENTRIES // max(self.log_lifts.shape)):
-                result[block] = self.assign(indicator_of(codes[block], shape))[0].T
-        return result
+        parts = blocks(len(codes), BLOCK_ENTRIES // max(self.log_lifts.shape)) or [slice(0)]
+        found = in_parallel(lambda part: self.assign(indicator_of(codes[part], shape))[0], parts)
+        return np.concatenate(found, axis=1, dtype=np.float32).T
 
 
 def sizes_of(tally: Floats, levels: Levels) -> Floats:

@@ -1,15 +1,15 @@
 """The choice of K and the fit of its classes, repeated on reweighted people."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats.latent.choice import Ladder
+from mcc_stats.latent.choice import CLOSE, Ladder
 from mcc_stats.latent.climbing import climb
 from mcc_stats.latent.fits import fit_model, from_tally
 from mcc_stats.latent.likelihood import Parameters, expect
-from mcc_stats.latent.mixture import hard_memberships, refine, tally_of
+from mcc_stats.latent.mixture import Mixture, hard_memberships, refine, tally_of
 from mcc_stats.latent.path import merge_cheapest
 from mcc_stats.latent.prior import Penalty, learn
 from mcc_stats.latent.sample import BLOCK_ENTRIES, Responses, Sample
@@ -21,6 +21,8 @@ LEAST_REAL = 0.1
 TOLERANCE = 0.002
 # Cells are labelled in blocks of this many. Past KEPT_ENTRIES, the indicator is kept sparse.
 LABELLED_CELLS, KEPT_ENTRIES = 4_000, 10 * BLOCK_ENTRIES
+# A cell keeps its class if its lead is this many standard deviations of what a draw can change.
+OUT_OF_REACH = 8.0
 
 
 class Redraw:
@@ -36,6 +38,9 @@ class Redraw:
             # class of its own would make about the same gain again. So only the real part moves.
             gain, evidence = np.diff(ladder.scores[: len(fits), :2], axis=0).T
             real = np.clip(0.5 + 0.5 * evidence / np.maximum(gain, 1.0), LEAST_REAL, 1)
+            # That holds all the more for classes that the evidence is firmly against.
+            behind = ladder.scores[1 : len(fits), 1] - ladder.scores[: len(fits), 1].max()
+            real *= np.exp(behind * (ladder.sizes[1 : len(fits)] > ladder.finest()) / CLOSE)
             self.steps = np.zeros((len(ladder.models), fits.shape[1]))
             self.steps[1 : len(fits)] = np.diff(fits, axis=0) * np.sqrt(real)[:, None]
         self._anchor = cache(self._find_anchor)
@@ -100,24 +105,62 @@ class Labeller:
     """Gives all of a table's cells their likeliest class, under many models at once."""
 
     def __init__(self, responses: Responses) -> None:
-        codes, levels = responses.codes, responses.levels
-        parts = blocks(len(codes), min(BLOCK_ENTRIES // len(levels.margins), LABELLED_CELLS))
-        is_dense = len(codes) * len(levels.margins) <= KEPT_ENTRIES
-        self.samples = (
-            [Sample(codes[part], np.zeros(0), levels) for part in parts]
-            if is_dense
-            else [Sample(codes, np.zeros(0), levels)]
-        )
+        self.responses = responses
+        self._leads = cache(self._find_leads)
 
-    def __call__(self, models: Parameters) -> Ints:
+    @cached_property
+    def _samples(self) -> list[Sample]:
+        return self._laid_out(self.responses.codes)
+
+    def _laid_out(self, codes: Ints) -> list[Sample]:
+        levels = self.responses.levels
+        parts = blocks(len(codes), min(BLOCK_ENTRIES // len(levels.margins), LABELLED_CELLS))
+        if len(codes) * len(levels.margins) > KEPT_ENTRIES:
+            parts = [slice(None)]
+        return [Sample(codes[part], np.zeros(0), levels) for part in parts]
+
+    def __call__(self, models: Parameters, samples: list[Sample] | None = None) -> Ints:
         """Return the labels, (..., cells)."""
-        log_sums, labels = np.log(models.odds(self.samples[0].levels)[1]), []
-        for sample in self.samples:
+        log_sums, labels = np.log(models.odds(self.responses.levels)[1]), []
+        for sample in samples or self._samples:
             if models.n_gradients:
                 labels.append(models.by_class(models.posterior(sample)[0]).argmax(axis=-2))
             else:
                 labels.append(models.log_joint(sample, log_sums).argmax(axis=-2))
         return np.concatenate(labels, axis=-1)
+
+    def _find_leads(self, fitted: Parameters) -> tuple[Ints, Floats]:
+        """Return each cell's class, and its lead over the next in log odds, up to a limit."""
+        levels = self.responses.levels
+        shares = Mixture.of_parameters(fitted, levels).memberships(
+            self.responses.codes, levels.shape
+        )
+        second, first = np.log(np.sort(shares, axis=1)[:, -2:].T)
+        return shares.argmax(axis=1), first - second
+
+    def near(self, fitted: Parameters, models: Parameters) -> Ints:
+        """Return the labels, (models, cells), under models that are small moves from `fitted`.
+
+        Only the cells whose lead such moves could undo are looked at again.
+        """
+        if fitted.n_gradients:
+            return self(models)
+        levels, (labels, leads) = self.responses.levels, self._leads(fitted)
+        # A cell's log odds move by a sum of one term for each variable.
+        before, after = (each.odds(levels) for each in (fitted, models))
+        shares = before[0] / levels.spread(before[1])
+        moves = np.log(after[0] / levels.spread(after[1]) / shares + 1e-300)
+        means = levels.sums(moves[..., None, :] * shares)
+        variances = (moves**2 @ shares.T) - (means**2).sum(axis=-1)
+        drifts = means.sum(axis=-1) + (models.log_shares - fitted.log_shares)[..., None]
+        reach = 2 * np.abs(drifts).max() + OUT_OF_REACH * np.sqrt(2 * variances.max() + 1e-12)
+        doubtful = np.flatnonzero(leads < reach)
+        if len(doubtful) > len(leads) / 4:
+            return self(models)
+        result = np.repeat(labels[None], len(models.log_shares), axis=0)
+        if len(doubtful):
+            result[:, doubtful] = self(models, self._laid_out(self.responses.codes[doubtful]))
+        return result
 
 
 def batches(draws: Ints, model: Parameters, cells: int) -> list[Ints]:

@@ -15,6 +15,7 @@ DENSE_LEVELS = 12
 # Single precision is twice as fast, but its error in a log-likelihood grows with the people.
 SINGLE_PRECISION_PEOPLE = 50_000
 BLOCK_ENTRIES = 4_000_000
+LARGE_ENTRIES = 250_000
 # Stands for the share of a level that nobody has, so that its logarithm is finite.
 EMPTY_LEVEL = 1e-20
 
@@ -23,10 +24,12 @@ def indicator_of(codes: Ints, shape: Ints, dtype: Any = np.float32) -> Any:
     """Return the cells-by-levels indicator, dense or sparse as multiplies faster."""
     if shape.mean() > DENSE_LEVELS or len(codes) * shape.sum() > 10 * BLOCK_ENTRIES:
         return one_hot(codes, shape, dtype)
-    # A gap or an unseen level, coded -1, lands in a spare last column.
-    dense = np.zeros((len(codes), shape.sum() + 1), dtype)
-    np.put_along_axis(dense, np.where(codes < 0, -1, codes + level_offsets(shape)), 1, axis=1)
-    return dense[:, :-1]
+    levels = int(shape.sum())
+    # A gap or an unseen level, coded -1, lands in a spare last entry.
+    dense = np.zeros(len(codes) * levels + 1, dtype)
+    places = codes + level_offsets(shape) + levels * np.arange(len(codes))[:, None]
+    dense[np.where(codes < 0, -1, places) if codes.min(initial=0) < 0 else places] = 1
+    return dense[:-1].reshape(len(codes), levels)
 
 
 def thin(counts: Floats, most: int) -> tuple[Ints, Floats]:
@@ -59,7 +62,7 @@ class Levels:
     def __init__(self, codes: Ints, counts: Floats, shape: Ints, ordered: Bools) -> None:
         self.shape, self.offsets, self.ordered = shape, level_offsets(shape), ordered & (shape > 2)
         self.owner = np.repeat(np.arange(len(shape)), shape)
-        columns = zip(codes.T, shape, strict=True)
+        columns = zip(np.ascontiguousarray(codes.T), shape, strict=True)
         people = np.concatenate(
             [np.bincount(column + 1, counts, size + 1)[1:] for column, size in columns]
         )
@@ -114,6 +117,11 @@ class Sample:
         self.indicator = indicator_of(codes, levels.shape, self.dtype)
         self.gappy = np.flatnonzero((codes < 0).any(axis=0))
         self.gaps: Floats = np.ascontiguousarray(codes[:, self.gappy].T < 0, self.dtype)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its products outweigh Python's own work, so that threads can share them."""
+        return len(self.counts) * len(self.levels.margins) > LARGE_ENTRIES
 
     def reweighted(self, counts: Floats) -> "Sample":
         """Return the same cells with other numbers of people."""
