@@ -3,6 +3,9 @@
 Each seed draws a table's size as well as its answers: 300 to 5,000 rows, 5 to 20 items and 2 to 7
 levels. StepMix stands beside the defaults, once with K by BIC and once told K. "Ceiling" is the
 ARI of a linear discriminant that was trained on the true classes of the same rows.
+
+With --real FOLDER, real sets are run instead. FOLDER holds reference/polca_cases.json, poLCA's
+example sets in data/classics/, and data/surveys/bfi.csv.
 """
 
 import argparse
@@ -154,6 +157,20 @@ def show(title, runs, columns):
         print(f"\n{title}\n{means.mean().assign(tables=means.size()).round(3).to_string()}")
 
 
+def real_sets(folder):
+    """Print each set's structure, and how far each BIC is above that of R's poLCA."""
+    cases = json.loads((folder / "reference" / "polca_cases.json").read_text())
+    for name, case in cases.items():
+        table = ms.tabulate(folder / "data" / "classics" / f"{name}.csv", columns=case["items"])
+        expected = [fit["bic"] for fit in case["fits"]]
+        gaps = ms.compare_classes(table, len(expected))["bic"] - expected
+        found = ms.structure(table)
+        print(f"{name}: {found.kind}, K {found.n_clusters}, rival {found.rival}; ", end="")
+        print(f"BIC less poLCA's, from one class up: {gaps.round(3).tolist()}")
+    found = ms.structure(folder / "data" / "surveys" / "bfi.csv", columns=["[ACENO][1-5]"])
+    print(f"bfi: {found.kind}. {found.reason}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20, help="tables of each design")
@@ -161,7 +178,11 @@ def main():
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps StepMix's scores")
+    parser.add_argument("--real", type=Path, metavar="FOLDER", help="run the real sets instead")
     options = parser.parse_args()
+    if options.real:
+        real_sets(options.real)
+        return
     cached = options.cache and options.cache.exists()
     peers, runs = json.loads(options.cache.read_text()) if cached else {}, []
     seeds = range(options.first_seed, options.first_seed + options.seeds)

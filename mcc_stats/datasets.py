@@ -30,10 +30,25 @@ def _people(name: str) -> pd.DataFrame:
 
 
 def titanic(*, age: bool = False) -> pd.DataFrame:
-    """Class, Sex and Survived for the 2,201 people on the Titanic (Dawson 1995).
+    """Class, Sex and Survived for the 2,201 people on the Titanic.
 
-    ``age=True`` adds Age (Child or Adult).
+    Parameters
+    ----------
+    age : bool
+        Whether to add Age (Child or Adult).
 
+    Returns
+    -------
+    DataFrame
+        A row for each person.
+
+    References
+    ----------
+    Dawson, R. J. M. (1995). The "unusual episode" data revisited. Journal of Statistics
+    Education 3(3).
+
+    Examples
+    --------
     >>> titanic().shape
     (2201, 3)
     """
@@ -42,12 +57,43 @@ def titanic(*, age: bool = False) -> pd.DataFrame:
 
 
 def ucb_admissions() -> pd.DataFrame:
-    """Admit, Gender and Dept for 4,526 applicants to Berkeley (Bickel et al. 1975)."""
+    """Admit, Gender and Dept for 4,526 applicants to Berkeley's six largest departments in 1973.
+
+    Returns
+    -------
+    DataFrame
+        A row for each applicant.
+
+    References
+    ----------
+    Bickel, P. J., Hammel, E. A. and O'Connell, J. W. (1975). Sex bias in graduate admissions: data
+    from Berkeley. Science 187, 398-404.
+
+    Examples
+    --------
+    >>> ucb_admissions().shape
+    (4526, 3)
+    """
     return _people("ucb_admissions")
 
 
 def religion() -> pd.DataFrame:
-    """Area and Religion for the 462 fictitious people of Corsini and Menardi (2025)."""
+    """Area and Religion for the 462 fictitious people of the paper's first example.
+
+    Returns
+    -------
+    DataFrame
+        A row for each person.
+
+    References
+    ----------
+    Corsini and Menardi (2025). Modal clustering for categorical data. arXiv:2502.15414, Table 1.
+
+    Examples
+    --------
+    >>> religion().shape
+    (462, 2)
+    """
     return _people("religion")
 
 
@@ -114,7 +160,23 @@ def latent_classes(
 def independent(
     rows: int = 500, variables: int = 5, levels: int | Sequence[int] = 3, *, rng: Seed = 0
 ) -> pd.DataFrame:
-    """Simulate independent variables with uneven margins: data with nothing to cluster."""
+    """Simulate independent variables with uneven margins: data with nothing to cluster.
+
+    Parameters
+    ----------
+    rows, variables, levels, rng
+        As in `latent_classes`.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``q1``, ``q2``, ... with whole-number levels from 0.
+
+    Examples
+    --------
+    >>> independent(200, 4).shape
+    (200, 4)
+    """
     return latent_classes(rows, variables, levels, classes=1, signal=0, rng=rng)[0]
 
 
