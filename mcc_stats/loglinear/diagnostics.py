@@ -7,7 +7,6 @@ import numpy as np
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
 from mcc_stats.loglinear.pairs import Pairs
-from mcc_stats.loglinear.sign_flips import is_dominated
 from mcc_stats.table.table import Table
 
 RARE_PEOPLE = 5
@@ -33,15 +32,6 @@ def check_table(table: Table, objection: str, method: str) -> Iterator[Diagnosti
             + (", and it is the one reported." if misused else f", so {instead} used instead."),
             "Use " + better + "." if misused else "Nothing needs doing.",
             "warning" if misused else "note",
-        )
-    if is_dominated(table):
-        yield Diagnostic(
-            "dominant_weights",
-            f"The weights make {table.total:,.0f} respondents worth only "
-            f"{table.effective_size:.1f}.",
-            "Every share rests on a handful of people, and association cannot be told from chance.",
-            "Check the largest weights for errors, or trim them.",
-            "warning",
         )
     names = [str(name) for name in table.variables]
     # Levels are rare by their respondents, whatever those weigh. A gap cannot be pooled.

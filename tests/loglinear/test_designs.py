@@ -204,9 +204,10 @@ def test_the_resampled_reference_is_centred_on_independent_answers(simulate):
 @pytest.mark.parametrize("heavy", [[200], [1e8], [1e4, 1e4], [200] * 3])
 def test_dominant_weights_do_not_make_noise_significant(heavy):
     data = ms.datasets.independent(100, 30, 5).assign(w=heavy + [1] * (100 - len(heavy)))
-    test = ms.clusterability(data, weights="w", resamples=99)
+    with pytest.warns(ms.MCCWarning, match="very uneven"):
+        test = ms.clusterability(data, weights="w", resamples=99)
     assert not test.associated
-    assert "dominant_weights" in [note.code for note in test.diagnostics]
+    assert "handful of people" in test.reason
 
 
 def test_equal_weights_give_the_unweighted_test():
