@@ -1,5 +1,6 @@
 """What sets each cluster apart. Shares are weighted, and of those who answered."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,7 @@ class LevelTally:
 def tally_levels(table: Table, labels: Ints, *, with_profile: bool = False) -> LevelTally:
     """Count the answers in each cluster. A variable that nobody answered is left out."""
     count, group = int(labels.max()) + 1, table.respondents
-    columns = [
+    columns: list[tuple[Hashable, tuple[Hashable, ...], Ints, Ints | None]] = [
         (name, levels[:missing] if table.ignores_missing and missing >= 0 else levels, codes, None)
         for name, levels, missing, codes in zip(
             table.variables, table.levels, table.missing_codes, table.codes.T, strict=True
