@@ -5,6 +5,7 @@ import os
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass, is_dataclass, replace
+from functools import partial
 from typing import Any
 
 from mcc_stats._utils.arrays import Seed, as_seed
@@ -12,6 +13,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import check_integer
 from mcc_stats._utils.limits import MAX_DRAWS
+from mcc_stats._utils.threads import in_background
 from mcc_stats._version import __version__
 from mcc_stats.clustering.fitting import cluster, table_for
 from mcc_stats.clustering.gradients import Structure
@@ -25,6 +27,8 @@ from mcc_stats.uncertainty.run import count_draws, stability
 
 # A convention: a split needs two stable clusters, and K above 1 in this share of the draws.
 SPLIT_PROBABILITY = 0.9
+# With more codes than this, the test runs beside the search.
+LARGE_TABLE = 1_000_000
 # The warnings under which clusters are findings about the questionnaire, not about people.
 ARTEFACTS = {
     "clusters_from_skipping": "the clusters rest mainly on who skipped or declined which "
@@ -205,10 +209,14 @@ def analyze(
     table = table_for(data, min_overlap, table_options)
     count_draws(draws, table.n_cells)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
-    test = clusterability(table, method=method, alpha=alpha, rng=seed)
+    test_it = partial(clusterability, table, method=method, alpha=alpha, rng=seed)
+    wait_for_test = in_background(test_it)
+    if table.codes.size <= LARGE_TABLE:
+        wait_for_test()  # It is quick, and its errors then come before the search.
     fit = cluster(table, estimator=estimator, min_overlap=min_overlap, rng=seed, **steps)
     if n_clusters is not None:
         fit = fit.cut(n_clusters)
+    test = wait_for_test()
     spread = stability(fit, draws=draws, rng=seed)
     found = dict.fromkeys((*test.diagnostics, *fit.diagnostics, *spread.diagnostics))
     settings = {

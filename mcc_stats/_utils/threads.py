@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -61,3 +61,25 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
             return list(pool.map(work, items))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Start `work` beside the caller's own, and return what waits for its result or its error."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            with one_blas_thread():
+                _start_worker()
+                result = work()
+        except Exception as error:
+            future.set_exception(error)
+        else:
+            future.set_result(result)
+
+    # A daemon, so that Ctrl-C need not wait for it.
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    if _thread_count() < 2:
+        thread.join()
+    return future.result

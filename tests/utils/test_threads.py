@@ -4,6 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mcc_stats as ms
+from mcc_stats import analysis
 from mcc_stats._utils import threads
 from mcc_stats.latent import redraw, sample
 
@@ -14,6 +15,7 @@ def blas_threads():
 
 def test_an_analysis_is_the_same_on_any_number_of_threads(monkeypatch):
     monkeypatch.setattr(sample, "LARGE_ENTRIES", 0)
+    monkeypatch.setattr(analysis, "LARGE_TABLE", 0)
     data, records = ms.datasets.latent_classes(400, 12, signal=0.45)[0], set()
     for count in (1, 3):
         monkeypatch.setattr(threads, "_thread_count", lambda count=count: count)

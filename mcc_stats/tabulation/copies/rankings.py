@@ -71,4 +71,4 @@ def _ties(first: Ints, second: Ints, people: Floats) -> tuple[float, float]:
     both = people * ((first >= 0) & (second >= 0))
     size = max(first.max(), second.max()) + 2
     one, other = (np.bincount(column + 1, both, size) for column in (first, second))
-    return float(both @ (first == second)), float(one @ other / max(both.sum(), 1e-300))
+    return float(both[first == second].sum()), float(one @ other / max(both.sum(), 1e-300))
