@@ -35,7 +35,7 @@ def _thread_count() -> int:
 def one_blas_thread() -> Iterator[None]:
     """Fix the order of floating-point sums. The limit lasts until the last thread has left."""
     with _lock:
-        _thread_count()
+        _thread_count()  # Read before the first limit hides it.
         _limits.append(None if _limits else _thread_pools().limit(limits=1))
     try:
         yield
@@ -79,7 +79,8 @@ def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
 
     # A daemon, so that Ctrl-C need not wait for it.
     thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    if _thread_count() < 2:
-        thread.join()
+    with one_blas_thread():
+        thread.start()
+        if _thread_count() < 2:
+            thread.join()
     return future.result

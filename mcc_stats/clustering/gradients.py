@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,13 +18,18 @@ from mcc_stats.latent.sample import Levels, Responses
 from mcc_stats.table.answers import answers_of
 from mcc_stats.table.table import Table
 
+_KNOWN: "WeakKeyDictionary[Table, Responses]" = WeakKeyDictionary()
+
 
 def responses_of(table: Table) -> Responses:
     """Return a table's answers, with its people counted at the effective sample size."""
+    if table in _KNOWN:
+        return _KNOWN[table]
     answers, counts = table.answers, table.counts
     if table.respondents.has_design:
         counts = counts * (table.effective_size / table.total)
-    return Responses(answers.codes, counts, answers.shape, answers.ordered)
+    responses = Responses(answers.codes, counts, answers.shape, answers.ordered)
+    return _KNOWN.setdefault(table, responses)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +85,7 @@ class Structure(Displayed):
         """Describe clusters that no search stands behind. For the library's own use."""
         return cls("unclear", reason, _frame(()), n_clusters, None, (), table)
 
-    @cached_property
+    @property
     def _levels(self) -> Levels:
         return responses_of(self.table).levels
 

@@ -37,7 +37,7 @@ def tally_levels(table: Table, labels: Ints, *, with_profile: bool = False) -> L
     columns: list[tuple[Hashable, tuple[Hashable, ...], Ints, Ints | None]] = [
         (name, levels[:missing] if table.ignores_missing and missing >= 0 else levels, codes, None)
         for name, levels, missing, codes in zip(
-            table.variables, table.levels, table.missing_codes, table.codes.T, strict=True
+            table.variables, table.levels, table.missing_codes, table.codes.T.copy(), strict=True
         )
     ]
     if with_profile:

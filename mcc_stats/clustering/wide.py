@@ -1,7 +1,6 @@
 """The wide route: the forest gives the start and the modes, and a latent model the clusters."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -67,7 +66,7 @@ class WideModel(Model):
     refine: bool
     merge: bool
 
-    @cached_property
+    @property
     def responses(self) -> Responses:
         """The table as `latent` takes it."""
         return responses_of(self.table)

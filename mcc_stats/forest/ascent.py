@@ -16,8 +16,10 @@ BLOCK_ENTRIES = 2_000_000
 
 def shared_levels(rows: Ints, codes: Ints) -> Iterator[tuple[slice, Ints]]:
     """Yield, for blocks of `rows`, the number of levels that each shares with each cell."""
-    columns = np.ascontiguousarray(codes.T)
-    for block in blocks(len(rows), BLOCK_ENTRIES // len(codes)):
+    # Small integers compare several times as fast.
+    small = np.min_scalar_type(-1 - max(np.abs(each).max(initial=0) for each in (rows, codes)))
+    rows, columns = rows.astype(small), np.ascontiguousarray(codes.T, small)
+    for block in blocks(len(rows), BLOCK_ENTRIES // 8 // len(codes)):
         shared = np.zeros((block.stop - block.start, len(codes)), np.int16)
         for mine, theirs in zip(rows[block].T, columns, strict=True):
             shared += mine[:, None] == theirs

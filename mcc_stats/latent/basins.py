@@ -6,7 +6,7 @@ from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.forest.ascent import basins_of, nearest_denser
 from mcc_stats.forest.density import cell_density, rank_keys
-from mcc_stats.latent.sample import BLOCK_ENTRIES, indicator_of, thin
+from mcc_stats.latent.sample import PASSING_ENTRIES, indicator_of, thin
 
 # The bandwidth that finds modes is far wider than the one that predicts best.
 BANDWIDTH = 0.8
@@ -38,7 +38,7 @@ def smoothed_density(codes: Ints, counts: Floats, shape: Ints) -> Floats:
         log_p[block] = np.log(log_kernel @ weights.astype(np.float32)) + top[:, 0]
         log_q[block] = indicator @ log_margins + np.log(miss).sum()
 
-    in_parallel(fill, blocks(len(codes), BLOCK_ENTRIES // max(len(landmarks), int(shape.sum()))))
+    in_parallel(fill, blocks(len(codes), PASSING_ENTRIES // max(len(landmarks), int(shape.sum()))))
     scale = log_p.max()
     return cell_density(np.exp(log_p - scale)[None], log_q[None], scale + np.log(miss).sum())[0]
 

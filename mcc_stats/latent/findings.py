@@ -22,8 +22,12 @@ from mcc_stats.latent.sample import Responses, Sample
 from mcc_stats.latent.selection.decision import Decision, Kind, decide
 from mcc_stats.latent.selection.search import CLASS_SLACK, Search, best
 
-# A table of over ALL_CELLS is searched on FIRST_CELLS, and on MOST_CELLS if that leaves doubt.
-FIRST_CELLS, ALL_CELLS, MOST_CELLS = 3_000, 5_000, 20_000
+# A big table is searched on FIRST_CELLS, and on MOST_CELLS if that leaves doubt. A row of a wide
+# table tells more, so past FIRST_ENTRIES cells times levels that shrinks, down to FEWEST_CELLS.
+FEWEST_CELLS, FIRST_CELLS, MOST_CELLS = 1_000, 3_000, 20_000
+FIRST_ENTRIES = 1_000_000
+# A subsample is worth its second look only if it leaves out this share of the cells.
+LEAST_SAVING = 0.4
 # A convention: a subsample settles the kind if it does so by this much evidence.
 SETTLED = 25.0
 FINAL_ROUNDS = 12
@@ -73,9 +77,10 @@ class Exploration(NamedTuple):
 
 def explore(responses: Responses, basins: Ints, *, refine: bool) -> Exploration:
     """Search the models, on a subsample if that is enough, and converge the chosen one."""
-    is_small = len(responses.counts) <= ALL_CELLS
+    first = int(np.clip(FIRST_ENTRIES // len(responses.levels.margins), FEWEST_CELLS, FIRST_CELLS))
+    is_small = first >= (1 - LEAST_SAVING) * len(responses.counts)
     cells, large = responses.sample(MOST_CELLS)
-    for most in (MOST_CELLS,) if is_small else (FIRST_CELLS, MOST_CELLS):
+    for most in (MOST_CELLS,) if is_small else (first, MOST_CELLS):
         own, sample = (cells, large) if most == MOST_CELLS else responses.sample(most)
         path = merge_down(basins, own, sample, QUICK_ROUNDS)
         search = Search(sample, path)
@@ -87,6 +92,9 @@ def explore(responses: Responses, basins: Ints, *, refine: bool) -> Exploration:
         final = fit_model(ladder.models[count], large, FINAL_ROUNDS, CLASS_SLACK)
         if sample is large or not _leaves_doubt(decision, ladder, final, large, search):
             break
+    if sample is not large and ladder.rule == "evidence":
+        # The larger sample showed no further class, so the smaller one's doubts are void.
+        ladder = replace(ladder, most=count)
     if fills(Mixture.of_parameters(final.parameters, large.levels), large):
         ladder = replace(ladder, models=ladder.models | {count: final.parameters})
     models = {size: model.in_single_precision() for size, model in ladder.models.items()}

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Bools, Floats
+from mcc_stats._utils.arrays import Bools, Floats, blocks
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.latent.climbing import climb
 from mcc_stats.latent.likelihood import Expectation, Parameters, expect
 from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.prior import Penalty, Prior, learn
-from mcc_stats.latent.sample import Levels, Sample
+from mcc_stats.latent.sample import PASSING_ENTRIES, Levels, Sample
 
 # The prior is learnt again after this many steps.
 ROUND_STEPS = 8
@@ -99,10 +99,17 @@ class Residuals:
         self.parameters, self.sample, levels = parameters, sample, sample.levels
         posterior = parameters.posterior(sample)[0]
         odds, sums = parameters.odds(levels)
-        expected = posterior.T @ (odds / levels.spread(sums)).astype(sample.dtype)
-        if len(sample.gappy):
-            expected *= levels.spread(sample.codes >= 0)
-        self.values = np.asarray(sample.indicator - expected)
+        shares = (odds / levels.spread(sums)).astype(sample.dtype)
+        values = np.empty(sample.indicator.shape, sample.dtype)
+
+        def fill(cells: slice) -> None:
+            expected = np.matmul(posterior[:, cells].T, shares, out=values[cells])
+            if len(sample.gappy):
+                expected *= levels.spread(sample.codes[cells] >= 0)
+            values[cells] = sample.indicator[cells] - expected
+
+        in_parallel(fill, blocks(len(values), PASSING_ENTRIES // shares.shape[1]))
+        self.values = sample.with_entries(values)
         self.members = parameters.by_class(posterior) * sample.counts
         self.is_ordered = levels.spread(ordered)
         scale = levels.scale - levels.totals(levels.margins * levels.scale)
@@ -115,10 +122,10 @@ class Residuals:
         shares = levels.margins + 1 / np.sqrt(sizes)
         effects = np.random.default_rng(0).standard_normal(shares.shape)
         for _ in range(POWER_STEPS):
-            scores = effects.astype(people.dtype) @ self.values.T
+            scores = self.values.by_cell(effects)
             weighted = scores * people
             norm = np.sqrt(np.vecdot(weighted, scores)[:, None] / sizes + 1e-12)
-            moments = weighted @ self.values / (sizes * norm)
+            moments = self.values.by_level(weighted) / (sizes * norm)
             effects = np.where(
                 self.is_ordered, self.scale * levels.totals(self.scale * moments), moments / shares
             )

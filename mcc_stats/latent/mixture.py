@@ -7,7 +7,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.latent.likelihood import Parameters
-from mcc_stats.latent.sample import BLOCK_ENTRIES, Levels, Sample, exponentiate, indicator_of
+from mcc_stats.latent.sample import PASSING_ENTRIES, Levels, Sample, exponentiate, indicator_of
 
 # Pseudo-counts added to each class's answers to each variable, spread as the whole sample answers.
 # They keep small classes from fitting their own noise. Saved tallies are read with this value.
@@ -61,7 +61,7 @@ class Mixture:
 
     def memberships(self, codes: Ints, shape: Ints) -> Floats:
         """Return the memberships, (rows, K), of any number of coded rows."""
-        parts = blocks(len(codes), BLOCK_ENTRIES // max(self.log_lifts.shape)) or [slice(0)]
+        parts = blocks(len(codes), PASSING_ENTRIES // max(self.log_lifts.shape)) or [slice(0)]
         found = in_parallel(lambda part: self.assign(indicator_of(codes[part], shape))[0], parts)
         return np.concatenate(found, axis=1, dtype=np.float32).T
 

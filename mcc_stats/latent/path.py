@@ -22,6 +22,8 @@ QUICK_ROUNDS = 2
 # The most clusters that the defaults give. Up to this many are offered whatever the data support.
 MOST_CLASSES = 12
 JEFFREYS = 0.5
+# Cells looked at in one go for a member of each class.
+FILLED_CELLS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,12 @@ def merge_cheapest(tally: Floats, levels: Levels) -> tuple[Floats, int, int]:
 
 def fills(mixture: Mixture, sample: Sample) -> bool:
     """Say whether each cluster is the likeliest one of some cell."""
-    memberships = mixture.assign(sample.indicator)[0]
-    return bool(np.bincount(memberships.argmax(axis=0), minlength=len(memberships)).all())
+    is_filled = np.zeros(len(mixture.log_shares) // mixture.n_nodes, bool)
+    for block in blocks(len(sample.counts), FILLED_CELLS):
+        is_filled[mixture.assign(sample.indicator[block])[0].argmax(axis=0)] = True
+        if is_filled.all():
+            return True
+    return False
 
 
 def _split(tally: Floats, sample: Sample) -> Floats:

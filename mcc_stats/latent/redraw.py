@@ -38,7 +38,10 @@ class Redraw:
             # class of its own would make about the same gain again. So only the real part moves.
             gain, evidence = np.diff(ladder.scores[: len(fits), :2], axis=0).T
             real = np.clip(0.5 + 0.5 * evidence / np.maximum(gain, 1.0), LEAST_REAL, 1)
-            # That holds all the more for classes that the evidence is firmly against.
+            # With many variables chance gains are large, but a log Bayes factor still varies only
+            # by about twice its own size.
+            real = np.minimum(real, (np.abs(evidence) + 2 * CLOSE) / np.maximum(gain, 1.0))
+            # Nor does much move for classes that the evidence is firmly against.
             behind = ladder.scores[1 : len(fits), 1] - ladder.scores[: len(fits), 1].max()
             real *= np.exp(behind * (ladder.sizes[1 : len(fits)] > ladder.finest()) / CLOSE)
             self.steps = np.zeros((len(ladder.models), fits.shape[1]))

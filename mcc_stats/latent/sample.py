@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
 from mcc_stats._utils.onehot import level_offsets, one_hot
+from mcc_stats._utils.threads import in_parallel
 
 # With more levels a variable than this, sparse products beat dense ones.
 DENSE_LEVELS = 12
 # Single precision is twice as fast, but its error in a log-likelihood grows with the people.
 SINGLE_PRECISION_PEOPLE = 50_000
 BLOCK_ENTRIES = 4_000_000
+# Blocks that are made, used once and dropped stay in the processor's cache.
+PASSING_ENTRIES = 500_000
 LARGE_ENTRIES = 250_000
 # Stands for the share of a level that nobody has, so that its logarithm is finite.
 EMPTY_LEVEL = 1e-20
@@ -129,15 +132,35 @@ class Sample:
         other.counts, other.people = counts.astype(self.dtype), float(counts.sum())
         return other
 
+    def with_entries(self, entries: Floats) -> "Sample":
+        """Return the sample with other values, such as residuals, in place of its indicator."""
+        other = copy.copy(self)
+        other.indicator = entries
+        return other
+
+    def _parts(self) -> list[slice]:
+        """Cut the cells into pieces for threads, by their size alone, so that sums never differ."""
+        cells, levels = self.indicator.shape
+        is_dense = isinstance(self.indicator, np.ndarray)
+        return blocks(cells, BLOCK_ENTRIES // levels) if is_dense else []
+
     def by_cell(self, values: Floats) -> Floats:
         """Sum (..., levels) over the levels that each cell has, into (..., cells)."""
         flat = values.reshape(-1, values.shape[-1]).astype(self.dtype, copy=False)
-        return np.ascontiguousarray(flat @ self.indicator.T).reshape(*values.shape[:-1], -1)
+        if len(parts := self._parts()) > 1:
+            found = np.hstack(in_parallel(lambda part: flat @ self.indicator[part].T, parts))
+        else:
+            found = np.ascontiguousarray(flat @ self.indicator.T)
+        return found.reshape(*values.shape[:-1], -1)
 
     def by_level(self, values: Floats) -> Floats:
         """Sum (..., cells) over the cells that have each level, into (..., levels)."""
         flat = values.reshape(-1, values.shape[-1]).astype(self.dtype, copy=False)
-        return (flat @ self.indicator).reshape(*values.shape[:-1], -1)
+        if len(parts := self._parts()) > 1:
+            found = np.sum(in_parallel(lambda part: flat[:, part] @ self.indicator[part], parts), 0)
+        else:
+            found = flat @ self.indicator
+        return found.reshape(*values.shape[:-1], -1)
 
 
 class Responses:
