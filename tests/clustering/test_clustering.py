@@ -54,7 +54,7 @@ def test_row_order_does_not_matter(survey):
 
 def test_a_subsampled_search_says_so_and_finds_the_classes(monkeypatch, survey):
     data, truth, _ = survey
-    monkeypatch.setattr(findings, "ALL_CELLS", 300)
+    monkeypatch.setattr(findings, "FEWEST_CELLS", 100)
     monkeypatch.setattr(findings, "FIRST_CELLS", 300)
     for module in (path, wide):
         monkeypatch.setattr(module, "LANDMARKS", 100)
