@@ -152,7 +152,8 @@ def start_up(_):
 
 
 if __name__ == "__main__":
-    parts = (forest, draws, against_stepmix, big_table, scaling, summary, start_up)
+    # A new process inherits this one's peak memory, so those that report it come first.
+    parts = (big_table, scaling, summary, forest, draws, against_stepmix, start_up)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", default=",".join(part.__name__ for part in parts))

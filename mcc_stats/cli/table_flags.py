@@ -5,8 +5,7 @@ import re
 from typing import Any
 
 from mcc_stats._utils.errors import DataError
-from mcc_stats.table.options import MISSING_RULES
-from mcc_stats.tabulation.survey.roles import ColumnOrValue
+from mcc_stats.table import MISSING_RULES
 
 # The = of a level such as <=5 parts no column from its values.
 _BY_COLUMN = re.compile(r"(.*?[^<>!=])=(.*)", re.DOTALL)
@@ -93,6 +92,8 @@ def convert_table_flags(options: dict[str, Any]) -> None:
 
 def _by_column(flags: list[list[str]]) -> tuple[list[str], dict[str, list[str]]]:
     """Read ``X,Y,A=Z,W``: the values before any column is named, and those of each column."""
+    from mcc_stats.tabulation.survey.roles import ColumnOrValue
+
     everywhere: list[str] = []
     named: dict[str, list[str]] = {}
     for items in flags:

@@ -10,10 +10,10 @@ from typing import Any, Literal, NoReturn
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import option
+from mcc_stats.table import MISSING_RULES
 from mcc_stats.table.values import clean, fold, plain_number, quote_some, unescape
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
-MISSING_RULES = ("auto", "ignore", "level", "drop", "error")
 
 
 @dataclass(frozen=True)

@@ -209,7 +209,7 @@ def test_help_imports_nothing_heavy():
     code = "import sys; from mcc_stats.cli import main; main(['--help']); print(*sys.modules)"
     words = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
     assert "predict" in words
-    heavy = "arviz duckdb jinja2 matplotlib networkx numba pymc scipy.stats sklearn statsmodels"
+    heavy = "arviz duckdb jinja2 matplotlib networkx numpy pandas pymc scipy sklearn statsmodels"
     assert not set(heavy.split()) & set(words)
 
 
