@@ -12,6 +12,7 @@ OUTSIDE = {
     "CONTRIBUTING.md": "CONTRIBUTING.md",
     "CITATION.cff": "CITATION.cff",
 }
+BLOCK = '<div style="overflow-x: auto; padding: .5em 0">'
 
 
 def on_config(config):
@@ -38,7 +39,8 @@ def on_page_markdown(markdown, **_):
     )
     markdown = re.sub(
         r"(?ms)^```math\n(.*?)^```$",
-        lambda found: f'<div style="overflow-x: auto">{convert(found[1], display="block")}</div>',
+        lambda found: f"{BLOCK}{convert(found[1], display='block')}</div>",
         markdown,
     )
-    return re.sub(r"\$`([^`]+)`\$", lambda found: convert(found[1]), markdown)
+    # Markdown would make a block of a line that starts with <math>.
+    return re.sub(r"\$`([^`]+)`\$", lambda found: f"<span>{convert(found[1])}</span>", markdown)

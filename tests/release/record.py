@@ -22,7 +22,6 @@ import mcc_stats as ms
 from mcc_stats.cli import main
 
 SCALE = ["Disagree", "Neutral", "Agree"]
-SAVED = {"gaps": {}, "cut": {"n_clusters": 2}, "unrefined": {"refine": False}}
 
 
 def messy(rows=200, seed=0):
@@ -38,6 +37,24 @@ def messy(rows=200, seed=0):
     columns |= {"d": item([1, 2, 3], -9), "e": item(["x", "y", "z"], None)}
     columns |= {f"likes - {name}": item([name, None, None], None) for name in ("tea", "milk")}
     return pd.DataFrame({**columns, "a2": columns["a"], "lastpage": rng.integers(1, 4, rows)})
+
+
+def designed():
+    """The same with a design, a profile variable, and an answer that closes the questionnaire."""
+    data, rows = messy(), np.arange(200)
+    data.iloc[:30], data.loc[:29, "e"] = None, "never"
+    design = {"w": rows % 7 / 2, "unit": rows % 20, "stratum": rows % 2, "age": rows % 3}
+    options = {"weights": "w", "psu": "unit", "strata": "stratum", "profile": ["age"]}
+    return ms.analyze(data.assign(**design), draws=5, **options).rename({0: "First"})
+
+
+SAVED = {
+    "gaps": lambda: ms.analyze(messy(), draws=5),
+    "cut": lambda: ms.analyze(messy(), draws=5, n_clusters=2),
+    "unrefined": lambda: ms.analyze(messy(), draws=5, refine=False),
+    "published": lambda: ms.analyze(messy()[["a", "b", "c"]], draws=5),
+    "designed": designed,
+}
 
 
 def parameters(function):
@@ -143,8 +160,8 @@ if __name__ == "__main__":
 
     warnings.simplefilter("ignore", ms.MCCWarning)
     folder, release = Path(sys.argv[1]), sys.argv[2]
-    for case, options in SAVED.items():
-        ms.analyze(messy(), draws=5, **options).save(folder / f"{release}-{case}.mcc")
+    for case, analyse in SAVED.items():
+        analyse().save(folder / f"{release}-{case}.mcc")
     with tempfile.TemporaryDirectory() as scratch:
         record = {
             "names": sorted(set(names())),

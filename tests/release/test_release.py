@@ -49,8 +49,9 @@ def test_pinned_results_do_not_move(case, prepare):
         assert_holds(found, release["pinned"][case])
 
 
-@pytest.mark.parametrize("case", now.SAVED)
-@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize(
+    ("release", "case"), [(name, case) for name, held in RELEASES.items() for case in held["saved"]]
+)
 def test_saved_files_report_predict_and_cut_as_they_did(release, case, tmp_path):
     analysis = ms.load(HERE / f"{release}-{case}.mcc")
     analysis.save(tmp_path / "again.mcc")
