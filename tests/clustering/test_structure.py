@@ -138,3 +138,12 @@ def test_only_a_response_style_correlates_answers_within_simulated_classes(style
     data, truth = likert_classes(10_000, 2, 15, classes=[3, 1], style=style)
     assert truth.mean() == pytest.approx(0.25, abs=0.02)
     assert data[truth == 0].corr().iloc[0, 1] == pytest.approx(style / 2, abs=0.05)
+
+
+def test_noise_variables_do_not_make_a_chain_of_a_small_sample():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        kind = rng.integers(2, size=(60, 1))
+        answers = np.where(rng.random((60, 4)) < 0.9, kind, 1 - kind)
+        data = np.hstack([answers, rng.integers(5, size=(60, 12))])
+        assert ms.structure(data, join_copies=False).kind != "gradient"

@@ -60,7 +60,9 @@ def fit_chain(sample: Sample) -> Chain | None:
     apart[tuple(np.sort(links, axis=1).T)] = False
     left = (by_pair((observed - implied) ** 2) * people - free)[apart].sum()
     fit = sum(gains[link] for link in links)
-    return Chain(float(fit), float(evidence.max()), float(left / max(total, 1.0)))
+    # The tree was the best of the p ** (p - 2) on p variables, and pays for that choice.
+    choice = (len(links) - 1) * np.log(len(links) + 1)
+    return Chain(float(fit), float(evidence.max() - choice), float(left / max(total, 1.0)))
 
 
 def _spanning_tree(weights: Floats) -> list[tuple[int, int]]:
