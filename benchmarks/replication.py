@@ -2,7 +2,7 @@
 
 Two independent samples of one planted population are clustered, and the first is predicted with
 the second's clusters. Each of the first's clusters then has a stated Jaccard, from `stability`,
-and an observed one. The gap is stated minus observed; the target is a mean of at most 0.1.
+and an observed one. The gap is stated minus observed.
 
     python benchmarks/replication.py [--repeats 10] [--draws 200]
 """
