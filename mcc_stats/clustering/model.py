@@ -17,6 +17,7 @@ from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.estimators.registry import fit_estimator
 from mcc_stats.forest.ascent import modes_of, shared_levels
 from mcc_stats.forest.density import cell_density, log_independent
+from mcc_stats.latent.mixture import Mixture
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
 
@@ -108,9 +109,9 @@ class Model(ABC):
         """Return the draws of the partition."""
 
     @property
-    def estimates_classes(self) -> bool:
-        """Whether the clusters stand for true classes, so that a person can be in the wrong one."""
-        return False
+    def classes(self) -> Mixture | None:
+        """The true classes that the clusters estimate, if a person can be in the wrong one."""
+        return None
 
     @property
     def fainter(self) -> tuple[float, ...]:

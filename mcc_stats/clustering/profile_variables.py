@@ -7,9 +7,11 @@ import pandas as pd
 import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats._utils.onehot import level_offsets, one_hot
 from mcc_stats._utils.threads import one_blas_thread
+from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profiles import as_index_level
+from mcc_stats.latent.mixture import Mixture
+from mcc_stats.latent.sample import Sample
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
 
@@ -24,7 +26,7 @@ MOST_PARAMETERS, MOST_SCORES = 2_000, 20_000_000
 
 
 def compare(
-    table: Table, labels: Ints, memberships: Floats | None
+    table: Table, labels: Ints, memberships: Floats | None, classes: Mixture | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Describe the clusters by the table's profile variables.
 
@@ -36,6 +38,8 @@ def compare(
     memberships : ndarray, shape (n_cells, K), or None
         Each cell's probability of each class, if the clusters estimate true classes. None if they
         are defined by the answers, as basins and cuts of a gradient are: nobody is then misplaced.
+    classes : Mixture, optional
+        The fit that gave the memberships. Without it they are taken as known.
 
     Returns
     -------
@@ -63,7 +67,8 @@ def compare(
     keys, tests = [], []
     shares: list[Floats] = [np.empty((0, 3))]
     with one_blas_thread():
-        error = None if likely is None or not group.profile else _ModelError.of(table, likely)
+        error = _ModelError.of(table, classes) if classes else None
+        likely = error.held_out(group.weights) if error else likely
         for variable in group.profile:
             # Those who did not answer stay in the design, with rows of zeros.
             answers = (variable.codes[:, None] == np.arange(len(variable.levels))).astype(float)
@@ -91,41 +96,50 @@ def compare(
 
 @dataclass(frozen=True, eq=False)
 class _ModelError:
-    """How each person moves the fitted classes, linearised as in a plain latent-class model.
+    """How each person moves the fitted classes, linearised.
 
-    `slopes`, (groups, K, levels + 1), are the derivatives of the log-likelihood in each class's
-    logits, its share's last. `inverse` is the inverse of the information.
+    `own` and `shared` are as in `Mixture.scores`, and `scores` lays both on one axis. `inverse` is
+    the inverse of the information.
     """
 
-    slopes: Floats
+    own: Floats
+    shared: Floats
+    scores: Floats
     inverse: Floats
     mass: Floats
 
     @classmethod
-    def of(cls, table: Table, memberships: Floats) -> "_ModelError | None":
-        group, codes, shape = table.respondents, table.answers.codes, table.answers.shape
-        size = memberships.shape[1] * (int(shape.sum()) + 1)
-        if size > MOST_PARAMETERS or size * len(memberships) > MOST_SCORES:
+    def of(cls, table: Table, classes: Mixture) -> "_ModelError | None":
+        group, levels = table.respondents, responses_of(table).levels
+        size = len(classes.log_shares) // classes.n_nodes * (len(levels.margins) + 1)
+        if size > MOST_PARAMETERS or size * len(group.cells) > MOST_SCORES:
             return None
-        mass, given = group.people * group.weights, one_hot(codes[group.cells], shape).toarray()
-        tally = (memberships.T * mass) @ given + _NEGLIGIBLE
-        answered = np.repeat(np.add.reduceat(tally, level_offsets(shape), axis=1), shape, axis=1)
-        asked = np.repeat(codes[group.cells] >= 0, shape, axis=1)
-        slopes = np.ones((*memberships.shape, given.shape[1] + 1))
-        slopes[..., :-1] = given[:, None] - asked[:, None] * (tally / answered)
-        slopes *= memberships[..., None]
-        scores = slopes.reshape(len(mass), -1)
+        mass = group.people * group.weights
+        own, shared = classes.scores(Sample(table.answers.codes[group.cells], mass, levels))
+        scores = np.hstack([own.reshape(len(mass), -1), shared.sum(axis=1)])
         total = mass @ scores
         information = (scores.T * mass) @ scores - np.outer(total, total) / mass.sum()
         # A unit ridge stands for the fit's weak prior, and fixes the logits' arbitrary origin.
-        return cls(slopes, np.linalg.inv(information + np.eye(size)), mass)
+        return cls(own, shared, scores, np.linalg.inv(information + np.eye(len(total))), mass)
+
+    def held_out(self, weights: Floats) -> Floats:
+        """Return each person's memberships under the fit to everybody else.
+
+        The fit leans towards its own people, so their memberships are too sure.
+        """
+        memberships, size = self.own[..., -1], self.own[0].size
+        pull = self.scores @ self.inverse * weights[:, None]
+        lean = np.vecdot(self.own, pull[:, :size].reshape(self.own.shape))
+        lean += np.vecdot(self.shared, pull[:, None, size:])
+        return scipy.special.softmax(np.log(memberships) - lean / memberships, axis=1)
 
     def effect(self, influence: Floats, shares: Floats, fitted: Floats) -> Floats:
         """Return each person's effect on a cluster's shares through the fit, (groups, levels)."""
-        scores, own = self.slopes.reshape(len(fitted), -1), self.mass * influence
-        gradient = (own @ scores)[:, None] * np.repeat(shares, self.slopes.shape[2], axis=0)
-        gradient -= scores.T @ (own[:, None] * fitted)
-        effects = scores @ (self.inverse @ gradient)
+        weights = self.mass * influence
+        own = np.tensordot(weights, self.own, 1)[..., None] * shares[:, None]
+        shared = np.tensordot(weights, self.shared, 1).T @ shares
+        gradient = np.vstack([*own, shared]) - self.scores.T @ (weights[:, None] * fitted)
+        effects = self.scores @ (self.inverse @ gradient)
         return np.average(effects, axis=0, weights=self.mass) - effects
 
 

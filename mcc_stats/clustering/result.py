@@ -200,8 +200,9 @@ class Clustering(Displayed):
 
     @cached_property
     def _profile_comparison(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        correct = self.table.respondents.profile and self.model.estimates_classes
-        return compare(self.table, self.cell_labels, self.cell_probabilities if correct else None)
+        classes = self.model.classes if self.table.respondents.profile else None
+        memberships = self.cell_probabilities if classes else None
+        return compare(self.table, self.cell_labels, memberships, classes)
 
     @property
     def profile_shares(self) -> pd.DataFrame:

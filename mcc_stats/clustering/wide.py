@@ -132,10 +132,10 @@ class WideModel(Model):
         return ForestDraws(self, quick.settle) if self.is_named else quick
 
     @property
-    def estimates_classes(self) -> bool:
+    def classes(self) -> Mixture | None:
         # Where the kind is unclear the classes fit as well as any gradient.
         has_classes = self.findings is not None and self.findings.kind != "gradient"
-        return has_classes and self.refine and self.labels.max() < self.ladder.choose()
+        return self.mixture if has_classes and self.labels.max() < self.ladder.choose() else None
 
     @property
     def fainter(self) -> tuple[float, ...]:

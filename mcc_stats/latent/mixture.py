@@ -1,12 +1,12 @@
 """Mixtures that assign rows, and plain EM on tallies of people by class and level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.threads import in_parallel
-from mcc_stats.latent.likelihood import Parameters
+from mcc_stats.latent.likelihood import Parameters, nodes
 from mcc_stats.latent.sample import PASSING_ENTRIES, Levels, Sample, exponentiate, indicator_of
 
 # Pseudo-counts added to each class's answers to each variable, spread as the whole sample answers.
@@ -64,6 +64,28 @@ class Mixture:
         parts = blocks(len(codes), PASSING_ENTRIES // max(self.log_lifts.shape)) or [slice(0)]
         found = in_parallel(lambda part: self.assign(indicator_of(codes[part], shape))[0], parts)
         return np.concatenate(found, axis=1, dtype=np.float32).T
+
+    def scores(self, sample: Sample) -> tuple[Floats, Floats]:
+        """Return each class's part of the derivatives of the cells' log-likelihoods.
+
+        The first, (cells, K, levels + 1), are in the class's own logits, its share's last. The
+        second, (cells, K, levels or 0), are in the slopes of the gradient that all classes share.
+        """
+        levels, count = sample.levels, len(self.log_shares) // self.n_nodes
+        posterior = replace(self, n_nodes=1).assign(sample.indicator)[0].astype(float)
+        posterior = posterior.reshape(count, self.n_nodes, -1).mT
+        chances = (np.exp(self.log_lifts) * levels.margins).reshape(count, self.n_nodes, -1)
+        codes = levels.spread(sample.codes)
+        given = codes == np.arange(len(levels.margins)) - levels.spread(levels.offsets)
+
+        def residuals(weights: Floats) -> Floats:
+            return weights.sum(axis=2, keepdims=True) * given - (codes >= 0) * (weights @ chances)
+
+        own = np.dstack([residuals(posterior), posterior.sum(axis=2)])
+        shared = own[..., :0]
+        if self.n_nodes > 1:
+            shared = residuals(posterior * nodes(count, 1)[1][: self.n_nodes, 0])
+        return own.swapaxes(0, 1), shared.swapaxes(0, 1)
 
 
 def sizes_of(tally: Floats, levels: Levels) -> Floats:

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import mcc_stats as ms
-from mcc_stats.clustering import profile_variables
-from mcc_stats.clustering.profile_variables import compare
+from mcc_stats.clustering.gradients import responses_of
+from mcc_stats.clustering.profile_variables import _ModelError, compare
+from mcc_stats.latent.mixture import Mixture
 from mcc_stats.table.respondents import ProfileVariable, Respondents
 
 
@@ -105,7 +106,7 @@ def test_a_table_with_no_profile_variables_gives_empty_frames():
     assert (shares.shape, tests.shape) == ((0, 3), (0, 4))
 
 
-def test_intervals_allow_for_the_classes_being_estimated(monkeypatch):
+def test_intervals_allow_for_the_classes_being_estimated():
     rng, patterns = np.random.default_rng(0), np.array(list(np.ndindex(2, 2, 2)))
     table, truth = ms.Table.from_counts(np.ones((2, 2, 2))), np.array([[0.8, 0.2], [0.2, 0.8]])
     found, widths = [], []
@@ -121,13 +122,36 @@ def test_intervals_allow_for_the_classes_being_estimated(monkeypatch):
         profile = (ProfileVariable("v", "", ("a", "b"), False, groups % 2),)
         group = Respondents(groups // 2, people, np.ones(16), np.zeros(16, int), None, profile)
         fitted = replace(table, _respondents=group), members.argmax(axis=1), members
-        share, low, high = compare(*fitted)[0].iloc[0]
+        lifts = 2 * np.dstack([1 - yes, yes]).reshape(2, -1)
+        classes = Mixture(np.log(counts @ members / 3000), np.log(lifts))
+        share, low, high = compare(*fitted, classes)[0].iloc[0]
         found.append(share)
         widths.append(high - low)
     assert np.mean(widths) == pytest.approx(2 * 1.645 * np.std(found), rel=0.12)
-    monkeypatch.setattr(profile_variables, "MOST_PARAMETERS", 0)
     _, low, high = compare(*fitted)[0].iloc[0]
     assert high - low < 0.8 * np.mean(widths)
+
+
+def test_held_out_memberships_are_those_of_a_fit_without_the_person():
+    rng = np.random.default_rng(0)
+    table = ms.tabulate((rng.random((300, 6)) < 0.25) ^ (rng.random((300, 1)) < 0.5))
+
+    def fitted(counts):
+        members = np.eye(2)[table.codes[:, 0]] * 0.8 + 0.1
+        for _ in range(60):
+            yes = (members.T * counts) @ table.codes / (counts @ members)[:, None]
+            sizes = counts @ members
+            members = np.where(table.codes[:, None], yes, 1 - yes).prod(axis=2) * sizes
+            members /= members.sum(axis=1, keepdims=True)
+        return members, sizes / sizes.sum(), np.dstack([1 - yes, yes]).reshape(2, -1)
+
+    members, shares, chances = fitted(table.counts)
+    classes = Mixture(np.log(shares), np.log(chances / responses_of(table).levels.margins))
+    found = _ModelError.of(table, classes).held_out(np.ones(table.n_cells))
+    exact = np.array(
+        [fitted(table.counts - one)[0][at] for at, one in enumerate(np.eye(table.n_cells))]
+    )
+    assert abs(found - exact).mean() < 0.3 * abs(members - exact).mean()
 
 
 def test_true_is_kept_apart_from_one():

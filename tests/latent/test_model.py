@@ -1,5 +1,7 @@
 """The latent model against a naive twin, finite differences and numerical integrals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,6 +11,7 @@ from scipy.special import expit, log_softmax, logsumexp, softmax
 from mcc_stats.latent import prior
 from mcc_stats.latent.fits import Residuals, fit_model, independence
 from mcc_stats.latent.likelihood import Parameters, expect, nodes
+from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.sample import Responses
 
 SHAPE = np.array([2, 3, 5, 4])
@@ -36,7 +39,7 @@ def random_model(classes, gradients):
 def naive_joint(model, sample):
     """Return P(class, answers) over independence, (classes, rows), by Gauss-Hermite quadrature."""
     points, weights = np.polynomial.hermite_e.hermegauss(20)
-    skews, joint = np.tanh(model.skews), np.zeros((model.n_classes, len(sample.codes)))
+    skews, joint = np.tanh(model.skews + 1e-7), np.zeros((model.n_classes, len(sample.codes)))
     for node in map(list, np.ndindex(*[20] * model.n_gradients)):
         place = np.expm1(skews * points[node] - skews**2 / 2) / skews
         logits = model.effects[: model.n_classes] + place @ model.slopes
@@ -80,6 +83,25 @@ def test_the_posteriors_gradient_is_that_of_finite_differences(size, sample):
     expected = approx_fprime(origin, lambda step: objective(step)[0], 1e-6)
     np.testing.assert_allclose(gradient, expected, atol=2e-3)
     assert gradient @ penalty.step(gradient) > 0
+
+
+@pytest.mark.parametrize("gradients", [0, 1])
+def test_each_classes_scores_are_finite_differences(gradients, sample):
+    model = replace(random_model(2, gradients), skews=np.zeros(gradients))
+    own, shared = Mixture.of_parameters(model, sample.levels).scores(sample)
+    joint = naive_joint(model, sample)
+    np.testing.assert_allclose(own[..., -1], (joint / joint.sum(axis=0)).T, atol=0.01)
+
+    def slopes(row, level):
+        effects = model.effects.copy()
+        effects[row, level] += 1e-6
+        moved = naive_joint(replace(model, effects=effects), sample)
+        return ((moved - joint) / joint.sum(axis=0)).T / 1e-6
+
+    for level in (0, 4, 9):
+        np.testing.assert_allclose(own[:, 1, level], slopes(1, level)[:, 1], atol=0.01)
+        if gradients:
+            np.testing.assert_allclose(shared[..., level], slopes(2, level), atol=0.02)
 
 
 @pytest.mark.parametrize("gradients", range(1, 6))
