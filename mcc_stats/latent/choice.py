@@ -73,11 +73,11 @@ class Ladder:
         sizes, evidence = self.sizes[self._allowed], (self.scores[:, 1] + shift)[self._allowed]
         # Nothing is known of the way out of the last K that was tried.
         ratios = _ratios(sizes, evidence, LEAST_STEP)[1 : min(last + 1, len(sizes) - 1)]
-        if ratios.max() < STEP:
-            return finest
-        # Evidence that never stops rising has no last step, so the clearest is taken.
-        at = ratios.argmax() if last == len(sizes) - 1 else np.flatnonzero(ratios >= STEP)[-1]
-        return int(sizes[1 + at])
+        if last == len(sizes) - 1:
+            # Evidence that never stops rising has neither a last step nor a best K.
+            return int(sizes[1 + ratios.argmax()])
+        clear = np.flatnonzero(ratios >= STEP)
+        return int(sizes[1 + clear[-1]]) if len(clear) else finest
 
     def rival(self, chosen: int) -> int | None:
         """Return the K within two of `chosen` whose evidence is best, if it is close or better."""

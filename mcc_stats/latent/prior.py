@@ -167,7 +167,9 @@ def learn(parameters: Parameters, found: Expectation, levels: Levels) -> tuple[P
             kinds = _fit(steep[rows], pull[rows], levels) - _price(known[rows], levels, part)
             free[part], linear[part], worth = _weigh(kinds, levels)
             evidence += worth - here[rows].sum()
-    return Prior(free, linear), evidence + _shares_and_skews(parameters, found)
+    evidence += _shares_and_skews(parameters, found)
+    # Where answers are all but determined, a flat parabola promises far more than can be had.
+    return Prior(free, linear), min(evidence, float(found.log_likelihood))
 
 
 def _reliability(parameters: Parameters, found: Expectation) -> Floats:

@@ -20,11 +20,25 @@ def chain():
     return pd.DataFrame(answers.T)
 
 
-def two_humps():
+def one_line(draw_places, items=12):
     rng = np.random.default_rng(0)
-    place = rng.choice([-1.6, 1.6], (1000, 1)) + rng.normal(size=(1000, 1))
-    uncut = 0.8 * place + rng.normal(size=(1000, 12))
+    place = draw_places(rng)
+    uncut = 0.8 * place[:, None] + rng.normal(size=(len(place), items))
     return pd.DataFrame(np.digitize(uncut, [-2.4, -0.8, 0.8, 2.4]))
+
+
+def two_humps():
+    return one_line(lambda rng: rng.choice([-1.6, 1.6], 1000) + rng.normal(size=1000))
+
+
+def steep_trait_with_shuffled_names():
+    rng = np.random.default_rng(3)
+    data = latent_traits(2000, 15, 7, loading=0.85, rng=rng)[0]
+    return data.apply(lambda column: rng.permutation(7)[column])
+
+
+def flat_trait():
+    return one_line(lambda rng: rng.uniform(-2.5, 2.5, 3000), items=10)
 
 
 @pytest.mark.parametrize(
@@ -32,11 +46,23 @@ def two_humps():
     [
         (lambda: latent_traits(600)[0], "gradient", "gradient"),
         (lambda: latent_traits(1000, skew=0.5)[0], "gradient", "gradient"),
+        (lambda: latent_traits(300, 1000, 2)[0], "gradient", "gradient"),
+        (steep_trait_with_shuffled_names, "gradient", "gradient"),
+        (flat_trait, "gradient", "gradient"),
         (chain, "gradient", "chain"),
         (two_humps, "poles", "gradient"),
         (lambda: independent(400, 8), "unclear", "independence"),
     ],
-    ids=["trait", "skewed trait", "chain", "poles", "noise"],
+    ids=[
+        "trait",
+        "skewed trait",
+        "a thousand items",
+        "steep",
+        "flat trait",
+        "chain",
+        "poles",
+        "noise",
+    ],
 )
 def test_data_with_no_groups_get_their_kind(make, kind, family):
     found = ms.structure(make())

@@ -23,6 +23,10 @@ def test_one_cluster_stands_against_next_to_no_evidence(rule):
     assert ladder([0, 1.5, -8], rule).choose() == 1
 
 
+def test_evidence_that_never_stops_rising_is_cut_at_its_clearest_step():
+    assert ladder([0, 500, 950, 1200, 1420, 1620], "step").choose() == 3
+
+
 def test_a_rival_is_near_and_close():
     assert ladder([0, 100, 200, 197, 180], "evidence").rival(3) == 4
     assert ladder([0, 100, 200, 190, 180, 199], "evidence").rival(3) is None

@@ -104,6 +104,13 @@ def test_each_classes_scores_are_finite_differences(gradients, sample):
             np.testing.assert_allclose(shared[..., level], slopes(2, level), atol=0.02)
 
 
+@pytest.mark.parametrize("size", [(3, 0), (1, 1), (2, 1)])
+def test_a_fit_far_from_its_optimum_gets_no_more_evidence_than_likelihood(size, sample):
+    model = random_model(*size)
+    fit = fit_model(replace(model, effects=30 * model.effects), sample, 0)
+    assert fit.evidence <= fit.log_likelihood
+
+
 @pytest.mark.parametrize("gradients", range(1, 6))
 def test_the_nodes_have_the_first_two_moments_of_a_standard_normal(gradients):
     _, points, log_weights = nodes(1, gradients)

@@ -12,7 +12,7 @@ from mcc_stats.latent.fits import Fit
 from mcc_stats.latent.likelihood import nodes
 from mcc_stats.latent.sample import Levels, Sample
 from mcc_stats.latent.selection.chains import Chain, fit_chain
-from mcc_stats.latent.selection.poles import find_poles
+from mcc_stats.latent.selection.poles import find_poles, gain_of_plateau
 from mcc_stats.latent.selection.search import Search, best
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]
@@ -21,13 +21,14 @@ FEWEST_VARIABLES, FEWEST_PEOPLE = 4, 15
 # Plain classes must lead a pure gradient by this much.
 CLASS_LEAD = 1.0
 # Classes with a gradient inside must lead it by this much, and by this share of its evidence.
-MIXED_LEAD, MIXED_SHARE = 8.0, 0.005
+# With a third of that lead the kind is unclear.
+MIXED_LEAD, MIXED_SHARE, MIXED_TIE = 8.0, 0.005, 1 / 3
 # Classes only reshape their gradient if more than this share of their differences does so.
 MOST_ALONG = 0.5
 # A gradient inside classes whose kurtosis is below this has swallowed a split.
 LEAST_KURTOSIS = 2.0
 # A chain explains the data if it has this many times the evidence, and leaves no more than this.
-CHAIN_LEAD, CHAIN_LEAVES = 1.2, 0.1
+CHAIN_LEAD, CHAIN_LEAVES = 1.1, 0.1
 
 
 class Decision(NamedTuple):
@@ -69,25 +70,36 @@ def decide(search: Search) -> Decision:
         )
         return Decision("gradient", reason, classes, "elbow", chain.evidence - rival, chain)
 
+    # Classes in a row also beat a bell-shaped gradient when people are just spread evenly.
+    may_be_flat = gradient.size[1] == 1 and lead > -CLOSE
+    flat_lead = gain_of_plateau(gradient, sample) - lead if may_be_flat else 0.0
+    classes_win = lead >= CLASS_LEAD and flat_lead < CLOSE
     helps = mixed.size[0] > 1 and mixed.evidence > plain.evidence + CLOSE
-    if lead >= CLASS_LEAD:
-        uses_gradient = helps and _kurtosis(mixed, sample) >= LEAST_KURTOSIS
-    else:
-        is_ahead = mixed_lead > max(MIXED_LEAD, MIXED_SHARE * gradient.evidence)
-        uses_gradient = helps and is_ahead and not _is_reshaping(mixed, sample.levels)
-    if uses_gradient:
+    is_real = helps and _kurtosis(mixed, sample) >= LEAST_KURTOSIS
+    is_rival = is_real and not _is_reshaping(mixed, sample.levels)
+    needed = max(MIXED_LEAD, MIXED_SHARE * gradient.evidence)
+    if is_real if classes_win else is_rival and mixed_lead > needed:
         reason = _beats("Classes with a gradient inside them", "any pure gradient", mixed_lead)
         return Decision("groups", reason, search.both, "step", mixed_lead, chain)
-    if lead >= CLASS_LEAD:
+    if classes_win:
         reason = _beats("Classes", "any gradient", lead)
         return Decision("groups", reason, classes, "step" if helps else "evidence", lead, chain)
 
-    if humps := find_poles(gradient, sample):
+    if humps := find_poles(search.gradients[1:], sample):
         reason = (
             "A gradient fits best, but people gather at its two ends: between them the density "
             f"falls to {humps.dip:.0%} of the lower peak."
         )
         return Decision("poles", reason, classes, "elbow", humps.gain, chain)
+    if flat_lead >= CLOSE:
+        reason = _beats("One gradient with people spread evenly", "classes", flat_lead, "fits")
+        return Decision("gradient", reason, classes, "elbow", flat_lead, chain)
+    if is_rival and mixed_lead > MIXED_TIE * needed:
+        reason = (
+            "Classes with a gradient inside them fit better than any pure gradient, but only by "
+            f"{mixed_lead:,.0f} in log evidence."
+        )
+        return Decision("unclear", reason, search.both, "step", 0.0, chain)
     if lead > -CLOSE:
         reason = (
             f"Classes and a gradient fit about equally well, within {CLOSE:.0f} in log evidence."
@@ -95,7 +107,7 @@ def decide(search: Search) -> Decision:
         return Decision("unclear", reason, classes, "evidence", 0.0, chain)
     count = gradient.size[1]
     name = "One smooth gradient" if count == 1 else f"{count} smooth gradients"
-    reason = _beats(name, "any classes", -lead, "fits" if count == 1 else "fit")
+    reason = _beats(name, "plain classes", -lead, "fits" if count == 1 else "fit")
     return Decision("gradient", reason, classes, "elbow", -lead, chain)
 
 

@@ -102,6 +102,17 @@ class Search:
                 return
         while _has_hope(self.both, MOST_CLASSES, 2, max(plain.evidence, gradient)):
             self._add_class_to_gradient()
+        if (mixed := best(self.both)).evidence > gradient:
+            self._drop_classes(mixed.parameters)
+
+    def _drop_classes(self, mixed: Parameters) -> None:
+        """Refit one pure gradient from within the classes that beat it.
+
+        A steep gradient crawls, so classes that start from it may lead only by their extra steps.
+        """
+        effects = np.vstack([np.exp(mixed.log_shares) @ mixed.effects[:-1], mixed.slopes])
+        again = fit_model(Parameters(np.zeros(1), effects, mixed.skews), self.sample, ROUNDS)
+        self.gradients[1] = self.both[0] = best([self.gradients[1], again])
 
     def _ends_sharply(self, plain: Fit) -> bool:
         """Say whether the last class that paid gained over twice its price."""
