@@ -224,12 +224,14 @@ def sureness_section(analysis: Analysis) -> Section:
     if any(item.code == "borders_depend_on_ascent" for item in analysis.diagnostics):
         placed += " That takes the method's rule for drawing borders as given."
     stable = grades.count("stable")
-    which = f"{stable or 'None'} of the {count}"
-    if stable == count:
-        which = "Both" if count == 2 else f"All {count}"
+    which = f"{stable or 'None'} of the {count} clusters"
+    if count == 2:
+        which = ("Neither cluster", "One of the two clusters", "Both clusters")[stable]
+    elif stable == count:
+        which = f"All {count} clusters"
     holding = (
         f"The analysis was repeated on {counted(spread.n_draws, 'plausible version')} of the "
-        f"sample. {which} clusters kept enough of the same members to be called stable."
+        f"sample. {which} kept enough of the same members to be called stable."
     )
     if analysis.verdict != "clusterable" and stable:
         holding += " A split can be stable without showing natural groups."

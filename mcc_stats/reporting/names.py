@@ -55,7 +55,7 @@ def _abridge(words: list[str], ahead: list[int], behind: list[int], total: int, 
     own_end = [
         len(words) - 1 - back
         for back, (length, count) in enumerate(zip(ending, behind, strict=True))
-        if count == 1 and length <= room // 3
+        if count == 1 and length <= room // 3 and len(words) - back > last
     ]
     stem = [at for at in range(last) if ahead[at] < total]
     kept, start = {*forks, last}, last if sum(map(len, words[:last])) >= LEAST_STEM else 0

@@ -176,7 +176,11 @@ class Contrasts:
         return found
 
     def leading(self, cluster: int, most: int, *, profile: bool = False) -> list[Typical]:
-        """Return a cluster's first typical answers, or profile values. Copies speak once."""
+        """Return a cluster's first typical answers, or profile values.
+
+        Copies speak once. An answer that closes the questionnaire does not: those who gave it
+        gather in the largest cluster for want of other answers.
+        """
         table = self.table
         if profile:
             families = {each.name: at for at, each in enumerate(table.respondents.profile)}
@@ -185,9 +189,20 @@ class Contrasts:
             families = {table.variables[at]: family[0] for family in members for at in family}
         chosen: dict[int, Typical] = {}
         for name, answer in self.typical[cluster].items():
-            if name in families and len(chosen) < most:
+            if name in families and len(chosen) < most and not self._closes(answer):
                 chosen.setdefault(families[name], answer)
         return list(chosen.values())
+
+    def _closes(self, answer: Typical) -> bool:
+        """Say whether everybody who gave this answer was routed past the rest by it."""
+        table = self.table
+        for position in table.answers.closing:
+            for at in table.answers.members[position]:
+                if table.variables[at] == answer.variable:
+                    given = [table.levels[at].index(level) for level in answer.levels]
+                    cells = np.isin(table.codes[:, at], given)
+                    return bool((table.answers.codes[cells, position] < 0).all())
+        return False
 
 
 def gradient_ends(table: Table, scores: Floats) -> list[dict[Hashable, Typical]]:

@@ -56,6 +56,12 @@ def test_a_battery_keeps_the_words_that_tell_its_items_apart(longest):
         assert len(short) <= min(longest, len(text) - 1)
 
 
+def test_the_end_of_a_shared_stem_is_not_kept_as_an_items_own():
+    stem = "Please say whether you view these towns well, badly, or are unfamiliar with them: "
+    short = shorten((stem + "Ely", stem + "Bath", "Age"))
+    assert short[0] == "Please say whether you view these towns well, badly, or are... Ely"
+
+
 def test_a_long_question_that_shares_nothing_is_left_whole():
     texts = (STEM.format("garden centre and its newly opened restaurant"), "Age")
     assert shorten(texts) == texts

@@ -63,3 +63,16 @@ def test_the_likely_numbers_are_the_fewest_that_hold_nine_tenths():
     chances = spread.n_clusters[likely_counts(spread)]
     assert chances.sum() >= 0.9 > chances.sum() - chances.min()
     assert chances.min() >= spread.n_clusters.drop(chances.index).max()
+
+
+def test_an_answer_that_closes_the_questionnaire_is_typical_of_no_cluster():
+    data, truth = ms.datasets.latent_classes(900, 8, classes=2)
+    never = np.arange(900) < 300
+    data = data.astype(object)
+    data.loc[never] = None
+    table = ms.tabulate(data.assign(flies=np.where(never, "never", ["often", "seldom"] * 450)))
+    labels = np.zeros(table.n_cells, int)
+    labels[table.row_cells] = np.where(never, 0, truth)
+    contrasts = Contrasts(table, labels)
+    assert contrasts.typical[0]["flies"].levels == ["never"]
+    assert {answer.variable for answer in contrasts.leading(0, 9)} == set(data)
