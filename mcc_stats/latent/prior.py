@@ -33,6 +33,8 @@ CLASS_PEOPLE, KIND_VARIABLES = 1.0, 3.0
 SKEW_VARIANCE, SKEW_PRICE = 0.25, 1.0
 # Below this the posterior is far from normal, and Laplace's approximation would flatter a model.
 LEAST_RELIABLE = 0.2
+# It can flatter a class of one person by several units, so such a class pays this much more.
+LONE_PRICE = 10.0
 _TINY = 1e-9
 
 
@@ -255,6 +257,6 @@ def _shares_and_skews(parameters: Parameters, found: Expectation) -> float:
     gammaln, count, sizes = scipy.special.gammaln, parameters.n_classes, found.sizes
     shares = (gammaln(sizes + CLASS_PEOPLE) - gammaln(CLASS_PEOPLE)).sum()
     shares += gammaln(count * CLASS_PEOPLE) - gammaln(sizes.sum() + count * CLASS_PEOPLE)
-    shares -= sizes @ parameters.log_shares
+    shares -= sizes @ parameters.log_shares + LONE_PRICE * (np.round(sizes) == 1).sum()
     skews = (np.log(2) - SKEW_PRICE - parameters.skews**2 / (2 * SKEW_VARIANCE)).sum()
     return float(shares + skews + gammaln(count + 1))

@@ -173,3 +173,8 @@ def test_noise_variables_do_not_make_a_chain_of_a_small_sample():
         answers = np.where(rng.random((60, 4)) < 0.9, kind, 1 - kind)
         data = np.hstack([answers, rng.integers(5, size=(60, 12))])
         assert ms.structure(data, join_copies=False).kind != "gradient"
+
+
+def test_the_oddest_person_of_a_wide_table_is_no_class():
+    data, _ = latent_classes(1000, 150, 5, classes=4, signal=0.3, rng=1)
+    assert ms.cluster(data).n_clusters == 4
