@@ -93,7 +93,7 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
         "poles": (
             "People gather at two poles" + (f", shown here as {count} clusters" * (count != 2)),
             "The answers follow a scale with a crowd towards each end and fewer people between. "
-            "The two camps are real, but the line between them is not sharp.",
+            "Most lean to one of two camps, but the line between them is not sharp.",
         ),
         "clusters": (
             f"People fall into {count} clusters",
