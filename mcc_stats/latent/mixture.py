@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.latent.likelihood import Parameters, nodes
 from mcc_stats.latent.sample import PASSING_ENTRIES, Levels, Sample, exponentiate, indicator_of
@@ -75,11 +76,11 @@ class Mixture:
         posterior = replace(self, n_nodes=1).assign(sample.indicator)[0].astype(float)
         posterior = posterior.reshape(count, self.n_nodes, -1).mT
         chances = (np.exp(self.log_lifts) * levels.margins).reshape(count, self.n_nodes, -1)
-        codes = levels.spread(sample.codes)
-        given = codes == np.arange(len(levels.margins)) - levels.spread(levels.offsets)
+        given = one_hot(sample.codes, levels.shape).toarray()
+        answered = levels.spread(sample.codes >= 0)
 
         def residuals(weights: Floats) -> Floats:
-            return weights.sum(axis=2, keepdims=True) * given - (codes >= 0) * (weights @ chances)
+            return weights.sum(axis=2, keepdims=True) * given - answered * (weights @ chances)
 
         own = np.dstack([residuals(posterior), posterior.sum(axis=2)])
         shared = own[..., :0]

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import mcc_stats as ms
+from mcc_stats.clustering import profile_variables
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profile_variables import _ModelError, compare
 from mcc_stats.latent.mixture import Mixture
@@ -106,7 +107,7 @@ def test_a_table_with_no_profile_variables_gives_empty_frames():
     assert (shares.shape, tests.shape) == ((0, 3), (0, 4))
 
 
-def test_intervals_allow_for_the_classes_being_estimated():
+def test_intervals_allow_for_the_classes_being_estimated(monkeypatch):
     rng, patterns = np.random.default_rng(0), np.array(list(np.ndindex(2, 2, 2)))
     table, truth = ms.Table.from_counts(np.ones((2, 2, 2))), np.array([[0.8, 0.2], [0.2, 0.8]])
     found, widths = [], []
@@ -130,6 +131,8 @@ def test_intervals_allow_for_the_classes_being_estimated():
     assert np.mean(widths) == pytest.approx(2 * 1.645 * np.std(found), rel=0.12)
     _, low, high = compare(*fitted)[0].iloc[0]
     assert high - low < 0.8 * np.mean(widths)
+    monkeypatch.setattr(profile_variables, "MOST_PARAMETERS", 0)
+    pd.testing.assert_frame_equal(compare(*fitted, classes)[0], compare(*fitted)[0])
 
 
 def test_held_out_memberships_are_those_of_a_fit_without_the_person():
