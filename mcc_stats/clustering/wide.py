@@ -37,7 +37,7 @@ from mcc_stats.latent.path import (
     merge_down,
 )
 from mcc_stats.latent.sample import Responses
-from mcc_stats.table.answers import answers_of
+from mcc_stats.table.answers import Answers, answers_of
 from mcc_stats.table.table import Table
 
 
@@ -71,10 +71,14 @@ class WideModel(Model):
         """The table as `latent` takes it."""
         return responses_of(self.table)
 
+    def answers_of(self, codes: Ints) -> Answers:
+        """Return rows that the table has coded as the mixture sees them."""
+        return self.table.answers if codes is self.table.codes else answers_of(self.table, codes)
+
     def memberships(self, codes: Ints) -> Floats:
         if self.mixture is None:
             return cell_memberships(self.table, self.labels, codes)
-        answers = self.table.answers if codes is self.table.codes else answers_of(self.table, codes)
+        answers = self.answers_of(codes)
         shares = self.mixture.memberships(answers.codes, answers.shape).astype(float)
         return shares / shares.sum(axis=1, keepdims=True)
 

@@ -1,4 +1,4 @@
-"""An analysis from the keys of the saved format. Format 1 must stay readable for ever."""
+"""An analysis from the keys of the saved format."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.saving.estimators import estimator_from_state
+from mcc_stats.saving.migration import upgraded
 from mcc_stats.saving.tables import table_from_state
 from mcc_stats.saving.values import State, checked_array, diagnostics_from_state
 from mcc_stats.saving.wide import wide_from_state
@@ -18,6 +19,7 @@ from mcc_stats.uncertainty.result import Stability
 
 def analysis_from_state(state: State) -> Analysis:
     """Rebuild an analysis. Arrays that do not fit the table raise ValueError."""
+    state = upgraded(state)
     table = table_from_state(state["table"]["description"], state["table"]["arrays"])
     checked_array(
         table.codes, "codes", table.n_cells, table.n_variables, below=np.array(table.shape)
