@@ -16,7 +16,7 @@ import mcc_stats as ms
 from mcc_stats._utils.phrases import option
 from mcc_stats.cli import main
 from mcc_stats.cli.wording import as_flags
-from mcc_stats.tabulation import screening
+from mcc_stats.survey.columns import screening
 
 PEOPLE = 120
 ROWS = np.arange(PEOPLE)

@@ -24,6 +24,8 @@ def add_variable_flags(command: argparse.ArgumentParser) -> None:
     add("--weights", metavar="NAME", help="the column of survey weights")
     add("--strata", metavar="NAME", help="the column of the sample's strata")
     add("--psu", metavar="NAME", help="the column of primary sampling units")
+    add("--id", metavar="NAME", help="the column that names the respondent, who may have many rows")
+    add("--keep-previews", action="store_true", help="count a survey tool's previews and spam")
     add(
         "--missing",
         choices=MISSING_RULES,
@@ -92,7 +94,7 @@ def convert_table_flags(options: dict[str, Any]) -> None:
 
 def _by_column(flags: list[list[str]]) -> tuple[list[str], dict[str, list[str]]]:
     """Read ``X,Y,A=Z,W``: the values before any column is named, and those of each column."""
-    from mcc_stats.tabulation.survey.roles import ColumnOrValue
+    from mcc_stats.survey.roles import ColumnOrValue
 
     everywhere: list[str] = []
     named: dict[str, list[str]] = {}

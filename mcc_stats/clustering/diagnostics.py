@@ -9,9 +9,9 @@ import scipy
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
+from mcc_stats.survey.values.scales import is_non_answer
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import quote_some
-from mcc_stats.tabulation.scales import is_non_answer
 
 # Over-segmented: more clusters than this, or most of three or more clusters holding a single cell.
 MANY_CLUSTERS = 20

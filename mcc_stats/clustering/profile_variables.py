@@ -173,11 +173,11 @@ def _shares(
             effects += error.effect(own, raw, fitted)
         variance = np.diag(group.covariance(effects))
         size = 1 / (mass * group.weights @ own**2)
-        found[:, cluster] = np.column_stack([share, *_interval(group, share, variance, size)])
+        found[:, cluster] = np.column_stack([share, *share_interval(group, share, variance, size)])
     return found
 
 
-def _interval(
+def share_interval(
     group: Respondents, share: Floats, variance: Floats, size: float
 ) -> tuple[Floats, Floats]:
     """Return Wilson's interval, around the design's variance instead of the binomial one.

@@ -18,10 +18,11 @@ from mcc_stats.saving.values import (
     index_to_state,
 )
 from mcc_stats.table.answers import Join
-from mcc_stats.table.codebook import Codebook, Coding
-from mcc_stats.table.options import Options, Reading
+from mcc_stats.table.book import Codebook
+from mcc_stats.table.coding import Coding
+from mcc_stats.table.options import Options, Reading, RowFilter
 from mcc_stats.table.respondents import ProfileVariable, Respondents
-from mcc_stats.table.routing import Question, Routing
+from mcc_stats.table.routing import BoxQuestion, Routing
 from mcc_stats.table.table import Table
 
 
@@ -49,6 +50,7 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
         "n_blank": int(table.n_blank),
         "left_out": encode_value(table.left_out),
         "joins": [_join_to_state(join) for join in table.joins],
+        "closing": [[[*members], [*levels]] for members, levels in table.closing.items()],
         "routing": _routing_to_state(rules.routing),
         "guesses": rules.guesses,
         "respondents": table._respondents and _respondents_to_state(table._respondents, arrays),
@@ -56,6 +58,11 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
             "weights": encode_value(options.weights),
             "strata": encode_value(options.strata),
             "psu": encode_value(options.psu),
+            "id": encode_value(options.id),
+            "row_filters": [
+                [encode_value(each.column), [*each.values], each.what]
+                for each in options.row_filters
+            ],
             "as_typed": options.as_typed,
             "counts": encode_value(options.counts),
             "missing": options.missing,
@@ -76,17 +83,22 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
     saved = state["options"]
     options = Options(
         counts=decode_value(saved["counts"]),
-        weights=decode_value(saved.get("weights")),
-        strata=decode_value(saved.get("strata")),
-        psu=decode_value(saved.get("psu")),
-        as_typed=saved.get("as_typed", True),
+        weights=decode_value(saved["weights"]),
+        strata=decode_value(saved["strata"]),
+        psu=decode_value(saved["psu"]),
+        id=decode_value(saved["id"]),
+        row_filters=tuple(
+            RowFilter(decode_value(column), tuple(values), what)
+            for column, values, what in saved["row_filters"]
+        ),
+        as_typed=saved["as_typed"],
         missing=saved["missing"],
         na_values=tuple(saved["na_values"]),
         thousands=saved["thousands"],
         reading=_reading_from_state(saved["reading"]),
     )
-    codings = tuple(_coding_from_state(each, options.na_values) for each in state["codings"])
-    routing = _routing_from_state(state.get("routing"), len(codings))
+    codings = tuple(_coding_from_state(each) for each in state["codings"])
+    routing = _routing_from_state(state["routing"], len(codings))
     uncounted = None
     if "uncounted_rows" in arrays and rows is not None:
         positions, codes = arrays["uncounted_rows"], arrays["uncounted_codes"]
@@ -104,14 +116,18 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         diagnostics=diagnostics_from_state(state["diagnostics"]),
         description=state["description"],
         _rows=rows,
-        _codebook=Codebook(codings, options, routing, state.get("guesses", True)),
-        ignores_missing=state.get("ignores_missing", False),
-        variable_labels=decode_value(state.get("variable_labels")) or {},
-        n_blank=state.get("n_blank", 0),
-        left_out=decode_value(state.get("left_out")) or {},
-        joins=tuple(_join_from_state(each, len(codings)) for each in state.get("joins", ())),
-        _respondents=_respondents_from_state(state.get("respondents"), arrays),
+        _codebook=Codebook(codings, options, routing, state["guesses"]),
+        ignores_missing=state["ignores_missing"],
+        variable_labels=decode_value(state["variable_labels"]),
+        n_blank=state["n_blank"],
+        left_out=decode_value(state["left_out"]),
+        joins=tuple(_join_from_state(each, len(codings)) for each in state["joins"]),
+        _respondents=_respondents_from_state(state["respondents"], arrays),
         _uncounted=uncounted,
+        closing={
+            _positions(members, "closing", len(codings)): tuple(map(int, levels))
+            for members, levels in state["closing"]
+        },
     )
 
 
@@ -176,6 +192,7 @@ def _join_to_state(join: Join) -> State:
         "levels": [*map(int, join.levels)],
         "people": [*map(float, join.people)],
         "ordered": bool(join.ordered),
+        "foretold": join.foretold,
     }
 
 
@@ -185,6 +202,7 @@ def _join_from_state(state: State, n_variables: int) -> Join:
         patterns=tuple(map(tuple, state["patterns"])),
         levels=tuple(state["levels"]),
         people=tuple(state["people"]),
+        foretold=state["foretold"],
         ordered=state["ordered"],
     )
 
@@ -201,14 +219,14 @@ def _routing_to_state(routing: Routing) -> State:
     return {"sequence": [*routing.sequence], "questions": questions}
 
 
-def _routing_from_state(state: State | None, n_variables: int) -> Routing:
-    if state is None:
-        return Routing()
+def _routing_from_state(state: State, n_variables: int) -> Routing:
     questions = []
     for saved in state["questions"]:
         _positions([variable for variable, _ in saved["gates"]], "gates", n_variables)
         boxes = _positions(saved["boxes"], "boxes", n_variables)
-        questions.append(Question(boxes, tuple(map(tuple, saved["gates"])), saved["lost_leavers"]))
+        questions.append(
+            BoxQuestion(boxes, tuple(map(tuple, saved["gates"])), saved["lost_leavers"])
+        )
     return Routing(_positions(state["sequence"], "sequence", n_variables), tuple(questions))
 
 
@@ -231,10 +249,14 @@ def _coding_to_state(coding: Coding) -> dict[str, Any]:
         "unticked": [*coding.unticked],
         "value_labels": coding.value_labels,
         "aliases": [*coding.aliases],
+        "label": coding.label,
+        "battery": coding.battery,
+        "off_scale": [*map(int, coding.off_scale)],
+        "optional": coding.optional,
     }
 
 
-def _coding_from_state(state: Mapping[str, Any], na_values: tuple[str, ...]) -> Coding:
+def _coding_from_state(state: Mapping[str, Any]) -> Coding:
     return Coding(
         name=decode_value(state["name"]),
         column=decode_value(state["column"]),
@@ -248,11 +270,15 @@ def _coding_from_state(state: Mapping[str, Any], na_values: tuple[str, ...]) -> 
         thousands=state["thousands"],
         separator=state["separator"],
         choice=decode_value(state["choice"]),
-        brackets=state.get("brackets", False),
-        missing=tuple(state.get("missing", na_values)),
-        unticked=tuple(state.get("unticked", ())),
-        value_labels=state.get("value_labels", {}),
-        aliases=tuple(state.get("aliases", ())),
+        brackets=state["brackets"],
+        missing=tuple(state["missing"]),
+        unticked=tuple(state["unticked"]),
+        value_labels=state["value_labels"],
+        aliases=tuple(state["aliases"]),
+        label=state["label"],
+        battery=state["battery"],
+        off_scale=_positions(state["off_scale"], "off_scale", len(decode_value(state["levels"]))),
+        optional=state["optional"],
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -14,11 +14,8 @@ if TYPE_CHECKING:
     from mcc_stats.table.table import Table
 
 UNANSWERED = -1
-# A convention: part of a joined answer stands for the whole if it foretells it this often.
-FORETOLD = 0.8
-# An answer closes the questionnaire if nearly all who give it answer under a share of what the
-# others do. Saved fits are laid out by this rule, so changing it changes the format.
-CLOSING_ALL, CLOSING_SHARE, CLOSING_PEOPLE, CLOSING_VARIABLES = 0.9, 0.5, 5, 4
+# The levels that close the questionnaire, by the members of the variable that has them.
+Closing: TypeAlias = dict[tuple[int, ...], tuple[int, ...]]
 
 
 @dataclass(frozen=True)
@@ -35,6 +32,8 @@ class Join:
         The joined level of each pattern, and the people who gave it.
     ordered : bool
         Whether the joined levels are numbered along a scale.
+    foretold : float
+        Part of an answer stands for the whole if it foretells it this often.
     """
 
     members: tuple[int, ...]
@@ -42,6 +41,7 @@ class Join:
     levels: tuple[int, ...]
     people: tuple[float, ...]
     ordered: bool
+    foretold: float
 
     @property
     def n_levels(self) -> int:
@@ -71,7 +71,7 @@ class Join:
         if alike is None:
             return UNANSWERED
         votes = np.bincount(levels[alike], people[alike])
-        return int(votes.argmax()) if votes.max() >= FORETOLD * votes.sum() else UNANSWERED
+        return int(votes.argmax()) if votes.max() >= self.foretold * votes.sum() else UNANSWERED
 
     @cached_property
     def _arrays(self) -> tuple[Ints, Ints, Floats]:
@@ -114,7 +114,6 @@ class Answers:
 
 def answers_of(table: "Table", codes: Ints) -> Answers:
     """Return rows coded by `table`, its own cells or new ones, as the models see them."""
-    is_own = codes is table.codes
     shape, ordered = np.array(table.shape), np.array(table.ordered)
     missing = np.array(table.missing_codes)
     if table.ignores_missing:
@@ -139,41 +138,14 @@ def answers_of(table: "Table", codes: Ints) -> Answers:
         codes, shape, ordered = codes[:, kept], shape[kept], ordered[kept]
     closing = {}
     if table.ignores_missing:
-        closing = _closing(codes, table.counts) if is_own else table.answers.closing
+        places = {each: position for position, each in enumerate(members.values())}
+        closing = {places[key]: np.array(at) for key, at in table.closing.items() if key in places}
     for position, levels in closing.items():
         column = codes[:, position]
         moved = column - np.searchsorted(levels, column)
         codes[:, position] = np.where(np.isin(column, levels), UNANSWERED, moved)
         shape[position] -= len(levels)
     return Answers(tuple(names.values()), codes, shape, ordered, tuple(members.values()), closing)
-
-
-def _closing(codes: Ints, counts: Floats) -> dict[int, Ints]:
-    """Find the answers, such as "I never fly", after which people were asked little else.
-
-    Nothing shows where those people stand on the rest, so a model would put them all in one class,
-    and be sure of it.
-    """
-    others = (codes >= 0).sum(axis=1) - 1
-    if codes.shape[1] < CLOSING_VARIABLES or others.min() >= CLOSING_SHARE * others.max():
-        return {}
-    candidates = []
-    for position, column in enumerate(codes.T):
-        people, answers = (np.bincount(column + 1, mass)[1:] for mass in (counts, counts * others))
-        usual = (answers.sum() - answers) / np.maximum(people.sum() - people, 1)
-        few = others < CLOSING_SHARE * np.append(usual, 0)[column]
-        stopped = np.bincount(column + 1, counts * few)[1:]
-        closes = (stopped >= CLOSING_ALL * people) & (people >= CLOSING_PEOPLE)
-        candidates += [(-round(people[at], 6), position, at) for at in np.flatnonzero(closes)]
-    # One answer routes them. Whatever else sets the same people apart is evidence of a group.
-    found: dict[int, Ints] = {}
-    routed = np.zeros(len(codes), bool)
-    for _, position, level in sorted(candidates):
-        theirs = codes[:, position] == level
-        if counts[theirs & routed].sum() < 0.5 * counts[theirs].sum():
-            found[position] = np.sort([*found.get(position, ()), level])
-            routed |= theirs
-    return found
 
 
 def _joined_name(names: list[str]) -> str:

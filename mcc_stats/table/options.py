@@ -7,11 +7,14 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn
 
+import numpy as np
+
+from mcc_stats._utils.arrays import Bools
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import option
 from mcc_stats.table import MISSING_RULES
-from mcc_stats.table.values import clean, fold, plain_number, quote_some, unescape
+from mcc_stats.table.values import Column, clean, fold, plain_number, quote_some, unescape
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
 
@@ -55,11 +58,27 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class RowFilter:
+    """The `values` of a column, in any letter case, that mark a row as `what`: no respondent."""
+
+    column: Hashable
+    values: tuple[str, ...]
+    what: str = "previews, tests or spam"
+
+    def marks(self, column: Column) -> Bools:
+        """Mark the rows to leave out."""
+        wanted = {fold(text) for text in missing_spellings(self.values)}
+        marked = [value is not None and fold(str(value)) in wanted for value in column.values]
+        return np.array(marked)[column.rows]
+
+
+@dataclass(frozen=True)
 class Options:
     """How to turn columns into variables. `tabulate` documents each field.
 
     `na_values` holds those for all columns and `na_by_column` the others. `finds_codes` is off
     when ``na_values=[]`` was given. `as_typed` turns off all that `Table.as_typed` undoes.
+    `row_filters` are detected, and so is `id` if `guessed_id` says so.
     """
 
     columns: list[Hashable] | None = None
@@ -82,12 +101,17 @@ class Options:
     join_copies: bool = True
     finds_codes: bool = True
     as_typed: bool = False
+    id: Hashable | None = None
+    guessed_id: bool = False
+    keep_previews: bool = False
+    row_filters: tuple[RowFilter, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, MISSING_RULES)
         check_flag("merge_levels", self.merge_levels)
         check_flag("join_copies", self.join_copies)
-        for role in ("counts", "weights", "strata", "psu"):
+        check_flag("keep_previews", self.keep_previews)
+        for role in ("counts", "weights", "strata", "psu", "id"):
             if not isinstance(getattr(self, role), Hashable):
                 raise DataError(
                     option(role) + " takes the name of a column; add the values to the data as one."
@@ -111,9 +135,14 @@ class Options:
                 raise DataError(f"multiselect cannot split at {mark!r}; give text such as ';'.")
 
     @property
+    def unit(self) -> Hashable | None:
+        """The column of sampling units."""
+        return self.id if self.psu is None else self.psu
+
+    @property
     def design(self) -> list[Hashable]:
         """The columns of the survey design."""
-        return [name for name in (self.weights, self.strata, self.psu) if name is not None]
+        return [name for name in (self.weights, self.strata, self.unit) if name is not None]
 
     @property
     def reads_gaps(self) -> bool:

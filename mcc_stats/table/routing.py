@@ -9,11 +9,11 @@ import numpy as np
 from mcc_stats._utils.arrays import Bools, Ints
 
 if TYPE_CHECKING:
-    from mcc_stats.table.codebook import Coding
+    from mcc_stats.table.coding import Coding
 
 
 @dataclass(frozen=True)
-class Question:
+class BoxQuestion:
     """Tick boxes that were shown together. Whoever ticked one of them saw them all.
 
     Attributes
@@ -43,7 +43,7 @@ class Routing:
     """
 
     sequence: tuple[int, ...] = ()
-    questions: tuple[Question, ...] = ()
+    questions: tuple[BoxQuestion, ...] = ()
 
     def last_answers(self, codings: Sequence["Coding"], codes: Sequence[Ints]) -> Ints:
         """Return the place in the sequence of each row's last answer, or -1."""
@@ -62,7 +62,7 @@ class Routing:
 
     def apply_to(
         self,
-        question: Question,
+        question: BoxQuestion,
         codings: Sequence["Coding"],
         codes: Sequence[Ints],
         last: Ints,
@@ -76,7 +76,7 @@ class Routing:
         for at in question.boxes:
             codes[at][absent] = gap
 
-    def stopped_by(self, question: Question, last: Ints) -> Bools:
+    def stopped_by(self, question: BoxQuestion, last: Ints) -> Bools:
         """Mark the rows with no answer after the question."""
         return last <= self.sequence.index(question.boxes[-1])
 

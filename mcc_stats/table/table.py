@@ -13,8 +13,9 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError
-from mcc_stats.table.answers import Answers, Join, answers_of
-from mcc_stats.table.codebook import Codebook, Coding, Encoded
+from mcc_stats.table.answers import Answers, Closing, Join, answers_of
+from mcc_stats.table.book import Codebook
+from mcc_stats.table.coding import Coding, Encoded
 from mcc_stats.table.options import Options
 from mcc_stats.table.respondents import Respondents
 
@@ -60,6 +61,8 @@ class Table(Displayed):
         For each column that the defaults left out, the code of the diagnostic that says why.
     joins : tuple
         The sets of variables that say one thing and count once. Their contents may change.
+    closing : dict
+        The answers after which people were asked little else. Its contents may change.
     """
 
     variables: tuple[Hashable, ...]
@@ -81,6 +84,7 @@ class Table(Displayed):
     _respondents: Respondents | None = None
     _uncounted: Uncounted = None
     _as_typed: "Table | Callable[[], Table] | DataError | None" = None
+    closing: Closing = field(default_factory=dict)
 
     @classmethod
     def from_counts(

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,19 @@ class Column:
         if not texts:
             return self
         return replace(self, values=[None if str(v) in texts else v for v in self.values])
+
+    def taking(self, kept: Bools, people: Floats | None) -> "Column":
+        """Return the column of the `kept` rows, which hold these `people`."""
+        rows, values = self.rows[kept], self.values
+        if not self.categorical:
+            used = np.bincount(rows, minlength=len(values)) > 0
+            used[-1] = True
+            rows, values = (
+                (np.cumsum(used) - 1)[rows].astype(np.int32),
+                list(compress(values, used)),
+            )
+        counts = np.bincount(rows, people, len(values)).astype(float)
+        return replace(self, values=values, rows=rows, people=counts)
 
     def counting(self, people: Floats) -> "Column":
         """Return the column with these `people` in each row."""

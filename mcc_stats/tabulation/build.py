@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
@@ -15,16 +16,32 @@ from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_rows
 from mcc_stats.backends.source import Backend, Source
 from mcc_stats.readers.frames import as_frame, is_file
+from mcc_stats.survey.columns import repeats, screening, tools
+from mcc_stats.survey.copies import find_joins
+from mcc_stats.survey.items import Counted
+from mcc_stats.survey.proposal import propose
+from mcc_stats.survey.roles import assign_roles
+from mcc_stats.survey.routing import find_closing
+from mcc_stats.survey.variables import check_variables
 from mcc_stats.table.options import Options, Reading, as_list, check_flag, missing_spellings
 from mcc_stats.table.table import Table
 from mcc_stats.tabulation.crosstabs import looks_like_crosstab, unfold_array, unfold_crosstab
 from mcc_stats.tabulation.new_rows import PREVIEW_ROWS
-from mcc_stats.tabulation.rows import read_backend, read_frame
+from mcc_stats.tabulation.rows import Rows, read_backend, read_frame
 from mcc_stats.tabulation.rows_to_cells import count_rows
-from mcc_stats.tabulation.survey.roles import assign_roles
 
 _PLAIN_OPTIONS = (
-    *("counts", "weights", "strata", "psu", "missing", "merge_levels", "join_copies"),
+    *(
+        "counts",
+        "weights",
+        "strata",
+        "psu",
+        "id",
+        "missing",
+        "keep_previews",
+        "merge_levels",
+        "join_copies",
+    ),
     *("bins", "pool_below", "thousands"),
 )
 
@@ -39,6 +56,8 @@ def tabulate(
     weights: Hashable | None = None,
     strata: Hashable | None = None,
     psu: Hashable | None = None,
+    id: Hashable | None = None,
+    keep_previews: bool = False,
     missing: Literal["auto", "ignore", "level", "drop", "error"] = "auto",
     na_values: Any = None,
     order: Mapping[Hashable, Sequence[Any]] | Literal[False] | None = None,
@@ -85,6 +104,11 @@ def tabulate(
         Someone of weight 0 gets a cluster but is not counted.
     strata, psu : hashable, optional
         The columns that name each person's stratum, and primary sampling unit within it.
+    id : hashable, optional
+        The column that names the respondent, where one may have several rows. Respondents are then
+        the sampling units, unless `psu` is given.
+    keep_previews : bool
+        Count the rows that a survey tool marks as previews, tests or spam. They otherwise get -1.
     missing : {"auto", "ignore", "level", "drop", "error"}
         Let an unanswered item say nothing about a person, make it a level of its own, leave its
         row out, or refuse it. "auto" is "level" for a well-filled table of two or three variables
@@ -267,7 +291,7 @@ def _from_cells(
     """Count the unfolded cells of a grid, whose counts cannot be respondents' weights."""
     source = MemorySource(cells, None, description, notes)
     options, roles = assign_roles(options, source)
-    return count_rows(read_frame(cells, source, roles, options, may_be_weights=False), options)
+    return _make_table(read_frame(cells, source, roles, options, may_be_weights=False), options)
 
 
 def _from_source(source: Source, options: Options) -> Table:
@@ -276,8 +300,46 @@ def _from_source(source: Source, options: Options) -> Table:
     if len(preview) <= source.header_rows:
         raise DataError("The data has no rows; give at least one row of values.")
     options, roles = assign_roles(options, source)
+    notes: list[Diagnostic] = []
+    if not options.as_typed:
+        given = options
+        if not options.keep_previews:
+            options = replace(options, row_filters=tuple(tools.find_non_responses(preview, source)))
+        options, notes = repeats.inspect(preview, source, options)
+        if options.id != given.id:
+            options = replace(options, guessed_id=True)
     if is_whole or not isinstance(source, Backend):
         rows = read_frame(preview, source, roles, options)
     else:
         rows = read_backend(preview, source, roles, options)
-    return count_rows(rows, options)
+    return _make_table(replace(rows, notes=(*rows.notes, *notes)), options)
+
+
+def _make_table(read: Rows, options: Options) -> Table:
+    """Propose a codebook, count by it, and add the guesses that only the cells can show."""
+    rows = read.filtered(options.row_filters)
+    found = propose(rows.summaries, options)
+    check_variables(found.codebook.codings, found.notes)
+    table = count_rows(rows, found.codebook)
+    notes = [*found.notes, *table.diagnostics]
+    for name, levels in zip(table.variables, table.levels, strict=True):
+        if len(levels) == 1:
+            notes.append(screening.constant(name, levels, left_out=False))
+    if options.join_copies and not options.as_typed:
+        joins, copies = find_joins(Counted(*(getattr(table, name) for name in Counted._fields)))
+        table, notes = replace(table, joins=joins), notes + copies
+    closing = (
+        find_closing(table.answers, table.counts, table.joins) if table.ignores_missing else {}
+    )
+    typed = None if options.as_typed else partial(_as_typed, read.stored(small=True), options)
+    return replace(
+        table, diagnostics=tuple(notes), left_out=found.left_out, closing=closing, _as_typed=typed
+    )
+
+
+def _as_typed(rows: Rows, options: Options) -> Table:
+    if options.guessed_id and options.psu is None:
+        rows = replace(rows, design=replace(rows.design, units=None))
+    given_id = None if options.guessed_id else options.id
+    plain = replace(options, as_typed=True, row_filters=(), id=given_id, guessed_id=False)
+    return _make_table(rows.stored(small=False), plain)

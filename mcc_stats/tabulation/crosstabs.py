@@ -10,9 +10,9 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
+from mcc_stats.survey.columns.screening import FEW_CODES, FEW_LEVELS, names_an_identifier
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.values import TOTALS, clean, unused_label
-from mcc_stats.tabulation.screening import FEW_CODES, FEW_LEVELS, names_an_identifier
 
 
 def looks_like_crosstab(data: Any) -> bool:

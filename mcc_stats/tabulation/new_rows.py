@@ -15,17 +15,17 @@ from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_for_table
 from mcc_stats.backends.source import Assign, Backend, Source
 from mcc_stats.readers.metadata import NOTHING_KNOWN
+from mcc_stats.survey.items import Item
+from mcc_stats.survey.roles import refuse_duplicates
 from mcc_stats.table.cells import find_cells
-from mcc_stats.table.codebook import MISSING, UNSEEN, Coding, Encoded
+from mcc_stats.table.coding import MISSING, UNSEEN, Coding, Encoded
 from mcc_stats.table.numbers import parse_counts
-from mcc_stats.table.options import ColumnFinder
+from mcc_stats.table.options import ColumnFinder, RowFilter
 from mcc_stats.table.routing import answered_nothing
 from mcc_stats.table.table import Table, Uncounted
 from mcc_stats.table.values import Column, quote_some, read_column
 from mcc_stats.tabulation.crosstabs import ends_in_total
-from mcc_stats.tabulation.survey.items import Item
-from mcc_stats.tabulation.survey.respelling import respell
-from mcc_stats.tabulation.survey.roles import refuse_duplicates
+from mcc_stats.tabulation.respelling import respell
 
 # The rows fetched from a backend to judge its columns by.
 PREVIEW_ROWS = 5_000
@@ -111,9 +111,15 @@ def refuse_missing(name: Hashable, people: float) -> NoReturn:
 
 
 def _columns_to_read(table: Table, source: Source) -> list[Hashable]:
-    """Add the counts, if they are there, as a row may stand for nobody."""
+    """Add the counts and the marks of previews, if present, as a row may stand for nobody."""
     found = table.codebook.find_columns(source.columns, source.aliases)
-    return [*found, *_counts_in(table, source.columns)]
+    marking = [name for _, name in _filters_in(table, source.columns)]
+    return list(dict.fromkeys([*found, *_counts_in(table, source.columns), *marking]))
+
+
+def _filters_in(table: Table, available: list[Hashable]) -> list[tuple[RowFilter, Hashable]]:
+    finder, filters = ColumnFinder(available), table.codebook.options.row_filters
+    return [(each, name) for each in filters for name in finder.called(each.column)]
 
 
 def _counts_in(table: Table, available: list[Hashable]) -> list[Hashable]:
@@ -171,7 +177,7 @@ def nothing_known(table: Table, codes: Ints) -> Bools:
 
 
 def _find_nobody(table: Table, source: Source, frame: pd.DataFrame, codes: Ints) -> Bools:
-    """Mark header rows, blank lines, a closing total, and counts of 0 outside the table."""
+    """Mark headers, blank lines, previews, a closing total, and counts of 0 outside the table."""
     nobody = np.arange(len(frame)) < source.header_rows
     nobody[np.asarray(source.blank_rows, int)] = True
     for name in _counts_in(table, list(frame.columns)):
@@ -183,6 +189,8 @@ def _find_nobody(table: Table, source: Source, frame: pd.DataFrame, codes: Ints)
         empty = body[counts == 0]
         nobody[empty] = find_cells(codes[empty], table.codes, table.shape) < 0
         nobody[body[-1:]] |= ends_in_total(frame.iloc[body], counts) is not None
+    for marks, name in _filters_in(table, list(frame.columns)):
+        nobody |= marks.marks(read_column(frame[name]))
     return nobody
 
 

@@ -1,28 +1,29 @@
 """Read the columns that have a role, from a frame or from the distinct rows of a backend."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats.backends.source import Backend, Source
 from mcc_stats.readers.metadata import ColumnMetadata
+from mcc_stats.survey.columns import screening
+from mcc_stats.survey.items import Summaries, apply_given
+from mcc_stats.survey.roles import Roles
+from mcc_stats.survey.variables import is_left_out
 from mcc_stats.table.numbers import parse_counts, parse_numbers
-from mcc_stats.table.options import Options
+from mcc_stats.table.options import Options, RowFilter
 from mcc_stats.table.values import Column, read_column
-from mcc_stats.tabulation import screening
 from mcc_stats.tabulation.crosstabs import ends_in_total
+from mcc_stats.tabulation.design import Design, notice_weights, read_design
 from mcc_stats.tabulation.new_rows import PREVIEW_ROWS, fetch_cells
-from mcc_stats.tabulation.survey.design import Design, notice_weights, read_design
-from mcc_stats.tabulation.survey.items import apply_given
-from mcc_stats.tabulation.survey.roles import Roles
-from mcc_stats.tabulation.variables import is_left_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,8 @@ class Rows:
         The rows of a file that hold nothing but delimiters. They are not among the rows read.
     fetch : callable or None
         If a backend gathered equal rows: what finds the cells of its own.
+    marked : dict
+        The rows that each of the options' row filters marks.
     """
 
     roles: Roles
@@ -57,6 +60,7 @@ class Rows:
     positions: Ints | None = None
     n_blank: int = 0
     fetch: Callable[..., Any] | None = None
+    marked: Mapping[RowFilter, Bools] = field(default_factory=dict)
 
     @cached_property
     def counted(self) -> Floats | None:
@@ -64,6 +68,39 @@ class Rows:
         if self.design.weights is None:
             return self.people
         return (self.design.weights != 0) * (1.0 if self.people is None else self.people)
+
+    @property
+    def summaries(self) -> Summaries:
+        """What the detectors may see."""
+        grouped = self.fetch is not None
+        return Summaries(
+            self.roles, self.columns, self.sampled, self.metadata, self.counted, grouped, self.notes
+        )
+
+    def filtered(self, filters: Sequence[RowFilter]) -> "Rows":
+        """Return the rows that are respondents, with a note on the others."""
+        filters = [each for each in filters if self.marked[each].any()]
+        if not filters:
+            return self
+        kept = ~np.logical_or.reduce([self.marked[each] for each in filters])
+        if not kept.any():
+            raise DataError(
+                f"{filters[0].column!r} marks all the rows as {filters[0].what}; give "
+                + option("keep_previews", True)
+                + " to count them."
+            )
+        people = np.ones(len(kept)) if self.people is None else self.people
+        notes = [_notice_filter(each, people[self.marked[each]].sum()) for each in filters]
+        by_row = {name: v for name, v in vars(self.design).items() if isinstance(v, np.ndarray)}
+        design: Any = {name: values[kept] for name, values in by_row.items()}
+        rest = replace(
+            self,
+            people=None if self.people is None else self.people[kept],
+            design=replace(self.design, **design),
+            positions=np.flatnonzero(kept) if self.positions is None else self.positions[kept],
+            notes=(*self.notes, *notes),
+        )
+        return replace(rest, columns=[each.taking(kept, rest.counted) for each in self.columns])
 
     def stored(self, small: bool) -> "Rows":
         """Return the rows in the fewest bytes, to be kept, or in the usual type, to be used."""
@@ -115,7 +152,8 @@ def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: 
     kept = [name for name in roles.candidates if name not in dropped]
     if not kept:
         return read_frame(preview, source, roles, options)
-    keys = list(dict.fromkeys([*kept, *roles.profile, *options.design]))
+    marking = [each.column for each in options.row_filters]
+    keys = list(dict.fromkeys([*kept, *roles.profile, *options.design, *marking]))
     if options.thousands is None or options.counts is None:
         cells, people = source.count(keys, options.counts)
     else:
@@ -133,6 +171,16 @@ def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: 
     rows = _read(cells, people, source, replace(roles, candidates=kept), options, notes)
     n_blank = _count_blank(source, options)
     return replace(rows, sampled=sampled, n_blank=n_blank, fetch=partial(fetch_cells, source))
+
+
+def _notice_filter(marks: RowFilter, people: float) -> Diagnostic:
+    return Diagnostic(
+        "non_responses",
+        f"{marks.column!r} marks {people:,.0f} of the rows as {marks.what}.",
+        "They are not counted, and keep their place in the output with the cluster -1.",
+        "Give " + option("keep_previews", True) + " to count them.",
+        variables=(str(marks.column),),
+    )
 
 
 def _count_blank(source: Source, options: Options) -> int:
@@ -160,6 +208,7 @@ def _read(
         description=source.description,
         notes=(*source.diagnostics, *notes),
         index=frame.index,
+        marked={each: each.marks(read_column(frame[each.column])) for each in options.row_filters},
     )
     counted = rows.counted
     if counted is not None and not counted.any():

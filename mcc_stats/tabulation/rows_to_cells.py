@@ -1,8 +1,7 @@
 """Count rows by cell."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,33 +11,29 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.phrases import option
+from mcc_stats.table.book import Codebook
 from mcc_stats.table.cells import add_up, find_cells, number_cells
-from mcc_stats.table.codebook import MISSING, UNSEEN, Codebook, Coding
+from mcc_stats.table.coding import MISSING, UNSEEN, Coding
 from mcc_stats.table.options import Options
 from mcc_stats.table.respondents import ProfileVariable
 from mcc_stats.table.routing import Routing, answered_nothing
 from mcc_stats.table.table import Table
-from mcc_stats.table.values import unused_label
-from mcc_stats.tabulation import screening
-from mcc_stats.tabulation.copies import find_joins
+from mcc_stats.table.values import Column, unused_label
+from mcc_stats.tabulation.design import gather, notice_extremes
 from mcc_stats.tabulation.new_rows import nothing_known, refuse_missing
 from mcc_stats.tabulation.rows import Rows
-from mcc_stats.tabulation.survey.design import gather, notice_extremes
-from mcc_stats.tabulation.survey.questionnaire import Variable, interpret
-from mcc_stats.tabulation.survey.tick_boxes import learn_routing, notice_boxes
-from mcc_stats.tabulation.variables import label_of
 
 
-def count_rows(rows: Rows, options: Options) -> Table:
-    """Make the table of `rows`."""
-    found = interpret(rows, options)
-    notes, codings = found.notes, [each.coding for each in found.variables]
-    codes = [each.code_rows() for each in found.variables]
+def count_rows(rows: Rows, book: Codebook) -> Table:
+    """Make the table of `rows`, as the codebook says."""
+    options, codings = book.options, book.codings
+    columns = {column.name: column for column in rows.columns}
+    codes = [coding.code_rows(columns[coding.column]) for coding in codings]
     people = np.ones(len(codes[0])) if rows.counted is None else rows.counted
 
+    notes: list[Diagnostic] = []
     blank = answered_nothing(codings, codes) if options.reads_gaps else np.zeros(len(people), bool)
-    routing = learn_routing(codings, codes, _asked(found.variables, rows), people * ~blank)
-    notes += notice_boxes([each.coding for each in found.variables + found.profile], routing)
+    book.routing.apply(codings, codes, MISSING)
     n_blank = rows.n_blank + round(people[blank].sum())
     dropped = blank | _incomplete(codings, codes, people, options, notes)
     kept = (people > 0) & ~dropped
@@ -48,32 +43,22 @@ def count_rows(rows: Rows, options: Options) -> Table:
         )
     if n_blank and options.missing != "drop":
         notes.append(_notice_blank(n_blank))
-    profile = _profile(found.profile, found.variables, codes, rows, people * kept)
+    profile = _profile(book, columns, codes, kept)
 
-    table, codes, cells = _count(Codebook(tuple(codings), _lasting(options), routing), codes, kept)
+    table, codes, cells = _count(replace(book, options=_lasting(options)), codes, kept)
     table = _weigh(table, rows, cells, profile, options)
     if options.weights is not None:
         notes += notice_extremes(table.sample, options.weights)
     table = _place(table, rows, cells, codes, np.flatnonzero((people == 0) & ~dropped))
     published = options.as_typed or (table.is_narrow and table.is_well_filled)
     ignores = options.missing == "ignore" or (options.missing == "auto" and not published)
-    table = replace(table, ignores_missing=ignores)
-    joins, copies = find_joins(table) if options.join_copies and not options.as_typed else ((), [])
-    for name, levels in zip(table.variables, table.levels, strict=True):
-        if len(levels) == 1:
-            notes.append(screening.constant(name, levels, left_out=False))
-    labelled = (*found.variables, *found.profile)
-    labels = {each.coding.name: label_of(each.coding, each.item) for each in labelled}
-    typed = None if options.as_typed else partial(_count_as_typed, rows.stored(small=True), options)
     return replace(
         table,
-        diagnostics=(*notes, *copies),
+        diagnostics=tuple(notes),
         description=rows.description,
-        variable_labels={name: label for name, label in labels.items() if label},
+        ignores_missing=ignores,
+        variable_labels={c.name: c.label for c in (*codings, *book.profile) if c.label},
         n_blank=n_blank,
-        left_out=found.left_out,
-        joins=joins,
-        _as_typed=typed,
     )
 
 
@@ -124,10 +109,6 @@ def _weigh(
     return replace(table, counts=add_up(sample.cells, sample.people * sample.weights))
 
 
-def _count_as_typed(rows: Rows, options: Options) -> Table:
-    return count_rows(rows.stored(small=False), replace(options, as_typed=True))
-
-
 def _lasting(options: Options) -> Options:
     """Keep the options that new data still needs. The codings have taken the others' place."""
     return Options(
@@ -135,18 +116,14 @@ def _lasting(options: Options) -> Options:
         weights=options.weights,
         strata=options.strata,
         psu=options.psu,
+        id=options.id,
+        row_filters=options.row_filters,
         missing=options.missing,
         na_values=options.na_values,
         thousands=options.thousands,
         reading=options.reading,
         as_typed=options.as_typed,
     )
-
-
-def _asked(variables: Sequence[Variable], rows: Rows) -> list[int]:
-    """Return the variables in the order of the data's columns."""
-    places = {name: place for place, name in enumerate(rows.roles.header)}
-    return sorted(range(len(variables)), key=lambda at: places[variables[at].item.name])
 
 
 def _renumbering(coding: Coding, codes: Ints) -> Ints:
@@ -175,27 +152,21 @@ def _rerouted(routing: Routing, renumberings: Sequence[Ints]) -> Routing:
 
 
 def _profile(
-    profile: Sequence[Variable],
-    variables: Sequence[Variable],
-    codes: Sequence[Ints],
-    rows: Rows,
-    people: Floats,
+    book: Codebook, columns: Mapping[Hashable, Column], codes: Sequence[Ints], kept: Bools
 ) -> list[ProfileVariable]:
-    """Code the profile variables. The variables may route people past them, but not the reverse."""
-    own = [each.code_rows() for each in profile]
-    if any(each.coding.unticked for each in profile):
-        every = [*variables, *profile]
+    """Code the profile variables."""
+    own = [coding.code_rows(columns[coding.column]) for coding in book.profile]
+    if book.profile_routing.questions:
         spare = [column.copy() for column in codes]
-        learn_routing([each.coding for each in every], spare + own, _asked(every, rows), people)
+        book.profile_routing.apply((*book.codings, *book.profile), spare + own, MISSING)
     described = []
-    for each, column in zip(profile, own, strict=True):
-        new = _renumbering(each.coding, column[people > 0])
-        coding = _settled(each.coding, new)
+    for coding, column in zip(book.profile, own, strict=True):
+        new = _renumbering(coding, column[kept])
+        levels = _settled(coding, new).levels
         new[MISSING] = -1
-        label = label_of(each.coding, each.item)
         described.append(
             ProfileVariable(
-                coding.name, label, coding.levels, coding.ordered, new[column].astype(int)
+                coding.name, coding.label, levels, coding.ordered, new[column].astype(int)
             )
         )
     return described
@@ -251,7 +222,9 @@ def _incomplete(
     if gaps:
         worst = max(gaps, key=gaps.__getitem__)
         if not people[~incomplete].any():
-            coded = any(note.code == "missing_codes" for note in notes)
+            coded = not options.as_typed and any(
+                set(c.missing) - set(options.na_values) for c in codings
+            )
             raise DataError(
                 f"Every row has a missing value (most in {worst!r}), so dropping leaves no rows; "
                 "use "

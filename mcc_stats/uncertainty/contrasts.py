@@ -13,8 +13,8 @@ import numpy as np
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.clustering.profiles import TELLING_GAP, LevelTally, tally_levels
+from mcc_stats.survey.values.scales import LEAST_STEPS, is_off_scale
 from mcc_stats.table.table import Table
-from mcc_stats.tabulation.scales import LEAST_STEPS, is_off_scale
 
 # Conventions: a difference must span this many standard errors, and fewer answers are a small base.
 LEAST_ERRORS = 2

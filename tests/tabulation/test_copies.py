@@ -4,8 +4,8 @@ import pytest
 from scipy.stats.contingency import association
 
 import mcc_stats as ms
+from mcc_stats.survey.copies.associations import compare, partial_v, screen_pairs
 from mcc_stats.table.answers import answers_of
-from mcc_stats.tabulation.copies.associations import compare, partial_v, screen_pairs
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mcc_stats.tabulation.scales import find_order, is_non_answer
+from mcc_stats.survey.values.scales import find_order, is_non_answer
 
 SCALES = """
 -1|0|1|2|10

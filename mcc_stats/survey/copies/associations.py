@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.table.cells import number_cells
+from mcc_stats.table.pairs import crossings
 
 # The screen of all pairs only proposes, so it sees a sample of rows and each column's main levels.
 SAMPLE_ROWS = (500, 4_000)
@@ -72,16 +73,11 @@ def screen_pairs(columns: Sequence[Ints], people: Floats) -> Floats:
     most = int(np.clip(SCREEN_LEVELS // len(columns), *MAIN_LEVELS))
     width = sum(min(int(column.max()) + 1, most) for column in columns)
     rows, weights = _sample(people, int(np.clip(SCREEN_PRODUCTS / width**2, *SAMPLE_ROWS)))
-    parts = [_indicators(column[rows], weights, most) for column in columns]
-    shape = np.array([part.shape[1] for part in parts])
-    bounds = np.append(level_offsets(shape), shape.sum())
-    indicators = np.hstack(parts, dtype=np.float32)
-    indicators *= np.sqrt(weights, dtype=np.float32)[:, None]
+    codes = np.column_stack([_main_levels(column[rows], weights, most) for column in columns])
+    shape = np.maximum(codes.max(axis=0) + 1, 1)
     found = np.zeros((len(columns), len(columns)))
-    for block in blocks(len(columns), 64):
-        onward = indicators[:, bounds[block.start] :]
-        crossed = onward[:, : shape[block].sum()].T @ onward
-        found[block, block.start :] = _cramers_v(crossed, shape[block], shape[block.start :])
+    for few, crossed in crossings(codes, weights, shape):
+        found[few, few.start :] = _cramers_v(crossed, shape[few], shape[few.start :])
     found = np.triu(found, 1)
     return found + found.T
 
@@ -160,10 +156,18 @@ def _sample(people: Floats, size: int) -> tuple[Ints, Floats]:
     return rows, times * min(1.0, running[-1] / size)
 
 
+def _main_levels(column: Ints, weights: Floats, most: int) -> Ints:
+    """Number the `most` commonest levels from 0, and make the others gaps."""
+    main = np.argsort(-np.bincount(column + 1, weights, 2)[1:], kind="stable")[:most]
+    numbers = np.full(max(int(column.max()), 0) + 2, -1)
+    numbers[main] = np.arange(len(main))
+    return numbers[column]
+
+
 def _indicators(column: Ints, weights: Floats, most: int) -> Floats:
     """Return an indicator for each of the `most` commonest levels."""
-    sizes = np.bincount(column + 1, weights, 2)[1:]
-    return column[:, None] == np.argsort(-sizes, kind="stable")[:most]
+    main = _main_levels(column, weights, most)
+    return main[:, None] == np.arange(max(int(main.max()), 0) + 1)
 
 
 def _whitened(column: Ints, weights: Floats) -> Floats:

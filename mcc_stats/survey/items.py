@@ -1,17 +1,86 @@
-"""A column with what its file says of it, and the values that are said to be no answer."""
+"""What the detectors are given and what they return, and the values said to be no answer."""
 
 import difflib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
+from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.readers.metadata import NOTHING_KNOWN, ColumnMetadata
+from mcc_stats.survey.roles import Roles
 from mcc_stats.table.values import Column, clean, plain_number, quote_some
-from mcc_stats.tabulation.screening import MANY_LEVELS
-from mcc_stats.tabulation.survey.roles import Roles
+
+# The values of each column that are searched for one like a mistyped value.
+MOST_HINTS = 100
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Why a column is no answer to cluster on.
+
+    Attributes
+    ----------
+    code : str
+        That of the diagnostic, which `Table.left_out` also gives.
+    looks_like : str
+        Ends the sentence "It looks like ...", if the code has no standard words.
+    role : str
+        The role to suggest in the codebook, such as ``"weight"``.
+    note : Diagnostic, optional
+        Stands in for the standard note. Columns that share one have it told once.
+    """
+
+    code: str
+    looks_like: str = ""
+    role: str = ""
+    note: Diagnostic | None = None
+
+
+Guesses: TypeAlias = dict[Hashable, Guess]
+
+
+@dataclass(frozen=True, eq=False)
+class Summaries:
+    """The columns of the data, each as its distinct values.
+
+    Attributes
+    ----------
+    columns : list of Column
+        The candidates, then the profile columns.
+    sampled : list of Column
+        Candidates that a backend did not count, as its first rows show them.
+    people : ndarray or None
+        The people counted in each row, if not 1.
+    grouped : bool
+        Whether a backend has gathered equal rows.
+    notes : tuple of Diagnostic
+        What was noticed while reading.
+    """
+
+    roles: Roles
+    columns: list[Column]
+    sampled: list[Column]
+    metadata: Mapping[Hashable, ColumnMetadata]
+    people: Floats | None
+    grouped: bool
+    notes: tuple[Diagnostic, ...]
+
+
+class Counted(NamedTuple):
+    """The cells, for the guesses that compare whole columns. The fields are those of `Table`."""
+
+    variables: tuple[Hashable, ...]
+    levels: tuple[tuple[Hashable, ...], ...]
+    codes: Ints
+    counts: Floats
+    ordered: tuple[bool, ...]
+    missing_codes: tuple[int, ...]
+    ignores_missing: bool
+    total: float
+    effective_size: float
 
 
 @dataclass(frozen=True)
@@ -85,9 +154,7 @@ def notice_unmatched(items: Sequence[Item], roles: Roles) -> list[Diagnostic]:
             continue
         where = "any column" if names is None else quote_some(names, 3)
         findings.append(f"{quote_some(lost)} in {where}")
-        seen = {
-            text.casefold(): text for item in scope for text in sorted(item.texts)[:MANY_LEVELS]
-        }
+        seen = {text.casefold(): text for item in scope for text in sorted(item.texts)[:MOST_HINTS]}
         for text in lost:
             if plain_number(text) is None:
                 hints += [

@@ -1,5 +1,6 @@
 """Choose the columns that become variables, and learn the coding of each."""
 
+from collections import ChainMap
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
@@ -7,27 +8,45 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import Phrase, option
-from mcc_stats.table.codebook import Coding
+from mcc_stats.survey.columns import design_columns, screening, tools
+from mcc_stats.survey.columns.dates import holds_dates
+from mcc_stats.survey.columns.write_ins import is_write_in
+from mcc_stats.survey.items import Guess, Guesses, Item
+from mcc_stats.survey.roles import check_width, refuse_duplicates
+from mcc_stats.survey.values import levels, multiselect
+from mcc_stats.survey.values.order import put_in_order
+from mcc_stats.survey.values.tick_boxes import as_tick_box, box_label
+from mcc_stats.table.coding import Coding
 from mcc_stats.table.options import Options
 from mcc_stats.table.values import Column, quote_some
-from mcc_stats.tabulation import exports, levels, multiselect, screening
-from mcc_stats.tabulation.survey.items import Item
-from mcc_stats.tabulation.survey.order import put_in_order
-from mcc_stats.tabulation.survey.roles import check_width, refuse_duplicates
-from mcc_stats.tabulation.survey.tick_boxes import as_tick_box, box_label
 
 PROFILE_BINS = 4
 # The reasons that leave out what people answered, and not a record about them.
 _LOST_ANSWERS = ("continuous_column", "many_levels_column", "free_text_column")
+_UNMISTAKABLE = ("identifier_column", "free_text_column")
 
 
 def judge(
-    column: Column, header: tuple[Hashable, ...], options: Options, *, grouped: bool
-) -> str | None:
-    """Return the code of the diagnostic for a column that is not a category, or else None."""
+    items: Sequence[Item], header: tuple[Hashable, ...], options: Options, *, grouped: bool
+) -> Guesses:
+    """Return the columns that are not categories. The surest detector speaks first."""
     counted = options.counts is not None
-    kind = screening.judge(column, counted=counted, grouped=grouped)
-    return kind if options.as_typed else exports.judge(column, kind, header, counted=counted)
+    kinds = {
+        item.name: screening.judge(item.column, counted=counted, grouped=grouped) for item in items
+    }
+    plain = {name: Guess(kind) for name, kind in kinds.items() if kind}
+    if options.as_typed:
+        return plain
+    rowwise = [] if counted else [item.column for item in items]
+    detected = (
+        design_columns.find(items, header, options),
+        {column.name: Guess("date_column") for column in rowwise if holds_dates(column)},
+        {name: guess for name, guess in plain.items() if guess.code in _UNMISTAKABLE},
+        tools.find(items, header, options),
+        {column.name: Guess("write_in_column") for column in rowwise if is_write_in(column)},
+        plain,
+    )
+    return dict(ChainMap(*detected))
 
 
 def is_left_out(column: Column, kind: str | None, named: bool, options: Options) -> bool:
@@ -48,17 +67,21 @@ def _bins_for(column: Column, kind: str | None, options: Options) -> int | None:
 
 
 def notice_left_out(
-    column: Column, kind: str, options: Options, *, sampled: bool
+    column: Column, guess: Guess, options: Options, *, sampled: bool
 ) -> list[Diagnostic]:
     """Say why a column is left out."""
     note = screening.not_a_category(
-        kind, column, left_out=True, sampled=sampled, weighted=options.weights is not None
+        guess, column, left_out=True, sampled=sampled, weighted=options.weights is not None
     )
-    return [note] if kind == "metadata_column" else [note, *multiselect.notice_multiselect(column)]
+    return (
+        [note]
+        if guess.code == "metadata_column"
+        else [note, *multiselect.notice_multiselect(column)]
+    )
 
 
 def learn_variables(
-    item: Item, kind: str | None, options: Options
+    item: Item, guess: Guess | None, options: Options
 ) -> tuple[list[Coding], list[Diagnostic]]:
     """Return the variables that a column in use gives, and what was noticed."""
     column, name = item.column, item.name
@@ -67,18 +90,21 @@ def learn_variables(
             column, options.multiselect[name], options.merge_levels, options.as_typed
         )
     else:
-        coding, notes = _learn_one(item, kind, options)
+        coding, notes = _learn_one(item, guess, options)
         codings = [coding]
     labels = {str(code): shown for shown, code in item.codes.items() if str(code) != shown}
     missing, aliases = tuple(sorted(item.missing)), item.metadata.aliases
     return [
-        replace(c, missing=missing, value_labels=labels, aliases=aliases) for c in codings
+        replace(c, missing=missing, value_labels=labels, aliases=aliases, label=_label(c, item))
+        for c in codings
     ], notes
 
 
-def _learn_one(item: Item, kind: str | None, options: Options) -> tuple[Coding, list[Diagnostic]]:
+def _learn_one(
+    item: Item, guess: Guess | None, options: Options
+) -> tuple[Coding, list[Diagnostic]]:
     column, name = item.column, item.name
-    if bins := _bins_for(column, kind, options):
+    if bins := _bins_for(column, guess.code if guess else None, options):
         return levels.bin_numbers(column, bins, options.thousands)
     coding, notes = levels.learn_levels(
         name, column.present(), ordered=column.ordered, merge=options.merge_levels
@@ -92,10 +118,12 @@ def _learn_one(item: Item, kind: str | None, options: Options) -> tuple[Coding, 
     if options.pool_below is not None:
         coding, pooling = levels.pool_levels(coding, column, options.pool_below)
         notes += pooling
-    elif kind is not None:
+    elif guess is not None:
         weighted = options.weights is not None
         notes.append(
-            screening.not_a_category(kind, column, left_out=False, sampled=False, weighted=weighted)
+            screening.not_a_category(
+                guess, column, left_out=False, sampled=False, weighted=weighted
+            )
         )
     if len(coding.levels) > MAX_LEVELS:
         raise DataError(
@@ -135,7 +163,7 @@ def check_profile(coding: Coding) -> None:
         )
 
 
-def label_of(coding: Coding, item: Item) -> str:
+def _label(coding: Coding, item: Item) -> str:
     """Return a variable's question or description, or ""."""
     label = item.metadata.label
     if coding.unticked:

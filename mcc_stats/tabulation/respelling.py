@@ -12,10 +12,10 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Bools
 from mcc_stats._utils.limits import MAX_LEVELS
-from mcc_stats.table.codebook import MISSING, NO, UNSEEN, YES, Coding
+from mcc_stats.survey.items import Item
+from mcc_stats.survey.values.tick_boxes import DENIALS, TICKS
+from mcc_stats.table.coding import MISSING, NO, UNSEEN, YES, Coding
 from mcc_stats.table.values import Column, clean, fold, unescape
-from mcc_stats.tabulation.survey.items import Item
-from mcc_stats.tabulation.survey.tick_boxes import DENIALS, TICKS
 
 _TRUTH = {"true": 1, "false": 0, "1": True, "0": False, "1.0": True, "0.0": False}
 _DECIMAL = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+|,(?!\d{3}$)\d+)?")

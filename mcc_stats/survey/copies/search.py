@@ -11,15 +11,15 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats.table.answers import UNANSWERED
-from mcc_stats.tabulation.copies.associations import (
+from mcc_stats.survey.copies.associations import (
     Pair,
     compare,
     partial_v,
     screen_pairs,
     tie_where_foretold,
 )
-from mcc_stats.tabulation.copies.joined import Variable, crossed, merge, renumbered
+from mcc_stats.survey.copies.joined import Candidate, crossed, merge, renumbered
+from mcc_stats.table.answers import UNANSWERED
 
 # The chance of a false join by any one rule, over all pairs of independent variables.
 FALSE_JOIN = 0.005
@@ -32,11 +32,11 @@ STANDS_OUT = 0.7
 ALMOST_EXACT, FEW_EXCEPTIONS = 0.8, 10
 
 
-class Search:
+class CopySearch:
     """The variables as joined so far, and how close each pair of them is."""
 
     def __init__(
-        self, variables: list[Variable], names: Sequence[Hashable], people: Floats
+        self, variables: list[Candidate], names: Sequence[Hashable], people: Floats
     ) -> None:
         self.variables, self.names, self.people = variables, names, people
         self.enough = math.log(math.comb(len(variables), 2) / FALSE_JOIN)
@@ -48,7 +48,7 @@ class Search:
         finest_first = sorted(
             np.flatnonzero(exact.any(axis=1)).tolist(), key=lambda at: -self.variables[at].n_levels
         )
-        roots: dict[int, Variable] = {}
+        roots: dict[int, Candidate] = {}
         absorbed = []
         for at in finest_first:
             if self._could_be_exact_by_luck(at):
@@ -87,7 +87,9 @@ class Search:
                 ticked = np.where(answers.any(axis=1), answers.argmax(axis=1), len(found))
                 codes = renumbered(np.where((answers >= 0).all(axis=1), ticked, UNANSWERED))
                 parts = [self.variables[at] for at in found]
-                roots[min(found)] = merge(parts, Variable((), codes, False), "dummies", self.people)
+                roots[min(found)] = merge(
+                    parts, Candidate((), codes, False), "dummies", self.people
+                )
                 absorbed += sorted(found)[1:]
             self._update(roots, absorbed)
         return len(self.variables) < before
@@ -195,7 +197,7 @@ class Search:
         given = sorted({*self._neighbours(first, but), *self._neighbours(second, but)})
         return [self.variables[at].codes for at in (first, second, *given)]
 
-    def _update(self, roots: dict[int, Variable], absorbed: list[int]) -> None:
+    def _update(self, roots: dict[int, Candidate], absorbed: list[int]) -> None:
         if absorbed:
             kept = [at for at in range(len(self.variables)) if at not in absorbed]
             self.variables = [roots.get(at, self.variables[at]) for at in kept]

@@ -11,11 +11,13 @@ from mcc_stats.table.cells import number_cells
 
 # The detail that one member adds is kept if it is known for this share of those who answered.
 MOSTLY_KNOWN = 0.8
+# Part of a joined answer stands for the whole if it foretells it this often.
+FORETOLD = 0.8
 RARE_PEOPLE, RARE_SHARE = 5, 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Variable:
+class Candidate:
     """One of the table's variables, or several that were joined for the `reasons` given."""
 
     members: tuple[int, ...]
@@ -28,7 +30,7 @@ class Variable:
         return int(self.codes.max()) + 1
 
 
-def merge(parts: Sequence[Variable], finest: Variable, reason: str, people: Floats) -> Variable:
+def merge(parts: Sequence[Candidate], finest: Candidate, reason: str, people: Floats) -> Candidate:
     """Join `parts` as `finest` or, if gaps hide that too often, as the best answered part."""
     answers = np.column_stack([part.codes for part in parts])
     members = tuple(position for part in parts for position in part.members)
@@ -38,7 +40,7 @@ def merge(parts: Sequence[Variable], finest: Variable, reason: str, people: Floa
         codes = look_up(form, answers, people).code(answers)
         if people @ (codes >= 0) >= MOSTLY_KNOWN * answered.max():
             break
-    return Variable(members, codes, form.ordered, reasons)
+    return Candidate(members, codes, form.ordered, reasons)
 
 
 def renumbered(keys: Floats | Ints) -> Ints:
@@ -46,7 +48,7 @@ def renumbered(keys: Floats | Ints) -> Ints:
     return np.where(keys < 0, UNANSWERED, np.searchsorted(np.unique(keys[keys >= 0]), keys))
 
 
-def crossed(first: Variable, second: Variable, people: Floats) -> Variable:
+def crossed(first: Candidate, second: Candidate, people: Floats) -> Candidate:
     """Make a level of each common pair of answers. A rare pair follows the first answer."""
     both = (first.codes >= 0) & (second.codes >= 0)
     one, other, people = first.codes[both], second.codes[both], people[both]
@@ -66,10 +68,10 @@ def crossed(first: Variable, second: Variable, people: Floats) -> Variable:
         keys = np.ravel_multi_index((one, other), (first.n_levels, second.n_levels))
     codes = np.full(len(both), UNANSWERED)
     codes[both] = renumbered(keys)[cells]
-    return Variable((), codes, ordered)
+    return Candidate((), codes, ordered)
 
 
-def look_up(joined: Variable, answers: Ints, people: Floats) -> Join:
+def look_up(joined: Candidate, answers: Ints, people: Floats) -> Join:
     """Record the level that `joined` gives to each row of `answers` for which it has one."""
     known = joined.codes >= 0
     answers = answers[known]
@@ -80,4 +82,5 @@ def look_up(joined: Variable, answers: Ints, people: Floats) -> Join:
         tuple(joined.codes[known][example].tolist()),
         tuple(np.bincount(same, people[known]).tolist()),
         joined.ordered,
+        FORETOLD,
     )

@@ -5,11 +5,11 @@ from typing import Any
 
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
-from mcc_stats.table.codebook import Coding
+from mcc_stats.survey.items import Item
+from mcc_stats.survey.values import scales
+from mcc_stats.table.coding import Coding
 from mcc_stats.table.options import Options, as_list
 from mcc_stats.table.values import clean, plain_number, quote_some
-from mcc_stats.tabulation import scales
-from mcc_stats.tabulation.survey.items import Item
 
 
 def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:

@@ -7,11 +7,11 @@ import numpy as np
 
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
+from mcc_stats.survey.copies.joined import Candidate, look_up
+from mcc_stats.survey.copies.rankings import find_rankings
+from mcc_stats.survey.copies.search import CopySearch
+from mcc_stats.survey.items import Counted
 from mcc_stats.table.answers import UNANSWERED, Join
-from mcc_stats.table.table import Table
-from mcc_stats.tabulation.copies.joined import Variable, look_up
-from mcc_stats.tabulation.copies.rankings import find_rankings
-from mcc_stats.tabulation.copies.search import Search
 
 # With no more variables than this, a perfect association is the finding itself.
 TOO_FEW = 3
@@ -21,14 +21,14 @@ MOST_RECODES = 3
 STRONG, REPEATED = 0.55, 0.95
 
 
-def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
+def find_joins(table: Counted) -> tuple[tuple[Join, ...], list[Diagnostic]]:
     """Return the sets of variables that are to count once, and a note that names them."""
     singles = {}
     for position, (codes, gap) in enumerate(zip(table.codes.T, table.missing_codes, strict=True)):
-        if table.shape[position] - (gap >= 0) > 1:
+        if len(table.levels[position]) - (gap >= 0) > 1:
             codes = codes.astype(np.int16)
             codes[codes == gap] = UNANSWERED
-            singles[position] = Variable((position,), codes, table.ordered[position])
+            singles[position] = Candidate((position,), codes, table.ordered[position])
     if len(singles) <= TOO_FEW:
         return (), []
     people = table.counts * (table.effective_size / table.total)
@@ -38,7 +38,7 @@ def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
     if len(found) == 1 and not rest:
         return (), [_only_a_ranking(table)]
     if len(rest) > 1:
-        search = Search(rest, table.variables, people)
+        search = CopySearch(rest, table.variables, people)
         search.join_recodes()
         if search.join_dummies():
             search.join_recodes()
@@ -57,7 +57,7 @@ def find_joins(table: Table) -> tuple[tuple[Join, ...], list[Diagnostic]]:
     return tuple(joins), [_note(table, [each for each, _ in found])]
 
 
-def _unlike_sharp_classes(search: Search) -> list[Variable]:
+def _unlike_sharp_classes(search: CopySearch) -> list[Candidate]:
     """Return the joined variables, but for those that are better read as items of sharp classes."""
     closest = search.closeness.max(axis=1)
     if len(closest) == 1 or (len(closest) <= TOO_FEW and closest.min() > STRONG):
@@ -70,7 +70,7 @@ def _unlike_sharp_classes(search: Search) -> list[Variable]:
     ]
 
 
-def _note(table: Table, joined: Sequence[Variable]) -> Diagnostic:
+def _note(table: Counted, joined: Sequence[Candidate]) -> Diagnostic:
     names = [[str(table.variables[at]) for at in sorted(each.members)] for each in joined]
     sets = [
         f"{listed([repr(name) for name in members])} ({' and '.join(each.reasons)})"
@@ -87,7 +87,7 @@ def _note(table: Table, joined: Sequence[Variable]) -> Diagnostic:
     )
 
 
-def _only_a_ranking(table: Table) -> Diagnostic:
+def _only_a_ranking(table: Counted) -> Diagnostic:
     return Diagnostic(
         "ranking_columns",
         "All the variables are one ranking: nobody gives the same answer twice.",

@@ -9,7 +9,7 @@ import numpy as np
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
-from mcc_stats.table.codebook import NOT_TEXT, Coding
+from mcc_stats.table.coding import NOT_TEXT, Coding
 from mcc_stats.table.numbers import find_thousands, read_number
 from mcc_stats.table.values import (
     Column,

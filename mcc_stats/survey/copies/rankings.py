@@ -8,9 +8,9 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats.survey.copies.joined import Candidate, renumbered
 from mcc_stats.table.answers import UNANSWERED
 from mcc_stats.table.cells import number_cells
-from mcc_stats.tabulation.copies.joined import Variable, renumbered
 
 LEAST_RANKS = 3
 # Independent columns would tie this often at least, and a ranking has at most this share of that.
@@ -18,8 +18,8 @@ EXPECTED_TIES, SLIPS = 20, 0.03
 
 
 def find_rankings(
-    singles: Mapping[int, Variable], levels: Sequence[Sequence[Hashable]], people: Floats
-) -> Iterator[tuple[Variable, Ints]]:
+    singles: Mapping[int, Candidate], levels: Sequence[Sequence[Hashable]], people: Floats
+) -> Iterator[tuple[Candidate, Ints]]:
     """Yield each ranking as its first choice, with those of the members' answers that show it."""
     for run in _untied_runs(singles, levels, people):
         answers = np.column_stack([singles[at].codes for at in run])
@@ -40,11 +40,11 @@ def find_rankings(
             is_top &= is_top.sum(axis=1, keepdims=True) == 1
             answers = np.where(is_top, 0, UNANSWERED)
             codes = renumbered(np.where(is_top.any(axis=1), is_top.argmax(axis=1), UNANSWERED))
-        yield Variable(tuple(run), codes, False, ("a ranking, read as its first choice",)), answers
+        yield Candidate(tuple(run), codes, False, ("a ranking, read as its first choice",)), answers
 
 
 def _untied_runs(
-    singles: Mapping[int, Variable], levels: Sequence[Sequence[Hashable]], people: Floats
+    singles: Mapping[int, Candidate], levels: Sequence[Sequence[Hashable]], people: Floats
 ) -> Iterator[list[int]]:
     """Yield the runs of adjacent variables in which nobody gives one answer twice."""
     numbers: dict[Hashable, int] = {}

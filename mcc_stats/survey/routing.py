@@ -1,4 +1,4 @@
-"""Read a column of one value or a blank as yes or no, and find who never saw its question."""
+"""Find who was never asked: those taken past a question, and those whom an answer sent away."""
 
 import re
 from collections.abc import Sequence
@@ -8,17 +8,10 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints
-from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats._utils.phrases import option
-from mcc_stats.table.codebook import MISSING, NO, YES, Coding
-from mcc_stats.table.routing import Question, Routing
-from mcc_stats.table.values import fold, plain_number, quote_some
-from mcc_stats.tabulation.survey.items import Item
-from mcc_stats.tabulation.survey.missing_codes import could_be_code
+from mcc_stats.table.answers import Answers, Closing, Join
+from mcc_stats.table.coding import MISSING, Coding
+from mcc_stats.table.routing import BoxQuestion, Routing
 
-TICKS = {"1", "1.0", "x", "y", "yes", "true", "on", "checked", "selected", "ticked"}
-DENIALS = {"0", "0.0", "n", "no", "false", "off", "unchecked", "not selected"}
-_BOX_WORDS = ({"checked", "unchecked"}, {"selected", "not selected"})
 # A name up to the last mark that parts a question from its choice.
 _STEM = re.compile(r".*( - |: |[_/.\[(])", re.DOTALL)
 
@@ -30,76 +23,9 @@ GAP_RATE, GAP_EVIDENCE = 0.25, 4
 LEAVER_RATE = 0.5
 # Gates are sought among the opening questions and those just before, which keeps the work linear.
 OPENING, JUST_BEFORE, MOST_GATES = 5, 25, 8
-
-
-def as_tick_box(coding: Coding, item: Item) -> Coding:
-    """Return the yes/no rule of a column that is a tick box; otherwise `coding`."""
-    if len(coding.levels) > 2:
-        return coding
-    ticks, unticked = _filled_box(coding, item) or _blank_box(coding, item)
-    if not unticked:
-        return coding
-    return replace(
-        coding,
-        levels=(NO, YES),
-        spellings={NO: 0, YES: 1} | dict.fromkeys(ticks, 1),
-        ordered=False,
-        unticked=tuple(sorted(unticked)),
-    )
-
-
-def _filled_box(coding: Coding, item: Item) -> tuple[set[str], set[str]] | None:
-    """Read a box that says "Unchecked", or REDCap's 0, even for those who never saw it."""
-    words = [fold(str(level)) for level in coding.levels]
-    if item.column.has_missing() or not (
-        set(words) in _BOX_WORDS or (set(words) == {"0", "1"} and "___" in str(item.name))
-    ):
-        return None
-    empty = words.index(next(word for word in words if word in DENIALS))
-    unticked = {text for text, code in coding.spellings.items() if code == empty}
-    return coding.spellings.keys() - unticked, unticked
-
-
-def _blank_box(coding: Coding, item: Item) -> tuple[set[str], set[str]]:
-    """Return the spellings of a column's one value, and of the gap that means "no", if any."""
-    typed = item.typed
-    # Where other answers were on offer, everybody who answered simply agreed.
-    offered = len(item.codes.keys() - item.missing) > 1 or (
-        typed.categorical and len({*item.column.values} - {None}) > 1
-    )
-    if len(coding.levels) != 1 or offered or _denies(str(coding.levels[0])):
-        return set(), set()
-    # What one person wrote is a comment, unless the column is named after it.
-    text = fold(str(coding.levels[0]))
-    if sum(people for _, people in item.column.present()) <= 1 and not (
-        text in TICKS or text in fold(f"{item.name} {item.metadata.label}")
-    ):
-        return set(), set()
-    # A "Refused" that was said to be missing is no empty box.
-    blanks = {"", *filter(could_be_code, item.missing - item.declared)}
-    seen = {
-        "" if v is None else str(v) for v, n in zip(typed.values, typed.people, strict=True) if n
-    }
-    gaps = blanks & seen
-    # Tools that tell the two apart write a number or a blank for "no", and NA for "not shown".
-    if numbers := [number for text in gaps if (number := plain_number(text)) is not None]:
-        nearest = {text for text in blanks if plain_number(text) == max(numbers)}
-    else:
-        nearest = gaps & {""} or gaps
-    return set(coding.spellings), blanks if len(gaps) == 1 else nearest
-
-
-def _denies(text: str) -> bool:
-    return fold(text) in DENIALS or could_be_code(text)
-
-
-def box_label(coding: Coding, label: str) -> str:
-    """Add to a box's label the choice that it stands for, where only its cells named that."""
-    choice = min(coding.spellings.keys() - {NO, YES}, default=YES)
-    said = fold(f"{coding.name} {label}")
-    if fold(choice) in TICKS or fold(choice) in said or not any(map(str.isalpha, choice)):
-        return label
-    return f"{label or coding.name}: {choice}"
+# An answer closes the questionnaire if nearly all who give it answer under a share of what the
+# others do.
+CLOSING_ALL, CLOSING_SHARE, CLOSING_PEOPLE, CLOSING_VARIABLES = 0.9, 0.5, 5, 4
 
 
 def learn_routing(
@@ -119,7 +45,7 @@ def learn_routing(
     final = max((places[at] for at in routing.sequence if not codings[at].unticked), default=-1)
     questions = []
     for boxes in _group(codings, order):
-        question, start = Question(boxes), places[boxes[0]]
+        question, start = BoxQuestion(boxes), places[boxes[0]]
         ticked, present = question.ticked(codings, codes), people
         # Empty boxes at the very end cannot show that somebody had left.
         if start < final:
@@ -205,19 +131,46 @@ def _fit(counts: Floats) -> Floats:
     return (counts * np.log(np.maximum(shares, 1e-300))).sum(axis=-1)
 
 
-def notice_boxes(codings: Sequence[Coding], routing: Routing) -> list[Diagnostic]:
-    """Say which columns were read as tick boxes."""
-    names = [coding.name for coding in codings if coding.unticked]
-    if not names:
-        return []
-    note = Diagnostic(
-        "tick_boxes",
-        f"{quote_some(names)} was read as a tick box."
-        if len(names) == 1
-        else f"{len(names):,} columns, from {quote_some(names[:1])} on, were read as tick boxes.",
-        "An empty box counts as 'no'"
-        + (", or as no answer for those who never saw the question." if routing.questions else "."),
-        "Give " + option("missing", "level") + " to read blanks and codes as they are typed.",
-        variables=tuple(map(str, names)),
-    )
-    return [note]
+def find_closing(answers: Answers, counts: Floats, joins: Sequence[Join]) -> Closing:
+    """Find the answers, such as "I never fly", after which people were asked little else.
+
+    Nothing shows where those people stand on the rest, so a model would put them all in one class,
+    and be sure of it. A joined answer is also recorded for its members, which may be used apart.
+    """
+    found = {
+        answers.members[position]: tuple(levels.tolist())
+        for position, levels in _closing(answers.codes, counts).items()
+    }
+    for join in joins:
+        closes = np.isin(join.levels, found.get(tuple(sorted(join.members)), ()))
+        for member, given in zip(join.members, np.array(join.patterns).T, strict=True):
+            people, gone = (
+                np.bincount(given + 1, join.people * some)[1:]
+                for some in (np.ones(len(given)), closes)
+            )
+            if levels := np.flatnonzero((gone > 0) & (gone >= CLOSING_ALL * people)).tolist():
+                found[member,] = tuple(levels)
+    return found
+
+
+def _closing(codes: Ints, counts: Floats) -> dict[int, Ints]:
+    others = (codes >= 0).sum(axis=1) - 1
+    if codes.shape[1] < CLOSING_VARIABLES or others.min() >= CLOSING_SHARE * others.max():
+        return {}
+    candidates = []
+    for position, column in enumerate(codes.T):
+        people, answers = (np.bincount(column + 1, mass)[1:] for mass in (counts, counts * others))
+        usual = (answers.sum() - answers) / np.maximum(people.sum() - people, 1)
+        few = others < CLOSING_SHARE * np.append(usual, 0)[column]
+        stopped = np.bincount(column + 1, counts * few)[1:]
+        closes = (stopped >= CLOSING_ALL * people) & (people >= CLOSING_PEOPLE)
+        candidates += [(-round(people[at], 6), position, at) for at in np.flatnonzero(closes)]
+    # One answer routes them. Whatever else sets the same people apart is evidence of a group.
+    found: dict[int, Ints] = {}
+    routed = np.zeros(len(codes), bool)
+    for _, position, level in sorted(candidates):
+        theirs = codes[:, position] == level
+        if counts[theirs & routed].sum() < 0.5 * counts[theirs].sum():
+            found[position] = np.sort([*found.get(position, ()), level])
+            routed |= theirs
+    return found

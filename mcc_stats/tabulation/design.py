@@ -12,12 +12,12 @@ from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
+from mcc_stats.survey.columns import screening
 from mcc_stats.table.cells import add_up, number_cells
 from mcc_stats.table.numbers import parse_numbers
 from mcc_stats.table.options import Options
 from mcc_stats.table.respondents import ProfileVariable, Respondents
 from mcc_stats.table.values import Column, level_order, quote_some, read_column
-from mcc_stats.tabulation import screening
 
 # About nine digits: fewer than rescaling can disturb, and more than any weight has.
 WEIGHT_BITS = 30
@@ -52,8 +52,8 @@ def read_design(frame: pd.DataFrame, options: Options) -> Design:
             )
     if options.strata is not None:
         strata, names = _number(frame[options.strata])
-    if options.psu is not None:
-        units, _ = _number(frame[options.psu])
+    if options.unit is not None:
+        units, _ = _number(frame[options.unit])
     return Design(weights, strata, units, names)
 
 
@@ -121,7 +121,12 @@ def _refuse_gaps(
     for role, values, fault, mend in (
         ("weights", design.weights, "is missing or not a number", "write a weight, or 0,"),
         ("strata", design.strata, "is missing", "name the stratum"),
-        ("psu", design.units, "is missing", "name the sampling unit"),
+        (
+            "psu" if options.psu is not None else "id",
+            design.units,
+            "is missing",
+            "name the sampling unit",
+        ),
     ):
         if values is None:
             continue
@@ -159,7 +164,7 @@ def _count_idle(
         )
     lonely = np.flatnonzero((active > 0) & (sampled <= 1)).tolist()
     if lonely and design.strata is not None:
-        unit = "person" if design.units is None else f"sampling unit of {options.psu!r}"
+        unit = "person" if design.units is None else f"sampling unit of {options.unit!r}"
         raise DataError(
             f"In the strata column {options.strata!r}, there is only one {unit} in "
             f"{quote_some([design.stratum_names[at] for at in lonely])}, which gives no variance; "
@@ -167,7 +172,7 @@ def _count_idle(
         )
     if design.units is not None and active.sum() < 2:
         raise DataError(
-            f"The psu column {options.psu!r} has only one sampling unit with anybody counted, "
+            f"The psu column {options.unit!r} has only one sampling unit with anybody counted, "
             "which gives no variance; name the column of clusters that were sampled, or leave out "
             + option("psu")
             + "."

@@ -8,9 +8,9 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_LEVELS, MAX_VARIABLES
 from mcc_stats._utils.phrases import option
-from mcc_stats.table.codebook import Coding, split_choices
+from mcc_stats.survey.values.levels import learn_levels
+from mcc_stats.table.coding import Coding, split_choices
 from mcc_stats.table.values import Column, quote_some
-from mcc_stats.tabulation.levels import learn_levels
 
 SEPARATORS = ";|,"
 # Conventions: a choice made by so few people and so small a share of them was written in, if there

@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,9 +12,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Bools, Ints
 from mcc_stats.table.numbers import read_number
-from mcc_stats.table.options import ColumnFinder, Options
-from mcc_stats.table.routing import Routing
-from mcc_stats.table.values import fold, is_case_code, normalise, plain_number
+from mcc_stats.table.values import Column, fold, is_case_code, normalise, plain_number
 
 UNSEEN, MISSING = -1, -2
 # Marks the spelling of 2 where "2" is another level. No cleaned text starts with a space.
@@ -55,6 +53,14 @@ class Coding:
         The text shown for each code of an SPSS or Stata file, by the code's text.
     aliases : tuple of str
         Other names that the column may have.
+    label : str
+        The variable's question or description.
+    battery : str
+        The name of the run of like questions that it belongs to, or "".
+    off_scale : tuple of int
+        The levels, such as "Don't know", that the models take as unanswered. They come last.
+    optional : bool
+        Whether new rows may lack the column, and so leave it unanswered.
     """
 
     name: Hashable
@@ -74,6 +80,10 @@ class Coding:
     unticked: tuple[str, ...] = ()
     value_labels: dict[str, str] = field(default_factory=dict)
     aliases: tuple[str, ...] = ()
+    label: str = ""
+    battery: str = ""
+    off_scale: tuple[int, ...] = ()
+    optional: bool = False
 
     @classmethod
     def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":
@@ -84,6 +94,11 @@ class Coding:
     def code(self, values: Sequence[Any]) -> Ints:
         """Return the level number of each cleaned value, or `UNSEEN`, or `MISSING`."""
         return np.array([self._code(value) for value in values], np.int32)
+
+    def code_rows(self, column: Column) -> Ints:
+        """Return the code of each row of a column."""
+        # Levels are limited to far fewer than 2 ** 14, and rows may be many.
+        return self.code(column.values).astype(np.int16)[column.rows]
 
     def answered(self, codes: Ints) -> Bools:
         """Mark the codes that show an answer. An empty tick box shows none."""
@@ -101,6 +116,7 @@ class Coding:
             levels=tuple(self.levels[old] for old in used),
             spellings={text: renumbered.get(old, UNSEEN) for text, old in self.spellings.items()},
             pooled=renumbered.get(self.pooled, UNSEEN),
+            off_scale=tuple(new for new, old in enumerate(used) if old in self.off_scale),
         )
 
     def _code(self, value: Any) -> int:
@@ -155,31 +171,6 @@ class Coding:
             if (number := plain_number(str(level))) is not None:
                 codes.setdefault(number, []).append(code)
         return codes
-
-
-@dataclass(frozen=True)
-class Codebook:
-    """The coding of each variable, and the options that still apply to new data.
-
-    `routing` says who never saw a question of tick boxes. `guesses` is for files of format 1,
-    which give a cluster even to a row in which nothing is recognised.
-    """
-
-    codings: tuple[Coding, ...]
-    options: Options
-    routing: Routing = field(default_factory=Routing)
-    guesses: bool = False
-
-    def find_columns(
-        self, available: Sequence[Hashable], aliases: Mapping[Hashable, Hashable]
-    ) -> list[Hashable]:
-        """Return the columns of new data that stand for the source columns, in their order."""
-        finder = ColumnFinder(available, aliases)
-        found = []
-        for column, others in {each.column: each.aliases for each in self.codings}.items():
-            named = [name for each in (column, *others) for name in finder.called(each)]
-            found.append(named[0] if named else finder.refuse(column))
-        return found
 
 
 class Encoded(NamedTuple):

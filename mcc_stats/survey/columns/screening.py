@@ -10,6 +10,7 @@ from mcc_stats._utils.arrays import Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import option
+from mcc_stats.survey.items import Guess
 from mcc_stats.table.cells import number_cells
 from mcc_stats.table.numbers import read_number
 from mcc_stats.table.values import Column
@@ -131,10 +132,18 @@ def can_be_binned(column: Column) -> bool:
     return len(numbers_among(values)) >= 0.8 * len(values)
 
 
+def describe(guess: Guess) -> str:
+    """Say what a column looks like."""
+    return guess.looks_like or _KINDS[guess.code]
+
+
 def not_a_category(
-    code: str, column: Column, *, left_out: bool, sampled: bool, weighted: bool = False
+    guess: Guess, column: Column, *, left_out: bool, sampled: bool, weighted: bool = False
 ) -> Diagnostic:
     """Word the result of `judge`. `weighted` says that the user has chosen other weights."""
+    if left_out and guess.note is not None:
+        return guess.note
+    code = guess.code
     rows = f"{'the first ' if sampled else ''}{column.people.sum():,.0f}"
     meaning = (
         "It was left out." if left_out else "It was used as asked, with every value as a level."
@@ -146,7 +155,7 @@ def not_a_category(
         advice = "If that is what it holds, give " + option("weights", column.name) + "."
     return Diagnostic(
         code,
-        f"{column.name!r} looks like {_KINDS[code]}: {len(column.present()):,} different values "
+        f"{column.name!r} looks like {describe(guess)}: {len(column.present()):,} different values "
         f"among {rows} people.",
         meaning,
         advice,

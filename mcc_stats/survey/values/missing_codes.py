@@ -10,11 +10,11 @@ import numpy as np
 from mcc_stats._utils.arrays import Bools, Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
+from mcc_stats.survey.columns.screening import MANY_LEVELS
+from mcc_stats.survey.items import Item
+from mcc_stats.survey.roles import Roles
 from mcc_stats.table.options import missing_spellings
 from mcc_stats.table.values import Column, level_order, plain_number, quote_some
-from mcc_stats.tabulation.screening import MANY_LEVELS
-from mcc_stats.tabulation.survey.items import Item
-from mcc_stats.tabulation.survey.roles import Roles
 
 # What R, SAS, Stata, SPSS, pandas, spreadsheets and databases write for a missing value.
 _WRITTEN = re.compile(r"NA|na|NAP|(?i:#?n/a|n\.a\.|nan|<na>|#?null!?)|NaT|\\N|\.[a-z]?")

@@ -53,7 +53,7 @@ def assign_roles(options: Options, source: Source) -> tuple[Options, Roles]:
     finder = ColumnFinder(available, source.aliases)
     single: dict[str, Any] = {
         role: finder.one(getattr(options, role))
-        for role in ("counts", "weights", "strata", "psu")
+        for role in ("counts", "weights", "strata", "psu", "id")
         if getattr(options, role) is not None
     }
     _refuse_two_roles(single)
@@ -121,7 +121,7 @@ def _missing_values(finder: ColumnFinder, options: Options) -> tuple[Any, ...]:
 def _refuse_two_roles(single: Mapping[str, Hashable]) -> None:
     roles: dict[Hashable, str] = {}
     for role, name in single.items():
-        if (first := roles.setdefault(name, role)) != role:
+        if (first := roles.setdefault(name, role)) != role and (first, role) != ("psu", "id"):
             raise DataError(
                 f"Column {name!r} is given as both "
                 + option(first)

@@ -1,0 +1,1 @@
+"""Every guess about a file: summaries of its columns to a proposed codebook."""

@@ -1,1 +1,0 @@
-"""What a survey adds to a table: roles, missing codes, tick boxes, order and a design."""
