@@ -3,12 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from mcc_stats._utils.arrays import Floats
-
-_GOLDEN = (5**0.5 - 1) / 2
-# Narrows the bracket 15,000-fold. scipy.optimize takes longer to import than a fit takes.
-_STEPS = 20
 
 
 def maximise(score: Callable[[float], float], grid: Floats) -> float:
@@ -18,17 +15,6 @@ def maximise(score: Callable[[float], float], grid: Floats) -> float:
     """
     scores = [score(point) for point in grid]
     best = int(np.argmax(scores))
-    low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-    at_left, at_right = score(left), score(right)
-    for _ in range(_STEPS):
-        if at_left > at_right:
-            high, right, at_right = right, left, at_left
-            left = high - _GOLDEN * (high - low)
-            at_left = score(left)
-        else:
-            low, left, at_left = left, right, at_right
-            right = low + _GOLDEN * (high - low)
-            at_right = score(right)
-    is_at_end = low == grid[0] or high == grid[-1]
-    return float(grid[best] if is_at_end or scores[best] >= at_left else left)
+    bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    found = scipy.optimize.minimize_scalar(lambda x: -score(x), bounds=bounds, method="bounded")
+    return float(found.x if -found.fun > scores[best] else grid[best])

@@ -18,7 +18,7 @@ def margins_of(model: Any, variables: Sequence[Hashable]) -> tuple[tuple[int, ..
     if isinstance(model, str) and model in _NAMED:
         terms = set(map(frozenset, combinations(positions, _NAMED[model])))
     elif isinstance(model, str):
-        terms = _Parser(model, [str(name) for name in variables]).parse()
+        terms = _FormulaParser(model, [str(name) for name in variables]).parse()
     elif isinstance(model, list | tuple):
         listed = (term if isinstance(term, list | tuple | set) else [term] for term in model)
         terms = {frozenset(_position(name, variables) for name in term) for term in listed}
@@ -36,7 +36,7 @@ def _position(name: Hashable, variables: Sequence[Hashable]) -> int:
     return variables.index(name)
 
 
-class _Parser:
+class _FormulaParser:
     """Reads ``A*B + C`` and ``(A + B + C)^2``. Models are hierarchical, so ``:`` equals ``*``."""
 
     def __init__(self, formula: str, names: list[str]) -> None:

@@ -17,7 +17,7 @@ from mcc_stats.loglinear import permutation
 from mcc_stats.loglinear.deviance import Departure, departure
 from mcc_stats.loglinear.diagnostics import check_association, check_table
 from mcc_stats.loglinear.pairs import Pairs, pairs_of
-from mcc_stats.loglinear.rao_scott import MOST_CELLS, rao_scott
+from mcc_stats.loglinear.rao_scott import MOST_CELLS, rao_scott_of
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.loglinear.sign_flips import flip_signs, is_dominated
 from mcc_stats.table.table import Table
@@ -180,7 +180,8 @@ def _by_large_sample(table: Table, method: str, found: Departure, is_trusted: bo
     statistics: dict[str, float] = {}
     pvalue = closed_form.chi2_pvalue(found.deviance, found.df)
     if method == "rao-scott" and found.df:
-        pvalue, statistics = rao_scott(table)
+        corrected = rao_scott_of(table)
+        pvalue, statistics = corrected.pvalue, corrected._asdict()
     excess = 0.0
     if found.df and is_trusted:
         chance = (found.df + math.sqrt(2 * found.df)) * table.total / table.effective_size

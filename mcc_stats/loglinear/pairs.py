@@ -161,7 +161,7 @@ def _crossings(codes: Ints, counts: Floats, shape: Ints) -> Iterator[tuple[slice
     dtype = np.float32 if is_exact else np.float64
     for part in _runs(edges, BLOCK_ENTRIES // levels):
         start, first = edges[part.start], part.start
-        crossed = np.zeros((edges[part.stop] - start, levels - start), dtype)
+        crossed: Any = np.zeros((edges[part.stop] - start, levels - start), dtype)
         for cells in blocks(len(codes), BLOCK_ENTRIES // levels):
             right = indicators(codes[cells, first:].T, shape[first:], dtype)
             left = right[: len(crossed)]
@@ -253,10 +253,12 @@ def pair_table(table: Table) -> pd.DataFrame:
     pairs = pairs_of(table)
     # Pearson's reference knows nothing of a design.
     pvalues = np.full(len(pairs.df), np.nan) if table.respondents.has_design else pairs.pvalues()
-    order = np.argsort(pvalues)
-    adjusted = np.empty(len(order))
-    steps = pvalues[order] * np.arange(len(order), 0, -1)
-    adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
+    adjusted = np.full(len(pvalues), np.nan)
+    if (tested := ~np.isnan(pvalues)).any():
+        from statsmodels.stats.multitest import multipletests
+
+        # A pair that is too thin to test still belongs to the family.
+        adjusted[tested] = multipletests(np.where(tested, pvalues, 1), method="holm")[1][tested]
     return name_pairs(
         table,
         deviance=pairs.deviance,

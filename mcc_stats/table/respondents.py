@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +91,16 @@ class Respondents:
         idle = 0 if self.idle is None else self.idle
         return _Units(of_group, copies, strata, np.bincount(strata, copies).astype(float) + idle)
 
-    @property
+    @cached_property
     def degrees_of_freedom(self) -> float:
-        """The sampling units with somebody counted, less the strata."""
-        return max(float(self._units.copies.sum()) - len(self._units.sampled), 1.0)
+        """The units with somebody counted, less their strata, as ``degf`` in R's survey."""
+        return self.degrees_among(np.ones(len(self.cells), bool))
 
-    @property
-    def nominal_degrees(self) -> float:
-        """All the sampling units, idle ones too, less the strata."""
-        return max(float((self._units.sampled - 1).sum()), 1.0)
+    def degrees_among(self, groups: Bools) -> float:
+        """Return the degrees of freedom of a domain, from the units that hold its `groups`."""
+        of_group, copies, strata, _ = self._units
+        held = np.unique(of_group[groups])
+        return max(float(copies[held].sum()) - len(np.unique(strata[held])), 1.0)
 
     def covariance(self, values: Any) -> Floats:
         """Return the design's covariance of the weighted totals of `values`, (groups, m).

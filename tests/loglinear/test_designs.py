@@ -55,7 +55,7 @@ def test_rao_scott_with_an_empty_cell_and_a_weightless_unit_follows_the_formulas
     top = np.trace(delta) ** 2 / np.trace(delta @ delta)
     data = {"a": a, "b": b, "weight": w, "psu": unit, "stratum": unit // 6}
     test = ms.clusterability(data, method="rao-scott", **DESIGN)
-    assert test.pvalue == pytest.approx(stats.f.sf(pearson / np.trace(delta), top, top * 10))
+    assert test.pvalue == pytest.approx(stats.f.sf(pearson / np.trace(delta), top, top * 9))
     np.testing.assert_allclose(test.shares["standard_error"] ** 2, covariance.diagonal())
 
 
