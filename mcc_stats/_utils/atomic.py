@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,7 @@ from mcc_stats._utils.errors import DataError
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path whose file replaces ``path`` if the block succeeds.
 
-    The scratch path has the same file name as ``path``, so writers that choose a format
+    The scratch path ends in the suffixes of ``path``, so writers that choose a format
     by suffix work on it. If the block fails, an existing file at ``path`` is untouched.
 
     Raises
@@ -42,13 +43,17 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
                 f"Cannot write {named}: the folder {named.parent} does not exist. "
                 "Create it or choose another path."
             )
-        # A rename is atomic only within one file system, hence a folder beside the target.
-        with tempfile.TemporaryDirectory(prefix=".mcc-stats-", dir=target.parent) as folder:
-            scratch = Path(folder) / named.name
+        # A rename is atomic only within one file system. On Windows a file also keeps the
+        # permissions of the folder where it was made, and a temporary folder's are private.
+        scratch = target.with_name(f".mcc-stats-{uuid.uuid4().hex}{''.join(named.suffixes[-2:])}")
+        scratch.touch(target.stat().st_mode | 0o600 if target.exists() else 0o666, exist_ok=False)
+        try:
             yield scratch
             if target.exists():
                 shutil.copymode(target, scratch)
             scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
     except OSError as error:

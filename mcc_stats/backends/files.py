@@ -14,7 +14,7 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors, quote
 from mcc_stats.backends.source import Source, unused_names
 from mcc_stats.backends.text import TextFiles, check_same_columns, is_text
-from mcc_stats.readers.arrow import arrow_to_pandas, restore_types, stored_index
+from mcc_stats.readers.arrow import arrow_to_pandas, notice_lost_order, restore_types, stored_index
 
 # Below this a text file is read into memory, where more faults can be repaired.
 BIG_TEXT_BYTES = 100_000_000
@@ -30,7 +30,7 @@ def open_files(path: str, reading: dict[str, Any]) -> Source | None:
     single = Path(path).expanduser().is_file()
     subject = repr(path) if single else f"the files in {path!r}"
     stated = reading.get("format")
-    if single and stated not in (None, "csv", "parquet"):
+    if single and (stated not in (None, "csv", "parquet") or files[0].suffix.lower() == ".zip"):
         return None
     # The content decides. Beside a Parquet file, one that is only named so is a damaged one.
     marked = [stated is None and _is_parquet(file) for file in files]
@@ -142,6 +142,7 @@ def _open_parquet(files: list[Path], subject: str, partitions: dict[str, list[An
     restore = partial(_restore, schemas[0], _categories(files[0], schemas[0]))
     source = DuckDBSource(relation, subject, kind, [*names, *partitions], restore)
     source.metadata = stored_index(schemas[0])
+    source.diagnostics = tuple(notice_lost_order(schemas[0]))
     return source
 
 

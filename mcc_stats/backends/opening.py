@@ -12,17 +12,18 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats.backends.dask import DaskSource
 from mcc_stats.backends.duckdb import DuckDBSource
 from mcc_stats.backends.files import list_files, open_files
+from mcc_stats.backends.header_rows import below_header
 from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.polars import PolarsSource
 from mcc_stats.backends.source import Source, class_names
 from mcc_stats.backends.spark import SparkSource
+from mcc_stats.backends.text import TextFiles
 from mcc_stats.readers import headers
 from mcc_stats.readers.bytes_to_text import load_bytes
 from mcc_stats.readers.files import name_of, read_file
 from mcc_stats.readers.frames import as_frame, is_file
 from mcc_stats.table.options import Reading
 from mcc_stats.table.table import Table
-from mcc_stats.table.values import unused_label
 
 # Matched by name, so that looking at a pandas frame imports none of these packages.
 _BACKENDS: dict[tuple[str, str], Any] = {
@@ -38,37 +39,24 @@ def open_rows(data: Any, reading: Reading) -> Source:
     """Return the rows of a path, a stream, a frame of any library, an array or records."""
     if isinstance(data, Source):
         return data
-    if is_file(data):
-        given = _given(reading)
-        if isinstance(data, str | os.PathLike) and (found := open_files(os.fspath(data), given)):
-            return found
-        contents = read_file(data, **given)
-        return MemorySource(
-            contents.frame,
-            None,
-            contents.description,
-            tuple(contents.found.notes),
-            metadata=contents.found.metadata,
-            blank_rows=contents.found.blank_rows,
-        )
-    for kind in class_names(data):
-        if kind in _BACKENDS:
-            return _BACKENDS[kind](data)
-    frame = as_frame(data)
-    extra = headers.count_extra_frame_rows(frame, reading.header_rows)
-    if not extra or frame.empty:
-        return MemorySource(frame, data)
-    below = [headers.frame_row(frame, at) for at in range(min(extra, len(frame)))]
-    top = headers.frame_names(frame)
-    whole = headers.complete_names(top, below[0])
-    names, metadata = list(frame.columns), {}
-    for at, about in enumerate(headers.describe_columns(top, below[0], whole)):
-        if about.aliases and whole[at]:
-            about = replace(about, aliases=(str(names[at]),))
-            names[at] = unused_label(whole[at], names)
-        metadata[names[at]] = about
-    notes = (headers.extra_rows_note(below),)
-    return MemorySource(frame.set_axis(names, axis="columns"), data, "", notes, extra, metadata)
+    if not is_file(data):
+        backend = next((_BACKENDS[kind] for kind in class_names(data) if kind in _BACKENDS), None)
+        source = backend(data) if backend else MemorySource(as_frame(data), data)
+        return below_header(source, reading.header_rows)
+    given = _given(reading)
+    if isinstance(data, str | os.PathLike) and (found := open_files(os.fspath(data), given)):
+        return found if isinstance(found, TextFiles) else below_header(found, reading.header_rows)
+    contents = read_file(data, **given)
+    source = MemorySource(
+        contents.frame,
+        None,
+        contents.description,
+        tuple(contents.found.notes),
+        metadata=contents.found.metadata,
+        blank_rows=contents.found.blank_rows,
+    )
+    # The readers of text and of sheets have found the whole header already.
+    return source if contents.found.layout.width else below_header(source, reading.header_rows)
 
 
 def open_for_table(data: Any, table: Table, asked: Reading | None = None) -> Source:

@@ -88,7 +88,7 @@ class Backend(Source):
         """Return at most `limit` distinct rows in the backend's own types, and their weights.
 
         A weight is the number of rows or the sum of `counts`. It is NaN if one of the counts is
-        missing or negative, which a sum would hide.
+        missing or negative, which a sum would hide, and 0 for a row of the header.
         """
 
     @abstractmethod
@@ -106,7 +106,7 @@ class Backend(Source):
         names = list(columns)
         if counts is None:
             keys, weights = self._distinct(names, None)
-            return self._to_pandas(keys), weights
+            return self._to_pandas(keys)[weights > 0].reset_index(drop=True), weights[weights > 0]
         if self.head(1)[counts].dtype.kind not in "iuf":
             return self._count_written(names, counts)
         keys, weights = self._distinct(names, counts)
@@ -119,8 +119,11 @@ class Backend(Source):
 
     def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
         names = find_columns(columns, self.columns)
-        keys, _ = self._distinct(names, None)
-        values = assign(self._to_pandas(keys)).reset_index(drop=True)
+        keys, weights = self._distinct(names, None)
+        values = assign(self._to_pandas(keys)[weights > 0]).set_axis(np.flatnonzero(weights > 0))
+        # A header's rows are in no cluster.
+        whole = {name: dtype for name, dtype in values.dtypes.items() if dtype.kind == "i"}
+        values = values.reindex(range(len(weights))).fillna(dict.fromkeys(whole, -1)).astype(whole)
         values.columns = unused_names(values.columns, self.columns)
         return self._join(names, keys, values)
 

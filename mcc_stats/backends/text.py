@@ -25,7 +25,7 @@ from mcc_stats.backends.source import unused_names
 from mcc_stats.readers import streaming
 from mcc_stats.readers.delimited import QuoteError, quotings, split_text
 from mcc_stats.readers.files import FileContents, read_file
-from mcc_stats.readers.grid import Findings
+from mcc_stats.readers.grid import ReadingLog
 from mcc_stats.readers.layout import choose_columns
 
 SAMPLE_BYTES = 300_000
@@ -40,7 +40,7 @@ class _Part:
     file: Path
     relation: Any
     names: list[str]
-    found: Findings
+    found: ReadingLog
     is_scan: bool = False
 
 
@@ -214,7 +214,7 @@ def _scan(connection: Any, file: Path, top: FileContents) -> _Part | None:
 def _ends_plainly(file: Path, top: FileContents) -> bool:
     """Say whether a file ends without footnotes. This also verifies a gzipped one's checksum."""
     end = streaming.last_bytes(file, SAMPLE_BYTES // 10).decode(errors="replace")
-    lines, found = end.splitlines(keepends=True)[1:], Findings()
+    lines, found = end.splitlines(keepends=True)[1:], ReadingLog()
     # The cut may fall within a quoted value, which then ends on one of the next lines.
     for skipped in range(min(len(lines), 20)):
         try:
@@ -226,12 +226,12 @@ def _ends_plainly(file: Path, top: FileContents) -> bool:
     return False
 
 
-def _stream(connection: Any, file: Path, top: Findings, reading: dict[str, Any]) -> _Part:
+def _stream(connection: Any, file: Path, top: ReadingLog, reading: dict[str, Any]) -> _Part:
     """Read a file by the ordinary rules into a table, which DuckDB spills to disk if it must."""
     import pyarrow as pa
 
     layout = replace(top.layout)
-    start = Findings([*layout.phrases], [*layout.notes], top.metadata, layout=layout)
+    start = ReadingLog([*layout.phrases], [*layout.notes], top.metadata, layout=layout)
     if start.layout.encoding == "utf-8" and "encoding" not in reading:
         start.layout.encoding = streaming.find_encoding(file, start)
         start.phrases[0] = start.phrases[0].replace("utf-8", start.layout.encoding)

@@ -4,7 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.phrases import option
 from mcc_stats.readers.metadata import ColumnMetadata
+from mcc_stats.table.values import quote_some
 
 
 def arrow_to_pandas(table: Any) -> pd.DataFrame:
@@ -24,12 +27,39 @@ def stored_index(schema: Any) -> dict[Any, ColumnMetadata]:
     return {name: ColumnMetadata(is_index=True) for name in names if isinstance(name, str)}
 
 
+def _coded_categoricals(schema: Any) -> dict[str, bool]:
+    """Say of each Categorical that Parquet holds as plain values whether it was ordered."""
+    import pyarrow as pa
+
+    plain = {field.name for field in schema if not pa.types.is_dictionary(field.type)}
+    return {
+        about["field_name"]: bool((about.get("metadata") or {}).get("ordered"))
+        for about in (schema.pandas_metadata or {}).get("columns", ())
+        if about.get("pandas_type") == "categorical" and about.get("field_name") in plain
+    }
+
+
+def notice_lost_order(schema: Any) -> list[Diagnostic]:
+    """Report the ordered Categoricals whose order the file does not hold."""
+    names = [name for name, ordered in _coded_categoricals(schema).items() if ordered]
+    note = Diagnostic(
+        "order_not_stored",
+        f"Parquet keeps the order of categories only for text, so it has lost that of "
+        f"{quote_some(names)}.",
+        "Their values were put in order from the lowest to the highest.",
+        "If they had another order, give it in " + option("order") + ".",
+        variables=tuple(names),
+    )
+    return [note] if names else []
+
+
 def restore_types(frame: pd.DataFrame, schema: Any) -> pd.DataFrame:
     """Give columns, in place, the types that Parquet records only in its Arrow `schema`."""
     import pyarrow as pa
 
     written = (schema.pandas_metadata or {}).get("columns", ())
     described = {each.get("field_name"): each for each in written}
+    categoricals = _coded_categoricals(schema)
     for field in schema:
         if field.name not in frame or not frame.columns.is_unique:
             continue
@@ -48,8 +78,6 @@ def restore_types(frame: pd.DataFrame, schema: Any) -> pd.DataFrame:
             side = kind[:-1].rpartition(", ")[2]
             ends = (each and pd.Interval(each["left"], each["right"], side) for each in column)
             frame[field.name] = pd.Series(list(ends), frame.index, object)
-        elif about.get("pandas_type") == "categorical" and not pa.types.is_dictionary(field.type):
-            # Parquet keeps the order of categories only for text; other values keep their own.
-            ordered = bool((about.get("metadata") or {}).get("ordered"))
-            frame[field.name] = pd.Categorical(column, ordered=ordered)
+        elif field.name in categoricals:
+            frame[field.name] = pd.Categorical(column, ordered=categoricals[field.name])
     return frame

@@ -8,6 +8,7 @@ import lzma
 import os
 import re
 import sys
+import zipfile
 import zlib
 from pathlib import Path
 from typing import Any, NoReturn
@@ -24,6 +25,13 @@ _PACKINGS: dict[str, tuple[bytes, Any]] = {
     "bzip2": (rb"BZh\d1AY&SY", bz2.open),
     "xz": (rb"\xfd7zXZ\x00", lzma.open),
 }
+# Workbooks are zips too, and are known by these parts.
+_WORKBOOK_PARTS = frozenset(["[Content_Types].xml", "xl/workbook.xml", "content.xml"])
+_BOOKKEEPING = re.compile(r"(^|/)(\.(?!/)|~\$|__MACOSX/)|/$")
+_TABLE_NAME = re.compile(
+    r"(?i)\.([ctp]sv|tab|txt|data?|xls[xmb]?|ods|parquet|pq|(nd)?jsonl?|z?sav|dta)(\.(gz|bz2|xz))?$"
+)
+_NOTES = re.compile(r"(?i)(read.?me|licen[cs]e|citation|codebook)[^/]*\.txt$")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -57,14 +65,51 @@ def load_bytes(source: Any, name: str) -> tuple[bytes, str]:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise DataError(f"Cannot read {name}: {cause}. Give the path of a readable file.") from None
+    data, archive = _unzip(data, name) if data.startswith(b"PK") else (data, "")
     for packing, (magic, opener) in _PACKINGS.items():
         if re.match(magic, data):
             try:
                 with opener(io.BytesIO(data)) as stream:
-                    return _read_limited(stream, name), packing
+                    return _read_limited(stream, name), archive or packing
             except (OSError, EOFError, zlib.error, lzma.LZMAError):
                 refuse_packing(name, packing)
-    return data, ""
+    return data, archive
+
+
+def _unzip(data: bytes, name: str) -> tuple[bytes, str]:
+    """Return the one table in a zip, and what to call it. Any other data comes back as it is."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except zipfile.BadZipFile:
+        if name.lower().rstrip("'\"").endswith(".zip"):
+            refuse_packing(name, "zip")
+        return data, ""
+    if not _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
+        return data, ""
+    member = _only_table(archive.namelist(), name)
+    try:
+        with archive.open(member) as stream:
+            return _read_limited(stream, name), f"{member!r} from a zip"
+    except RuntimeError:
+        raise DataError(
+            f"{member!r} in {name} has a password or an unusual compression; unzip it first."
+        ) from None
+    except (zipfile.BadZipFile, OSError, EOFError, zlib.error, lzma.LZMAError):
+        refuse_packing(name, "zip")
+
+
+def _only_table(members: list[str], name: str) -> str:
+    """Choose among a zip's files by name. Notes and a system's bookkeeping are no tables."""
+    files = [each for each in members if not _BOOKKEEPING.search(each)]
+    tables = [each for each in files if _TABLE_NAME.search(each) and not _NOTES.search(each)]
+    if len(found := tables or files) == 1:
+        return found[0]
+    if tables:
+        raise DataError(
+            f"{name} holds {len(tables):,} tables: {quote_some(tables, 30)}; unzip it and give one."
+        )
+    held = f", only {quote_some(files, 30)}" if files else ""
+    raise DataError(f"{name} holds no table{held}; give a CSV, Excel, SPSS or Stata file.")
 
 
 def _read_limited(stream: Any, name: str) -> bytes:
@@ -134,10 +179,11 @@ def _evident_encoding(data: bytes) -> str | None:
         return "utf-16-le"
     if even.count(0) > 0.1 * len(even) > 5 * odd.count(0):
         return "utf-16-be"
-    return "utf-8" if _is_utf8(data) else None
+    return "utf-8" if is_utf8(data) else None
 
 
-def _is_utf8(data: bytes) -> bool:
+def is_utf8(data: bytes) -> bool:
+    """Say whether bytes are valid UTF-8."""
     try:
         data.decode()
     except UnicodeDecodeError:
@@ -156,7 +202,7 @@ def _refuse_binary(text: str, name: str) -> None:
 def _guess_code_page(data: bytes, name: str) -> tuple[str, Diagnostic]:
     accented = [line for line in dict.fromkeys(data.splitlines()) if not line.isascii()]
     sample = b"\n".join(accented[:2000])
-    if sum(map(_is_utf8, accented)) > 0.75 * len(accented) or _holds_utf8(accented):
+    if sum(map(is_utf8, accented)) > 0.75 * len(accented) or _holds_utf8(accented):
         # Any one code page would spell the same level in two ways; decoding names the line.
         pages = ["utf-8"]
     elif not (pages := rank_code_pages(sample)):
@@ -192,4 +238,4 @@ def _guess_code_page(data: bytes, name: str) -> tuple[str, Diagnostic]:
 def _holds_utf8(lines: list[bytes]) -> bool:
     """Say whether many lines are UTF-8 of Latin letters, which no code page gives by chance."""
     latin = [line for line in lines if re.search(rb"[a-z][\xc3-\xc5]|[\xc3-\xc5].[a-z]", line)]
-    return sum(map(_is_utf8, latin)) > 0.25 * len(lines)
+    return sum(map(is_utf8, latin)) > 0.25 * len(lines)

@@ -11,7 +11,7 @@ from typing import Any
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
-from mcc_stats.readers.grid import Grid
+from mcc_stats.readers.grid import RawRows
 
 # On equal evidence the mark that is rarer within values wins.
 DELIMITERS = "\t;|,"
@@ -24,7 +24,7 @@ class QuoteError(DataError):
 
 def split_text(
     text: str, delimiter: str | None, skip: int, name: str
-) -> tuple[Grid, str, list[Diagnostic]]:
+) -> tuple[RawRows, str, list[Diagnostic]]:
     """Return the rows, with the first `skip` emptied, the delimiter and what was noticed."""
     declared = _DECLARATION.match(text)
     if declared:
@@ -39,7 +39,7 @@ def split_text(
     errors = []
     for quoting in quotings(delimiter):
         try:
-            grid = Grid([], [])
+            grid = RawRows([], [])
             for line, row in parse(io.StringIO(text, newline=""), delimiter, quoting, name):
                 grid.rows.append(row)
                 grid.lines.append(line)
@@ -113,7 +113,7 @@ def _holds_rows(row: Any, delimiter: str, width: int | None = None) -> bool:
     return len(marks) > 1 and min(marks) == max(marks) == (width or len(row)) - 1 > 0
 
 
-def notice_swallowed_rows(grid: Grid, delimiter: str) -> list[Diagnostic]:
+def notice_swallowed_rows(grid: RawRows, delimiter: str) -> list[Diagnostic]:
     """Report the first quoted value that looks like whole rows."""
     for at, row in enumerate(grid.rows):
         if at + 1 < len(grid.rows) and grid.lines[at + 1] == grid.lines[at] + 1:

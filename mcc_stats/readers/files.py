@@ -12,7 +12,7 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats.readers import formats
 from mcc_stats.readers.bytes_to_text import decode, load_bytes
 from mcc_stats.readers.delimited import split_text
-from mcc_stats.readers.grid import Findings
+from mcc_stats.readers.grid import ReadingLog
 from mcc_stats.readers.labelled import read_labelled
 from mcc_stats.readers.layout import find_table
 from mcc_stats.table.options import Reading
@@ -31,7 +31,7 @@ class FileContents:
     """A file's rows and columns as typed, and what was found in reading them."""
 
     frame: pd.DataFrame
-    found: Findings
+    found: ReadingLog
 
     @property
     def how_read(self) -> str:
@@ -54,7 +54,7 @@ def read_file(source: Any, **options: Any) -> FileContents:
     data, packing = load_bytes(source, name)
     if not data:
         raise DataError(f"{name} is empty; give a file with a header and at least one row.")
-    found = Findings()
+    found = ReadingLog()
     kind = reading.format or next((k for k, magic in _MAGIC.items() if re.match(magic, data)), None)
     if kind == "excel":
         found.add("Excel")
@@ -89,7 +89,7 @@ def _suffixes(source: Any) -> list[str]:
 
 
 def _read_text(
-    data: bytes, reading: Reading, suffixes: list[str], name: str, found: Findings
+    data: bytes, reading: Reading, suffixes: list[str], name: str, found: ReadingLog
 ) -> pd.DataFrame:
     text, encoding, notes = decode(data, reading.encoding, name)
     found.notes += notes

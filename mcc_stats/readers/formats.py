@@ -13,9 +13,9 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_CODES, MAX_FILE_BYTES
 from mcc_stats._utils.phrases import option
-from mcc_stats.readers.arrow import arrow_to_pandas, restore_types, stored_index
+from mcc_stats.readers.arrow import arrow_to_pandas, notice_lost_order, restore_types, stored_index
 from mcc_stats.readers.bytes_to_text import refuse_size
-from mcc_stats.readers.grid import Findings, Grid, Merge
+from mcc_stats.readers.grid import Merge, RawRows, ReadingLog
 from mcc_stats.table.values import clean, quote_some
 
 
@@ -35,7 +35,7 @@ def readable(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
         ) from error
 
 
-def read_sheet(data: bytes, sheet: str | int | None, name: str, found: Findings) -> Grid:
+def read_sheet(data: bytes, sheet: str | int | None, name: str, found: ReadingLog) -> RawRows:
     """Return the rows of one sheet of a workbook; by default the first visible one in use."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
@@ -72,7 +72,7 @@ def read_sheet(data: bytes, sheet: str | int | None, name: str, found: Findings)
         Merge(top + 1, bottom + 1, left, right)
         for (top, left), (bottom, right) in page.merged_cell_ranges or ()
     ]
-    return Grid(typed, list(range(1, len(rows) + 1)), merged)
+    return RawRows(typed, list(range(1, len(rows) + 1)), merged)
 
 
 def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
@@ -88,7 +88,7 @@ def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
     )
 
 
-def read_parquet(data: bytes, name: str, found: Findings) -> pd.DataFrame:
+def read_parquet(data: bytes, name: str, found: ReadingLog) -> pd.DataFrame:
     """Read a Parquet file whole."""
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -101,6 +101,7 @@ def read_parquet(data: bytes, name: str, found: Findings) -> pd.DataFrame:
                 "give its path to tabulate or label, which leave it on disk."
             )
         found.metadata |= stored_index(file.schema_arrow)
+        found.notes += notice_lost_order(file.schema_arrow)
         return restore_types(arrow_to_pandas(file.read()), file.schema_arrow)
 
 

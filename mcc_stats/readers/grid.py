@@ -18,20 +18,20 @@ class Merge(NamedTuple):
 
 
 @dataclass
-class Grid:
+class RawRows:
     """Rows of fields, the line on which each starts, and a sheet's merged cells."""
 
     rows: list[tuple[Any, ...]]
     lines: list[int]
     merged: Sequence[Merge] = ()
 
-    def take(self, places: Sequence[int]) -> "Grid":
+    def take(self, places: Sequence[int]) -> "RawRows":
         """Return some of the rows."""
         rows, lines = [self.rows[at] for at in places], [self.lines[at] for at in places]
-        return Grid(rows, lines, self.merged)
+        return RawRows(rows, lines, self.merged)
 
-    def __getitem__(self, part: slice) -> "Grid":
-        return Grid(self.rows[part], self.lines[part], self.merged)
+    def __getitem__(self, part: slice) -> "RawRows":
+        return RawRows(self.rows[part], self.lines[part], self.merged)
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Layout:
 
 
 @dataclass
-class Findings:
+class ReadingLog:
     """What reading a file found: phrases for its description, diagnostics, and the rest."""
 
     phrases: list[str] = field(default_factory=list)

@@ -6,7 +6,8 @@ The evidence is that a person's answers recur further down their columns, and a 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import zip_longest
+from copy import copy
+from itertools import takewhile, zip_longest
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,10 @@ from mcc_stats.table.values import TOTALS, clean, plain_number, quote_some
 Row = Sequence[Any]
 MOST_TITLE_ROWS = 30
 SAMPLE_ROWS = 2_000
+# A person's answers nearly always recur within this many rows, which spares reading a whole sample.
+GLANCE_ROWS = 20
+# Nobody gives an answer of their own to this many closed questions, and a shared one to none.
+MANY_STRANGERS = 6
 _STAND_IN = re.compile(r"Unnamed: \d+|_duplicated_\d+|__UNNAMED__\d+")
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
 _SUBHEADINGS = {"response", "open-ended response"}
@@ -46,6 +51,13 @@ class Body:
                 if text := str(value).strip().casefold():
                     tally[text] += times
             self.columns.append(tally)
+
+    def without(self, row: Row) -> "Body":
+        """Return the sample less one of its rows."""
+        rest = copy(self)
+        pairs = zip_longest(self.columns, texts(row)[: len(self.columns)], fillvalue="")
+        rest.columns = [Counter(tally) - Counter([text.casefold()]) for tally, text in pairs]
+        return rest
 
     def votes(self, row: Row, *, own: int) -> list[bool]:
         """For each column that can tell, whether the field of `row` looks like its values.
@@ -111,7 +123,7 @@ def count_title_rows(rows: Sequence[Row], gaps: Sequence[bool], body: Body) -> i
         heading = len(set(below)) == len(below) > sizes[at] and votes and not any(votes)
         # A header may lack names, so a row of several fields is a title only above a better one.
         if (sizes[at] == 1 and found == at) or (
-            heading and count_extra_rows(rows[at + 1 :], None) == 0
+            heading and _count_marked_rows(rows[at + 1 :]) == 0
         ):
             found = at + 1
     return found
@@ -199,61 +211,90 @@ def describe_columns(
     return described
 
 
-def count_extra_rows(rows: Sequence[Row], body: Body | None) -> int:
-    """Count the leading rows that hold question text or import ids.
+def _count_import_rows(rows: Sequence[Row]) -> int:
+    """Count the rows down to that of Qualtrics' import ids, if there is one."""
+    marked = (at for at, row in enumerate(rows[:3], 1) if any(map(_IMPORT_ID.match, texts(row))))
+    return next(marked, 0)
 
-    Without a `body`, only the wording that survey tools use counts.
+
+def _has_subheadings(row: Row) -> bool:
+    return not _SUBHEADINGS.isdisjoint(map(str.casefold, filled(row)))
+
+
+def _count_marked_rows(rows: Sequence[Row]) -> int:
+    """Count the leading rows that hold the wording of a survey tool's header."""
+    return _count_import_rows(rows) or len(list(takewhile(_has_subheadings, rows[:3])))
+
+
+def count_extra_rows(names: Row, rows: Sequence[Row], body: Body) -> int:
+    """Count the leading `rows` that hold question text, units or import ids.
+
+    The `body` holds them and the row of `names`, which a question's text may repeat.
     """
+    if marked := _count_import_rows(rows):
+        return marked
+    body = body.without(names)
+    tidy = sum(
+        sum(times == 1 for times in tally.values()) <= 3 and len(tally) < body.n_rows / 3
+        for tally in body.columns
+        if tally
+    )
     for at, row in enumerate(rows[:3]):
-        if any(_IMPORT_ID.match(text) for text in texts(row)):
-            return at + 1
-    for at, row in enumerate(rows[:3]):
-        words = filled(row)
-        if not _SUBHEADINGS.isdisjoint(map(str.casefold, words)) and not (
-            body and any(body.votes(row, own=1))
-        ):
-            continue
-        if body is None:
-            return at
-        votes = body.votes(row, own=1)
-        if any(votes) or any(map(_is_number, words)):
-            return at
+        words, votes = filled(row), body.votes(row, own=1)
         varied = len(set(words)) == len(words)
-        tidy = sum(
-            sum(times == 1 for times in tally.values()) <= 3 and len(tally) < body.n_rows / 3
-            for tally in body.columns
-            if tally
-        )
-        questions = bool(votes) and 2 * sum(map(_is_question, words)) >= len(votes)
         wordy = 2 * sum(len(text.split()) > 2 for text in words) >= len(words)
-        if not (
-            questions or _is_units(row, body) or (varied and len(votes) >= 2 and tidy >= 3 - wordy)
+        if any(votes) or not (
+            _has_subheadings(row)
+            or _describes(names, row, votes, fewest_questions=1)
+            or (
+                not any(map(_is_number, words))
+                and (_is_units(row, body) or (varied and len(votes) >= 2 and tidy >= 3 - wordy))
+            )
         ):
             return at
-    return min(3, len(rows) - 1)
+    return max(0, min(3, len(rows) - 1))
+
+
+def _describes(names: Row, row: Row, votes: list[bool], *, fewest_questions: int) -> bool:
+    """Say whether a row plainly describes its columns: it asks, or spells out their names."""
+    words = filled(row)
+    if not votes or any(votes):
+        return False
+    echoes = sum(
+        _letters(name) == _letters(text) != "" for name, text in zip(names, row, strict=False)
+    )
+    if echoes >= 2:
+        return True
+    return not any(map(_is_number, words)) and (
+        sum(map(_is_question, words)) >= max(fewest_questions, len(votes) / 2)
+        or (len(votes) >= MANY_STRANGERS and 2 * len(set(words)) > len(words))
+    )
+
+
+def _letters(text: Any) -> str:
+    return "".join(filter(str.isalpha, str(text).casefold()))
 
 
 def _is_question(text: str) -> bool:
     return "?" in text and len(text) > 3
 
 
-def count_extra_frame_rows(frame: pd.DataFrame, header_rows: int | None) -> int:
-    """Count the header rows that another reader left at the top of a frame."""
-    if header_rows is not None:
-        return header_rows - 1
+def count_extra_frame_rows(frame: pd.DataFrame) -> int:
+    """Count the header rows that another reader left at the top of a frame.
+
+    Most frames have none, so only plain evidence counts.
+    """
     if len(frame) < 3 or not any(dtype.kind in "OU" for dtype in frame.dtypes):
         return 0
     top = [frame_row(frame, at) for at in range(2)]
-    for at, row in enumerate(top):
-        if any(map(_IMPORT_ID.match, row)):
-            return at + 1
+    if marked := _count_import_rows(top):
+        return marked
     if _frame_names_items(frame, top[0]):
         return 1
-    asked = [at for at, text in enumerate(top[0]) if _is_question(text) and " " in text]
-    if len(asked) < max(2, len(top[0]) / 2):
+    if any(Body(_sample_of(frame.iloc[:GLANCE_ROWS])).votes(top[0], own=1)):
         return 0
-    columns = [frame.iloc[:, at].astype(str) for at in asked]
-    return int(all((c == c.iloc[0]).sum() == 1 and c.nunique() < len(c) / 2 for c in columns))
+    votes = Body(_sample_of(frame)).votes(top[0], own=1)
+    return int(_describes(frame_names(frame), top[0], votes, fewest_questions=2))
 
 
 def frame_row(frame: pd.DataFrame, at: int) -> list[str]:

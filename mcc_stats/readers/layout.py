@@ -14,7 +14,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
 from mcc_stats.readers import headers
-from mcc_stats.readers.grid import Findings, Grid, Layout
+from mcc_stats.readers.grid import Layout, RawRows, ReadingLog
 from mcc_stats.readers.headers import SAMPLE_ROWS, Body, filled, texts
 from mcc_stats.readers.metadata import ColumnMetadata
 from mcc_stats.table.options import Reading
@@ -24,7 +24,7 @@ MOST_FOOTNOTES = 10
 _FOOTNOTE = re.compile(r"(?i)(sources?|notes?)\s*:|#\s|```$|\(\d+ rows?( affected)?\)")
 
 
-def find_table(grid: Grid, reading: Reading, name: str, found: Findings) -> pd.DataFrame:
+def find_table(grid: RawRows, reading: Reading, name: str, found: ReadingLog) -> pd.DataFrame:
     """Return the table within `grid`, adding what was detected to `found`."""
     whole = grid[reading.skip_rows or 0 :]
     places = [at for at, row in enumerate(whole.rows) if is_filled(row)]
@@ -37,7 +37,7 @@ def find_table(grid: Grid, reading: Reading, name: str, found: Findings) -> pd.D
     titles = 0 if reading.skip_rows is not None else headers.count_title_rows(grid.rows, gaps, body)
     if titles:
         found.add(f"{_rows(titles, 'title ')} skipped", _skipped(grid[:titles], "above"))
-    below = Findings()
+    below = ReadingLog()
     grid = drop_footnotes(grid[titles:], gaps[titles:], body, below)
     if len(grid.rows) < len(places):
         body = Body(_sample(grid.rows))
@@ -58,11 +58,14 @@ def find_table(grid: Grid, reading: Reading, name: str, found: Findings) -> pd.D
         layout.names, layout.width = ["", *layout.names], layout.width + 1
         described = described and [ColumnMetadata(), *described]
         found.add("first column holds row names")
-    grid = Grid(even_out(grid, layout, name, found), grid.lines, grid.merged)
+    grid = RawRows(even_out(grid, layout, name, found), grid.lines, grid.merged)
     n_filled = len(grid.rows)
     if len(places) < len(whole.rows):
-        grid = _with_blank_rows(grid, whole, layout)
-    empty = places[-1] - places[0] + 1 - len(places) - (len(grid.rows) - n_filled)
+        # Below the last answer, only text tells a row of blanks from no row.
+        is_open = bool(layout.delimiter) and grid.lines[-1] == whole.lines[places[-1]]
+        grid = _with_blank_rows(grid, whole, layout, is_open)
+    end = max(places[-1], bisect_left(whole.lines, grid.lines[-1]))
+    empty = end - places[0] + 1 - len(places) - (len(grid.rows) - n_filled)
     if empty > 0:
         found.add(f"{_rows(empty, 'empty ')} skipped")
     values = np.array(grid.rows, dtype=object)
@@ -88,9 +91,10 @@ def key_of(row: Sequence[Any]) -> tuple[str, ...]:
     return tuple(texts(row))
 
 
-def _with_blank_rows(grid: Grid, whole: Grid, layout: Layout) -> Grid:
-    """Put back the rows of bare delimiters that lie within the table: they are respondents."""
+def _with_blank_rows(grid: RawRows, whole: RawRows, layout: Layout, is_open: bool) -> RawRows:
+    """Put back the rows of bare delimiters, who are respondents. An open table has no end."""
     last = max([grid.lines[-1], *(m.bottom for m in grid.merged if m.top == grid.lines[-1])])
+    last = whole.lines[-1] if is_open else last
     blank = [
         (line, ("",) * layout.width)
         for line, row in zip(whole.lines, whole.rows, strict=True)
@@ -99,10 +103,10 @@ def _with_blank_rows(grid: Grid, whole: Grid, layout: Layout) -> Grid:
     if not blank:
         return grid
     lines, rows = zip(*sorted([*zip(grid.lines, grid.rows, strict=True), *blank]), strict=True)
-    return Grid(list(rows), list(lines), grid.merged)
+    return RawRows(list(rows), list(lines), grid.merged)
 
 
-def _fill_merged(values: Any, grid: Grid, names: list[str] | None) -> None:
+def _fill_merged(values: Any, grid: RawRows, names: list[str] | None) -> None:
     """Give a merged label to each of its rows, in its first column and in any other with a name."""
     for top, bottom, left, right in grid.merged:
         start, stop = bisect_left(grid.lines, top), bisect_left(grid.lines, bottom + 1)
@@ -121,7 +125,7 @@ def _rows(number: int, kind: str = "") -> str:
     return f"{number:,} {kind}row{'s' * (number != 1)}"
 
 
-def _skipped(grid: Grid, where: str) -> Diagnostic:
+def _skipped(grid: RawRows, where: str) -> Diagnostic:
     shown = quote_some([" ".join(filled(row)) for row in grid.rows], 2)
     return Diagnostic(
         "skipped_lines",
@@ -133,7 +137,7 @@ def _skipped(grid: Grid, where: str) -> Diagnostic:
     )
 
 
-def drop_footnotes(grid: Grid, gaps: list[bool], body: Body, found: Findings) -> Grid:
+def drop_footnotes(grid: RawRows, gaps: list[bool], body: Body, found: ReadingLog) -> RawRows:
     """Return the rows without a closing total or notes. `gaps` marks those above an empty row."""
     count, rows = 0, grid.rows
     for back in range(1, min(MOST_FOOTNOTES, len(rows) - 1) if len(filled(rows[0])) > 1 else 0):
@@ -152,8 +156,8 @@ def drop_footnotes(grid: Grid, gaps: list[bool], body: Body, found: Findings) ->
 
 
 def _take_header(
-    grid: Grid, reading: Reading, body: Body, found: Findings, later: Findings
-) -> tuple[list[ColumnMetadata], Grid]:
+    grid: RawRows, reading: Reading, body: Body, found: ReadingLog, later: ReadingLog
+) -> tuple[list[ColumnMetadata], RawRows]:
     """Put the names in ``found.layout``. Return what else the header says, and the rows below."""
     first, line = grid.rows[0], grid.lines[0]
     copies = _header_copies(grid.rows, body)
@@ -190,7 +194,7 @@ def _take_header(
     elif bottom > line:
         extra = bisect_left(grid.lines, bottom + 1)
     else:
-        extra = max(0, headers.count_extra_rows(grid.rows[:4], body))
+        extra = headers.count_extra_rows(first, grid.rows[:4], body)
         if not extra and len(grid.rows) > 1 and headers.names_the_items(first, grid.rows[0], body):
             extra = 1
     below, described = grid[:extra], []
@@ -210,14 +214,14 @@ def _take_header(
     return described, grid
 
 
-def _run(grid: Grid, line: int, keys: list[tuple[str, ...]]) -> range:
+def _run(grid: RawRows, line: int, keys: list[tuple[str, ...]]) -> range:
     """Return the places of the rows after `line` if they are the rest of the header."""
     start = bisect_left(grid.lines, line)
     same = [key_of(row) for row in grid.rows[start : start + len(keys)]] == keys
     return range(start, start + len(keys) * same)
 
 
-def notice_copies(lines: list[int], found: Findings) -> None:
+def notice_copies(lines: list[int], found: ReadingLog) -> None:
     """Report the copies of the header on these lines."""
     note = Diagnostic(
         "repeated_header",
@@ -245,7 +249,7 @@ def _header_copies(rows: list[tuple[Any, ...]], body: Body) -> list[int]:
     return copies if apart and not elsewhere and len(copies) < len(rows) / 5 else []
 
 
-def choose_columns(holding: Sequence[bool], found: Findings) -> list[str]:
+def choose_columns(holding: Sequence[bool], found: ReadingLog) -> list[str]:
     """Note the fields that have a name or are `holding` a value as used, and name them."""
     layout, names = found.layout, found.layout.names
     layout.used = [at for at, holds in enumerate(holding) if holds or (names and names[at])]
@@ -262,7 +266,7 @@ def _has_row_names(rows: list[tuple[Any, ...]], lengths: Counter[int], width: in
     return len({row[0] for row in rows}) == len(rows) > 3
 
 
-def even_out(grid: Grid, layout: Layout, file: str, found: Findings) -> list[tuple[Any, ...]]:
+def even_out(grid: RawRows, layout: Layout, file: str, found: ReadingLog) -> list[tuple[Any, ...]]:
     """Give every row the table's width, refusing one that is too long."""
     width, names = layout.width, layout.names
     if set(map(len, grid.rows)) == {width}:
@@ -294,7 +298,7 @@ def even_out(grid: Grid, layout: Layout, file: str, found: Findings) -> list[tup
     return [(row + ("",) * (width - len(row)))[:width] for row in grid.rows]
 
 
-def name_columns(names: list[str], found: Findings) -> list[str]:
+def name_columns(names: list[str], found: ReadingLog) -> list[str]:
     """Number the later columns of a repeated name."""
     taken, seen, final = set(names), set(), []
     for name in names:

@@ -16,7 +16,7 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.readers import layout as rules
 from mcc_stats.readers.bytes_to_text import decode, refuse_packing
 from mcc_stats.readers.delimited import notice_swallowed_rows, parse
-from mcc_stats.readers.grid import Findings, Grid
+from mcc_stats.readers.grid import RawRows, ReadingLog
 from mcc_stats.readers.headers import SAMPLE_ROWS, Body
 
 BATCH_FIELDS = 1_000_000
@@ -47,7 +47,7 @@ def last_bytes(file: Path, size: int) -> bytes:
     return b"".join(blocks)[-size:]
 
 
-def find_encoding(file: Path, found: Findings) -> str:
+def find_encoding(file: Path, found: ReadingLog) -> str:
     """Return the encoding of a file whose top was read as UTF-8, from all its lines."""
     accented: dict[bytes, None] = {}
     with open_bytes(file) as stream:
@@ -71,11 +71,11 @@ def find_encoding(file: Path, found: Findings) -> str:
     return encoding
 
 
-def read_batches(file: Path, quoting: str, found: Findings) -> Iterator[list[tuple[str, ...]]]:
+def read_batches(file: Path, quoting: str, found: ReadingLog) -> Iterator[list[tuple[str, ...]]]:
     """Yield the rows of people below the header that ``found.layout`` describes."""
     layout, name = found.layout, repr(str(file))
     size = max(BATCH_FIELDS // layout.width, 3 * rules.MOST_FOOTNOTES)
-    pending, copies, done = Grid([], []), [], 0
+    pending, copies, done = RawRows([], []), [], 0
     start: list[tuple[str, ...]] = []
     expected: list[tuple[str, ...]] = []
     for line, row in _rows(file, quoting, found):
@@ -104,22 +104,22 @@ def read_batches(file: Path, quoting: str, found: Findings) -> Iterator[list[tup
         rules.notice_copies(copies, found)
 
 
-def without_ending(grid: Grid, start: list[tuple[str, ...]], found: Findings) -> Grid:
-    """Return the last rows of a file without footnotes and empty rows, given its first rows."""
+def without_ending(grid: RawRows, start: list[tuple[str, ...]], found: ReadingLog) -> RawRows:
+    """Return the last rows of a file without any footnotes, given its first rows."""
     places = [at for at, row in enumerate(grid.rows) if rules.is_filled(row)]
     if not places:
-        return grid[:0]
+        return grid
     gaps = [after > before + 1 for before, after in pairwise(places)] + [False]
     filled = grid.take(places)
     body = Body([*start, *filled.rows[-SAMPLE_ROWS:]])
     # The test of a table's width looks at the first row, which here may be a sparse one.
     widest = max([*start[:20], *filled.rows[:20]], key=lambda row: sum(map(bool, row)))
-    headed = Grid([widest, *filled.rows], [0, *filled.lines])
+    headed = RawRows([widest, *filled.rows], [0, *filled.lines])
     kept = len(rules.drop_footnotes(headed, [False, *gaps], body, found).rows) - 1
-    return grid[: places[kept - 1] + 1]
+    return grid if kept == len(places) else grid[: places[kept - 1] + 1]
 
 
-def _rows(file: Path, quoting: str, found: Findings) -> Iterator[tuple[int, tuple[str, ...]]]:
+def _rows(file: Path, quoting: str, found: ReadingLog) -> Iterator[tuple[int, tuple[str, ...]]]:
     layout, name = found.layout, repr(str(file))
 
     def lines(text: IO[str]) -> Iterator[str]:
@@ -143,11 +143,11 @@ def _rows(file: Path, quoting: str, found: Findings) -> Iterator[tuple[int, tupl
             raise DataError(f"{name} is not valid {layout.encoding}; save it as UTF-8.") from None
 
 
-def _finish(grid: Grid, done: int, name: str, found: Findings) -> list[tuple[str, ...]]:
+def _finish(grid: RawRows, done: int, name: str, found: ReadingLog) -> list[tuple[str, ...]]:
     """Drop empty lines, note blank rows, and give all the table's width."""
     layout, late = found.layout, replace(found, phrases=[], notes=[])
     late.notes += notice_swallowed_rows(grid, layout.delimiter)
-    kept = Grid([], [])
+    kept = RawRows([], [])
     for line, row in zip(grid.lines, grid.rows, strict=True):
         if not rules.is_filled(row):
             if len(row) < 2:

@@ -91,8 +91,8 @@ def test_a_label_merged_over_two_columns():
 def test_a_row_of_bare_delimiters_is_a_respondent(missing):
     text = "a,b\n,\n" + "x,p\ny,q\n" * 4 + "\n,\nx,q\n,\n,\n"
     fit = ms.cluster(stream(text), missing=missing)
-    assert (fit.table.total, fit.table.n_blank) == (9, 2)
-    assert np.flatnonzero(fit.labels < 0).tolist() == [0, 9]
+    assert (fit.table.total, fit.table.n_blank) == (9, 4)
+    assert np.flatnonzero(fit.labels < 0).tolist() == [0, 9, 11, 12]
     assert fit.predict(stream(text)).equals(fit.labels)
 
 
