@@ -3,6 +3,8 @@ from ._utils.diagnostic import Diagnostic
 from ._utils.errors import DataError, MCCWarning
 from ._version import __version__
 from .analysis import Analysis, analyze
+from .applying.tool import TypingTool, typing_tool
+from .applying.tracking import Tracking, track
 from .clustering.comparison import compare_classes, structure
 from .clustering.fitting import cluster
 from .clustering.gradients import Structure
@@ -52,6 +54,8 @@ __all__ = [
     "Stability",
     "Structure",
     "Table",
+    "Tracking",
+    "TypingTool",
     "__version__",
     "analyze",
     "cluster",
@@ -66,4 +70,6 @@ __all__ = [
     "stability",
     "structure",
     "tabulate",
+    "track",
+    "typing_tool",
 ]

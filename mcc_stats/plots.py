@@ -17,6 +17,7 @@ from mcc_stats.reporting.figures.clusters import cell_forest, cluster_profiles, 
 from mcc_stats.reporting.figures.draws import cluster_count, coassignment_matrix
 from mcc_stats.reporting.figures.evidence import cell_residuals, null_distribution, pair_association
 from mcc_stats.reporting.figures.people import diverging_bars, people_map
+from mcc_stats.reporting.figures.waves import wave_flows, wave_shares
 
 __all__ = [
     "bubble_table",
@@ -30,4 +31,6 @@ __all__ = [
     "null_distribution",
     "pair_association",
     "people_map",
+    "wave_flows",
+    "wave_shares",
 ]

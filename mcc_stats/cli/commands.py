@@ -7,7 +7,6 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,10 @@ from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.backends.opening import open_for_table, open_rows
 from mcc_stats.backends.source import Backend
+from mcc_stats.cli.applying import run_track, run_typing
 from mcc_stats.cli.options import cluster_names, library_options, reading_options
-from mcc_stats.cli.streams import show, show_json, tell
+from mcc_stats.cli.results import check_report_path, print_result, tell_reading, write_report
+from mcc_stats.cli.streams import show_json, tell
 from mcc_stats.cli.wording import as_flags
 from mcc_stats.cli.writing import check_destination, table_format, write_table
 from mcc_stats.loglinear.independence import clusterability
@@ -37,24 +38,16 @@ _CAUTIONS = {
 
 def run_test(flags: Namespace) -> None:
     """Print the clusterability test."""
-    _print(_compute(clusterability, flags.file, flags), flags)
+    print_result(_compute(clusterability, flags.file, flags), flags)
 
 
 def run_report(flags: Namespace) -> None:
     """Print the analysis, and write it as a page or a workbook."""
-    suffix = Path(flags.output or "").suffix.lower()
-    if flags.output is not None and suffix not in (".html", ".htm", ".xlsx"):
-        raise DataError(
-            f"report writes a page or a workbook, so end {flags.output!r} in .html or .xlsx; "
-            "to write labelled rows, use cluster."
-        )
+    check_report_path(flags, "use cluster")
     _check_outputs(flags)
     analysis = _analyze(flags.file, flags)
-    if flags.output is not None:
-        shown = _with_flags(analysis)
-        (shown.to_excel if suffix == ".xlsx" else shown.to_html)(flags.output)
-        tell(f"wrote the report to {flags.output}")
-    _print(analysis, flags)
+    write_report(analysis, flags.output, "the report")
+    print_result(analysis, flags)
 
 
 def run_cluster(flags: Namespace) -> None:
@@ -70,7 +63,7 @@ def run_cluster(flags: Namespace) -> None:
     if flags.json:
         show_json({**_verdict(analysis), **to_record(analysis.clustering)})
     elif flags.output != "-":
-        _print(analysis, flags)
+        print_result(analysis, flags)
 
 
 def run_predict(flags: Namespace) -> None:
@@ -81,9 +74,7 @@ def run_predict(flags: Namespace) -> None:
     analysis = load(flags.saved).rename(cluster_names(flags))
     table, asked = analysis.clustering.table, Reading(**reading_options(flags))
     rows = open_for_table(flags.file, table, asked)
-    tell(f"read {rows.description}")
-    for note in rows.diagnostics:
-        tell(f"{note.severity}: {as_flags(note.message)}")
+    tell_reading(rows)
     labelled, added = _label(analysis, rows, flags)
     _caution(analysis)
     if flags.json:
@@ -96,6 +87,8 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "cluster": run_cluster,
     "report": run_report,
     "predict": run_predict,
+    "typing": run_typing,
+    "track": run_track,
 }
 
 
@@ -135,18 +128,6 @@ def _compute(function: Callable[..., Any], data: Any, flags: Namespace) -> Any:
         if note.severity == "warning" and (not summarised or note in test.table.diagnostics):
             tell(f"warning: {as_flags(note.message)}")
     return result
-
-
-def _print(result: Any, flags: Namespace) -> None:
-    if flags.json:
-        show_json(to_record(result))
-        return
-    show(repr(_with_flags(result)))
-
-
-def _with_flags(result: Any) -> Any:
-    notes = tuple(replace(note, advice=as_flags(note.advice)) for note in result.diagnostics)
-    return replace(result, diagnostics=notes)
 
 
 def _readable_twice(path: str) -> Any:

@@ -12,9 +12,14 @@ _EXAMPLES = """examples:
   mcc-stats report survey.csv -o report.html
   mcc-stats test titanic.csv --columns Class,Sex,Survived --counts Freq
   mcc-stats cluster survey.xlsx -o labelled.xlsx --save survey.mcc
-  mcc-stats predict survey.mcc new.csv -o labelled.csv"""
+  mcc-stats predict survey.mcc new.csv -o labelled.csv
+  mcc-stats typing survey.mcc -o tool.xlsx
+  mcc-stats track survey.mcc 2025.csv 2026.csv -o tracking.html"""
 _FILE = "a CSV, Excel, Parquet, JSON Lines, SPSS or Stata file, a folder, a glob, or - for stdin"
+_TO_TYPE = "rows to label, which need only the tool's questions"
 _ROWS = "write every row with its cluster and confidence: .csv, .tsv, .xlsx, .parquet, - for stdout"
+# The operands of the subcommands that start from a saved analysis.
+_SAVED = {"predict": "SAVED FILE", "typing": "SAVED [FILE]", "track": "SAVED FILE [FILE ...]"}
 _ROW_FLAGS = {
     "--probabilities": "add each row's probability of each cluster",
     "--scores": "add each row's position on each gradient",
@@ -34,7 +39,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Return the parser of `mcc-stats` and its four subcommands."""
+    """Return the parser of `mcc-stats` and its subcommands."""
     parser = _Parser(
         prog="mcc-stats",
         description="Is there anything to cluster in a table of categorical data,\n"
@@ -46,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def add(name: str, summary: str, output: str | None, *groups: Any) -> None:
-        operands = "SAVED FILE" if name == "predict" else "FILE"
+        operands = _SAVED.get(name, "FILE")
         command = commands.add_parser(
             name,
             prog=f"mcc-stats {name}",
@@ -54,15 +59,20 @@ def build_parser() -> argparse.ArgumentParser:
             help=summary,
             description=f"{summary.capitalize()}.",
         )
-        if name == "predict":
+        if name in _SAVED:
             command.add_argument("saved", metavar="SAVED", help="an analysis written by --save")
-        command.add_argument("file", metavar="FILE", help=_FILE)
+        if name == "track":
+            command.add_argument("files", metavar="FILE", nargs="+", help="the waves, in order")
+        elif name == "typing":
+            command.add_argument("file", metavar="FILE", nargs="?", default=None, help=_TO_TYPE)
+        else:
+            command.add_argument("file", metavar="FILE", help=_FILE)
         command.set_defaults(output=None, save=None)
         if output:
             command.add_argument("-o", "--output", metavar="PATH", help=output)
         if _clustering in groups:
             command.add_argument("--save", metavar="PATH", help="save the analysis, for predict")
-        if _clustering in groups or name == "predict":
+        if _clustering in groups or name in _SAVED:
             command.add_argument("--names", **list_flag("A,B|0=A", "names for the clusters"))
         if name in ("cluster", "predict"):
             for flag, text in _ROW_FLAGS.items():
@@ -97,7 +107,43 @@ def build_parser() -> argparse.ArgumentParser:
         f"{_ROWS} (the default)",
         add_reading_flags,
     )
+    add(
+        "typing",
+        "choose the few questions that put a new person in a cluster",
+        "write the tool (.xlsx) or a page on it (.html); with FILE, the labelled rows",
+        _typing,
+        add_reading_flags,
+    )
+    add(
+        "track",
+        "follow the clusters' shares, and people's moves, over waves",
+        "write the report: a page (.html) or a workbook (.xlsx)",
+        _tracking,
+        add_reading_flags,
+    )
     return parser
+
+
+def _typing(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the questions").add_argument
+    add(
+        "--questions",
+        type=_number_or_auto,
+        metavar="N",
+        help="how many to ask (default: auto, until another adds little)",
+    )
+    add("--include", **list_flag("A,B", "columns that must be asked"))
+    add("--exclude", **list_flag("A,B", "columns that must not be asked"))
+    command.add_argument("--probabilities", action="store_true", help=_ROW_FLAGS["--probabilities"])
+
+
+def _tracking(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the waves").add_argument
+    add("--wave", metavar="NAME", help="the column that names the wave, if one file holds all")
+    add("--wave-names", **list_flag("A,B", "names for the waves (default: those of the files)"))
+    add("--id", metavar="NAME", help="the column that names the same person in every wave")
+    for role in ("weights", "strata", "psu", "counts"):
+        add(f"--{role}", metavar="NAME", help=f"the column of {role} (default: the analysis's)")
 
 
 def _testing(command: argparse.ArgumentParser) -> None:

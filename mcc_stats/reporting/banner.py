@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
 from mcc_stats.uncertainty.placement import firm_shares, likely_counts
 
 if TYPE_CHECKING:
+    from mcc_stats._utils.diagnostic import Diagnostic
     from mcc_stats.analysis import Analysis
     from mcc_stats.table.table import Table
 
@@ -178,6 +180,19 @@ def _cautions(analysis: Analysis) -> list[tuple[str, str]]:
     return [*quoted[:room], *doubts, *quoted[room:]]
 
 
+def cautions_of(diagnostics: Sequence[Diagnostic]) -> tuple[list[tuple[str, str]], str]:
+    """The first warnings for a banner, and a sentence on the rest."""
+    return _first(
+        [(item.finding, item.meaning) for item in diagnostics if item.severity == "warning"]
+    )
+
+
+def _first(cautions: list[tuple[str, str]]) -> tuple[list[tuple[str, str]], str]:
+    hidden = len(cautions) - MOST_CAUTIONS
+    rest = f"See {counted(hidden, 'more warning')} under Diagnostics." if hidden > 0 else ""
+    return cautions[:MOST_CAUTIONS], rest
+
+
 def is_weighted(table: Table) -> bool:
     """Whether some respondents count for more than others."""
     return bool(np.ptp(table.respondents.weights) > 0)
@@ -219,14 +234,7 @@ def banner_of(analysis: Analysis) -> Banner:
     if _warns_of(analysis, "most_columns_left_out"):
         headline += " (but most columns were left out)"
     cautions = _cautions(analysis)
-    hidden, data = len(cautions) - MOST_CAUTIONS, describe_data(analysis.test.table)
+    data = describe_data(analysis.test.table)
     if not cautions and all(item.severity != "warning" for item in analysis.diagnostics):
         data += " The checks raised no warning."
-    return Banner(
-        headline,
-        lead,
-        cautions[:MOST_CAUTIONS],
-        f"See {counted(hidden, 'more warning')} under Diagnostics." if hidden > 0 else "",
-        _figures(analysis),
-        data,
-    )
+    return Banner(headline, lead, *_first(cautions), _figures(analysis), data)

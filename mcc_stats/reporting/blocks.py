@@ -42,13 +42,15 @@ class Card:
 class Grid:
     """A small table. The first `text_columns` columns hold words and the rest numbers.
 
-    A page draws the figures of column `bars`, which lie between 0 and 1, as bars too.
+    A page draws the figures of column `bars`, which lie between 0 and 1, as bars too. If the grid
+    is `shaded`, it tints each share by its size.
     """
 
     header: list[str]
     rows: list[list[str]]
     text_columns: int = 1
     bars: int | None = None
+    shaded: bool = False
 
 
 class Trait(NamedTuple):
@@ -83,9 +85,18 @@ class Portraits:
 
 @dataclass(frozen=True)
 class Drawing:
-    """What only HTML can show: the macro of that `kind` in drawings.html draws `source`."""
+    """What only HTML can show: the templates' macro of that `kind` draws `source`."""
 
-    kind: Literal["people_map", "bubbles", "flows", "questions", "histogram"]
+    kind: Literal[
+        "people_map",
+        "bubbles",
+        "flows",
+        "questions",
+        "histogram",
+        "accuracy_curve",
+        "wave_shares",
+        "wave_flows",
+    ]
     source: Any
     caption: str = ""
 

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats.reporting import comparisons, evidence, findings, wording
-from mcc_stats.reporting.banner import describe_data, presents_clusters
+from mcc_stats.reporting.applying.questionnaire import typing_banner, typing_sections
+from mcc_stats.reporting.applying.waves import tracking_banner, tracking_sections
+from mcc_stats.reporting.banner import Banner, banner_of, describe_data, presents_clusters
 from mcc_stats.reporting.blocks import Block, Grid, Section
 from mcc_stats.reporting.evidence import diagnostics_sections
 from mcc_stats.reporting.names import Names
@@ -190,15 +192,28 @@ _OUTLINES: dict[str, Callable[[Any], list[Section]]] = {
     "Stability": _stability,
     "Structure": _structure,
     "Analysis": _brief_evidence,
+    "TypingTool": typing_sections,
+    "Tracking": tracking_sections,
     "Route": _route,
     "ClusterTree": _tree,
     "ExplainedAssociation": _explained,
     "Diagnostic": lambda item: [Section(item.code, [evidence.diagnostic_card(item)])],
 }
+_BANNERS: dict[str, Callable[[Any], Banner]] = {
+    "Analysis": banner_of,
+    "TypingTool": typing_banner,
+    "Tracking": tracking_banner,
+}
+
+
+def top_of(result: Any) -> Banner | None:
+    """The banner of a result that has one."""
+    word = _BANNERS.get(type(result).__name__)
+    return word(result) if word else None
 
 
 def outline(result: Any, *, with_map: bool) -> list[Section]:
-    """The summary of any result. That of an analysis follows its banner."""
+    """The summary of any result. It follows the banner, if there is one."""
     sections = _OUTLINES.get(type(result).__name__, _any_record)(result)
     if type(result).__name__ == "Analysis":
         sections = main_findings(result, with_map=with_map) + sections

@@ -15,6 +15,8 @@ from mcc_stats.uncertainty.placement import firm_shares, likely_counts
 
 if TYPE_CHECKING:
     from mcc_stats.analysis import Analysis
+    from mcc_stats.applying.tool import TypingTool
+    from mcc_stats.applying.tracking import Tracking
     from mcc_stats.clustering.gradients import Structure
     from mcc_stats.clustering.result import Clustering
     from mcc_stats.loglinear.result import Clusterability
@@ -145,6 +147,41 @@ def _analysis(analysis: Analysis) -> dict[str, Any]:
     }
 
 
+def _typing_tool(tool: TypingTool) -> dict[str, Any]:
+    clusters = tool.clusters.assign(
+        name=tool.clustering.names,
+        intercept=tool.intercepts,
+        confusion=list(tool.confusion.drop(columns=-1).to_numpy()),
+        unanswered=tool.confusion[-1],
+    )
+    terms = zip(tool.coefficients.index, tool.coefficients.to_numpy(), strict=True)
+    return {
+        "questions": tool.questions,
+        "accuracy": tool.accuracy.reset_index(),
+        "clusters": clusters.reset_index(),
+        "coefficients": [
+            {"variable": variable, "level": level, "values": row}
+            for (variable, level), row in terms
+        ],
+    }
+
+
+def _tracking(tracking: Tracking) -> dict[str, Any]:
+    shares = tracking.intervals.assign(share=tracking.shares.to_numpy().ravel())
+    rows = {name: list(getattr(tracking, name).to_numpy()) for name in ("transitions", "flows")}
+    return {
+        "method": tracking.method,
+        "names": tracking.clustering.names,
+        "waves": tracking.waves.reset_index(),
+        "shares": shares.reset_index(),
+        "changes": tracking.changes.reset_index(),
+        "panel": tracking.panel.reset_index(),
+        "transitions": tracking.flows.index.to_frame(index=False).assign(
+            shares=rows["transitions"], flows=rows["flows"]
+        ),
+    }
+
+
 _RECORDS: dict[str, Callable[[Any], dict[str, Any]]] = {
     "Table": _table,
     "Clusterability": _clusterability,
@@ -152,6 +189,8 @@ _RECORDS: dict[str, Callable[[Any], dict[str, Any]]] = {
     "Structure": _structure,
     "Stability": _stability,
     "Analysis": _analysis,
+    "TypingTool": _typing_tool,
+    "Tracking": _tracking,
 }
 
 

@@ -4,7 +4,6 @@ import textwrap
 from itertools import zip_longest
 
 from mcc_stats.analysis import Analysis
-from mcc_stats.reporting.banner import banner_of
 from mcc_stats.reporting.blocks import (
     Block,
     Card,
@@ -15,7 +14,7 @@ from mcc_stats.reporting.blocks import (
     Section,
     Trait,
 )
-from mcc_stats.reporting.outline import outline
+from mcc_stats.reporting.outline import outline, top_of
 from mcc_stats.reporting.wording import printable
 
 WIDTH = 88
@@ -93,17 +92,19 @@ def _block(block: Block) -> list[str]:
     return _wrap(block)
 
 
-def _banner(analysis: Analysis) -> Section:
-    banner = banner_of(analysis)
+def _banner(result: object) -> list[Section]:
+    if (banner := top_of(result)) is None:
+        return []
     cautions = [f"Beware: {finding} {meaning}" for finding, meaning in banner.cautions]
     blocks = filter(None, [banner.lead, *cautions, banner.more_cautions, f"Data: {banner.data}"])
-    return Section(f"{banner.headline} (verdict: {analysis.verdict})", list(blocks))
+    verdict = f" (verdict: {result.verdict})" if isinstance(result, Analysis) else ""
+    return [Section(banner.headline + verdict, list(blocks))]
 
 
 def summarise(result: object) -> str:
     """Describe a result in plain text."""
-    top, parts = [_banner(result)] if isinstance(result, Analysis) else [], []
-    for section in top + outline(result, with_map=False):
+    parts = []
+    for section in _banner(result) + outline(result, with_map=False):
         title = _wrap(section.title)
         body = [line for block in section.blocks for line in _block(block)]
         parts.append("\n".join([*title, "-" * max(map(len, title)), *body]).rstrip())

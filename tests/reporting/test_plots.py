@@ -23,7 +23,7 @@ def widths(bars):
     return np.array([bar.get_width() for bar in bars])
 
 
-@pytest.mark.parametrize("plot", ms.plots.__all__)
+@pytest.mark.parametrize("plot", [name for name in ms.plots.__all__ if "wave" not in name])
 def test_every_plot_draws_a_survey_inside_its_figure(analysis, plot):
     ax = axes()
     assert getattr(ms.plots, plot)(analysis("survey" if "bars" in plot else "wide"), ax=ax) is ax

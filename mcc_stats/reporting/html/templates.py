@@ -4,6 +4,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from mcc_stats.reporting import wording
+from mcc_stats.reporting.applying import drawings as applied
 from mcc_stats.reporting.figures.palette import N_COLOURS, cluster_colour, text_colour
 from mcc_stats.reporting.html import drawings
 from mcc_stats.uncertainty.contrasts import SMALL_BASE
@@ -32,7 +33,7 @@ def _environment() -> "jinja2.Environment":
     )
     colours = [(colour, text_colour(colour)) for colour in map(cluster_colour, range(N_COLOURS))]
     environment.globals.update(
-        draw=drawings, wording=wording, colours=colours, small_base=SMALL_BASE
+        draw=drawings, applied=applied, wording=wording, colours=colours, small_base=SMALL_BASE
     )
     return environment
 

@@ -1,0 +1,1 @@
+"""What a finished segmentation is used for: typing new people, and tracking it over waves."""

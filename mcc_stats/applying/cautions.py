@@ -1,0 +1,107 @@
+"""What can break a comparison of waves, as diagnostics."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from mcc_stats._utils.diagnostic import Diagnostic, listed
+from mcc_stats._utils.phrases import option
+from mcc_stats.applying.drift import Drift
+from mcc_stats.applying.measuring import Measured
+from mcc_stats.clustering.result import Clustering
+from mcc_stats.clustering.wide import WideModel
+
+# Conventions: transitions are doubtful with fewer matched people than this, or a smaller share.
+FEW_MATCHED, LEAST_KEPT = 100, 0.5
+
+
+def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnostic]:
+    """Return what is amiss in one wave."""
+    wave, notes = measured.wave, list(measured.wave.notes)
+    if wave.lacking:
+        is_counted = method == "counted"
+        notes.append(
+            Diagnostic(
+                "questions_lacking",
+                f"{wave.name} has no answers to {listed([repr(each) for each in wave.lacking])}.",
+                "Its people are put with those who answered the rest most like them, so its shares "
+                "cannot be compared with those of a whole wave."
+                if is_counted
+                else "They count as unanswered, which widens that wave's intervals.",
+                "If they were asked under other names, rename the columns.",
+                "warning" if is_counted else "note",
+                tuple(map(str, wave.lacking)),
+            )
+        )
+    if measured.drifts:
+        notes.append(_notice_drift(fit, measured))
+    if measured.drifts and not measured.is_mended:
+        notes.append(
+            Diagnostic(
+                "segments_changed",
+                f"Too many questions have drifted in {wave.name} to set them aside.",
+                "These are no longer the same clusters, so that wave's shares cannot be compared "
+                "with the others'.",
+                "Check that it was coded as the fitted data was. If so, analyse it afresh.",
+                "warning",
+            )
+        )
+    return notes
+
+
+def _notice_drift(fit: Clustering, measured: Measured) -> Diagnostic:
+    assert isinstance(fit.model, WideModel)
+    table, first = fit.table, measured.drifts[0]
+    members = fit.model.answers_of(table.codes).members
+    names = [table.variables[at] for drift in measured.drifts for at in members[drift.variable]]
+    variable, level = _answer_of(fit, fit.model, first)
+    more = "" if measured.is_mended else ", and perhaps more"
+    return Diagnostic(
+        "question_drifted",
+        f"In {measured.wave.name}, the clusters no longer answer "
+        f"{listed([repr(name) for name in names], 8)}{more} as they did in the fit. In "
+        f"{fit.names[first.cluster]}, the share giving {level!r} to {variable!r} went from "
+        f"{first.before:.0%} to {first.after:.0%}.",
+        "A change in a question or its meaning would pass for a change in the clusters' sizes."
+        + " Such questions count as unanswered in that wave." * measured.is_mended,
+        "Check the wording, the order and the coding of the answers.",
+        "warning",
+        tuple(map(str, names)),
+    )
+
+
+def _answer_of(fit: Clustering, model: WideModel, drift: Drift) -> tuple[Hashable, Hashable]:
+    """Return the table's variable and level for one of the model's, which may join several."""
+    table, answers = fit.table, model.answers_of(fit.table.codes)
+    position = answers.members[drift.variable][0]
+    people = table.counts * (answers.codes[:, drift.variable] == drift.level)
+    level = int(np.bincount(table.codes[:, position], people).argmax())
+    return table.variables[position], table.levels[position][level]
+
+
+def check_panel(panel: pd.DataFrame, method: str) -> list[Diagnostic]:
+    """Return what the transitions assume, and where they rest on few people."""
+    notes = [
+        Diagnostic(
+            "few_matched",
+            f"Only {row.matched:,} of the {row.matched + row.left:,} people of {row.Index} are "
+            f"found in {row.next}.",
+            "The transitions describe those alone, and may not hold for the others.",
+            "Check that " + option("id") + " is written in the same way in both waves.",
+            "warning",
+        )
+        for row in panel.itertuples()
+        if row.matched < max(FEW_MATCHED, LEAST_KEPT * (row.matched + row.left))
+    ]
+    if len(panel) and method == "latent":
+        notes.append(
+            Diagnostic(
+                "transitions_assume_independence",
+                "The transitions assume that a person's answers are independent across waves, "
+                "given their clusters.",
+                "If people repeat their answers out of habit, staying is overstated.",
+                "Take the moves as a lower bound if the waves were close together.",
+            )
+        )
+    return notes

@@ -1,0 +1,150 @@
+"""Measure the clusters in a wave: by a latent model where there is one, and else by counting."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats.applying.drift import Drift, Tally, worst_drift
+from mcc_stats.applying.fit_error import FitError, shares_of
+from mcc_stats.applying.fitted import variables_of
+from mcc_stats.applying.shares import Shares, likeliest_shares, posterior_of
+from mcc_stats.applying.waves import Wave
+from mcc_stats.clustering.model import Model
+from mcc_stats.clustering.wide import WideModel
+from mcc_stats.latent.mixture import Mixture
+
+# A convention: drifted questions are set aside only while at least this share of them are sound.
+LEAST_SOUND = 2 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One wave's `shares` of the clusters.
+
+    Attributes
+    ----------
+    likelihoods, influence : ndarray, shape (rows, K)
+        How well each cluster explains each row, up to a factor; and its effect on the shares.
+    derivatives : ndarray
+        How the shares move with the fit; empty if they are counted.
+    drifts : tuple of Drift
+    is_mended : bool
+        Whether the drifted questions were set aside.
+    """
+
+    wave: Wave
+    shares: Floats
+    likelihoods: Floats
+    influence: Floats
+    derivatives: Floats
+    drifts: tuple[Drift, ...] = ()
+    is_mended: bool = False
+
+
+class Gauge(ABC):
+    """A way to measure a fit's clusters in other samples."""
+
+    name: str
+
+    @abstractmethod
+    def measure(self, wave: Wave, n_waves: int) -> Measured:
+        """Return the shares of one of `n_waves` waves."""
+
+    @abstractmethod
+    def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:
+        """Return the shares, (K, K), of the pairs of clusters, from two waves' likelihoods."""
+
+    @abstractmethod
+    def fit_effects(self, waves: list[Measured]) -> Floats:
+        """Return each fitted cell's effect on each wave's shares, (waves, cells, K)."""
+
+
+def gauge_of(model: Model) -> Gauge:
+    """Return the gauge that suits a model."""
+    if isinstance(model, WideModel) and model.mixture is not None:
+        return _Latent(model, model.mixture)
+    return _Counting(model)
+
+
+class _Counting(Gauge):
+    """Clusters that are sets of cells, so that nobody is in the wrong one."""
+
+    name = "counted"
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def measure(self, wave: Wave, n_waves: int) -> Measured:
+        memberships = self.model.memberships(wave.codes)
+        labels = np.eye(memberships.shape[1])[memberships.argmax(axis=1)]
+        shares = np.average(labels, axis=0, weights=wave.mass)
+        return Measured(wave, shares, labels, (labels - shares) / wave.mass.sum(), np.empty(0))
+
+    def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:
+        return (before.T * mass) @ after / mass.sum()
+
+    def fit_effects(self, waves: list[Measured]) -> Floats:
+        return np.zeros((len(waves), self.model.table.n_cells, len(waves[0].shares)))
+
+
+class _Latent(Gauge):
+    """Classes whose probabilities of the answers stay as fitted, while their shares are free."""
+
+    name = "latent"
+
+    def __init__(self, model: WideModel, mixture: Mixture) -> None:
+        self.model, self.mixture, self.prior = model, mixture, shares_of(mixture)
+        responses = model.responses
+        self.levels = responses.levels
+        self.error = FitError(mixture, self.levels, responses.codes, model.table.counts)
+
+    def _likelihoods(self, codes: Ints) -> Floats:
+        return self.mixture.memberships(codes, self.levels.shape).astype(float) / self.prior
+
+    def measure(self, wave: Wave, n_waves: int) -> Measured:
+        table, model = self.model.table, self.model
+        # The fit is compared on the questions that the wave has.
+        fitted = table.codes.copy() if wave.lacking else table.codes
+        if wave.lacking:
+            fitted[:, variables_of(table, wave.lacking)] = -1
+        old, new = (model.answers_of(codes).codes for codes in (fitted, wave.codes))
+        spare = int((new >= 0).any(axis=0).sum() * (1 - LEAST_SOUND) + 1e-9)
+        drifts: list[Drift] = []
+        tried: list[tuple[Ints, Shares]] = []
+        # One drifted question misplaces people, and so makes others look drifted too.
+        while True:
+            aside = np.isin(np.arange(new.shape[1]), [drift.variable for drift in drifts])
+            before, after = (np.where(aside, -1, codes) for codes in (old, new))
+            shares = Shares(self._likelihoods(after), wave.mass)
+            tried = [*tried[:1], (after, shares)]
+            posterior = posterior_of(self._likelihoods(before), self.prior)
+            drift = worst_drift(
+                Tally(before, posterior, table.sample, self.levels),
+                Tally(after, shares.posterior, wave.sample, self.levels),
+                n_waves,
+            )
+            drifts += [drift] if drift else []
+            if drift is None or len(drifts) > spare:
+                break
+        is_mended = len(drifts) <= spare
+        codes, shares = tried[-1 if is_mended else 0]
+        derivatives = self.error.derivatives(codes, wave.mass, shares.values, shares.response)
+        return Measured(
+            wave,
+            shares.values,
+            shares.likelihoods,
+            shares.influence,
+            derivatives,
+            tuple(drifts),
+            is_mended,
+        )
+
+    def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:
+        pairs = (before[:, :, None] * after[:, None]).reshape(len(mass), -1)
+        return likeliest_shares(pairs, mass).reshape(before.shape[1], -1)
+
+    def fit_effects(self, waves: list[Measured]) -> Floats:
+        effects = self.error.influence(np.concatenate([each.derivatives for each in waves]))
+        return effects.reshape(len(effects), len(waves), -1).swapaxes(0, 1)

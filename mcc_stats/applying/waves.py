@@ -1,0 +1,241 @@
+"""Read the waves of a study: their answers as the fit codes them, their designs and their ids."""
+
+import re
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats._utils.phrases import option
+from mcc_stats.applying.fitted import narrowed, variables_of
+from mcc_stats.backends.memory import MemorySource
+from mcc_stats.backends.opening import open_for_table, open_rows
+from mcc_stats.backends.source import Source
+from mcc_stats.survey.roles import refuse_duplicates
+from mcc_stats.table.numbers import parse_counts
+from mcc_stats.table.options import ColumnFinder, Options, Reading
+from mcc_stats.table.respondents import Respondents
+from mcc_stats.table.table import Table
+from mcc_stats.table.values import quote_some, read_column
+from mcc_stats.tabulation.design import gather, read_design
+
+ROLES = ("weights", "strata", "psu", "counts")
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """The rows of one wave that count for somebody, each a group of `sample`.
+
+    Attributes
+    ----------
+    codes : ndarray, shape (rows, variables)
+        As `Table.encode` gives them, and -1 for a variable that was not asked.
+    lacking : list
+        The columns that the wave does not have, or that nobody in it answered.
+    ids, units : ndarray of text, or None
+        Each row's id, None for a blank one; and the name of its sampling unit.
+    n_blank : int
+        The rows that answered nothing, or are previews.
+    """
+
+    name: Hashable
+    codes: Ints
+    sample: Respondents
+    lacking: list[Hashable]
+    ids: Any
+    units: Any
+    n_blank: int
+    notes: tuple[Diagnostic, ...]
+
+    @property
+    def mass(self) -> Floats:
+        """The weighted people in each row."""
+        return self.sample.people * self.sample.weights
+
+
+def open_wave(data: Any, table: Table, asked: Reading | None = None) -> Source:
+    """Open rows as the fitted file was opened; or as they are, if they lack some of its columns."""
+    try:
+        return open_for_table(data, table, asked)
+    except DataError:
+        if hasattr(data, "seek"):
+            data.seek(0)
+        return open_rows(data, asked or Reading())
+
+
+def name_waves(waves: Any, column: Hashable | None, table: Table) -> Iterator[tuple[Hashable, Any]]:
+    """Yield each wave's name and data, in order."""
+    if column is not None:
+        yield from _split(open_wave(waves, table), column)
+    elif isinstance(waves, Mapping) and waves:
+        yield from waves.items()
+    else:
+        raise DataError(
+            'Give each wave a name, as in {"2025": first, "2026": second}, or give one data set '
+            "and name its column of waves with " + option("wave") + "."
+        )
+
+
+def _split(source: Source, column: Hashable) -> Iterator[tuple[Hashable, Source]]:
+    name = ColumnFinder(source.columns, source.aliases).one(column)
+    refuse_duplicates([name], source.columns)
+    frame = source.frame(source.columns)
+    frame = frame[_is_person(source, len(frame))]
+    found = read_column(frame[name])
+    if found.has_missing():
+        raise DataError(
+            f"The column of waves, {name!r}, is blank in {found.gaps().sum():,} rows; name their "
+            "wave there, or remove them."
+        )
+    seen = found.values if found.ordered else [found.values[at] for at in pd.unique(found.rows)]
+    present = {value for value, _ in found.present()}
+    names = [value for value in dict.fromkeys(seen) if value in present]
+    for each in names if found.ordered else _in_time_order(names):
+        rows = np.array([value == each for value in found.values])[found.rows]
+        yield each, MemorySource(frame[rows], None, metadata=source.metadata)
+
+
+def _in_time_order(names: list[Any]) -> list[Any]:
+    """Sort names that differ only in their numbers, years first. Others stay as they came.
+
+    >>> _in_time_order(["Q1 2026", "Q4 2025"]), _in_time_order(["pre", "post"])
+    (['Q4 2025', 'Q1 2026'], ['pre', 'post'])
+    """
+    if not any(isinstance(name, str) for name in names):
+        return sorted(names)
+    if len({re.sub(r"\d+", "0", str(name)) for name in names}) > 1:
+        return names
+
+    def numbers(name: Any) -> list[int]:
+        return [int(run) for run in sorted(re.findall(r"\d+", str(name)), key=lambda r: len(r) < 4)]
+
+    return sorted(names, key=numbers)
+
+
+def _is_person(source: Source, size: int) -> Bools:
+    rows = np.arange(size) >= source.header_rows
+    rows[np.asarray(source.blank_rows, int)] = False
+    return rows
+
+
+def read_wave(name: Hashable, data: Any, table: Table, given: Mapping[str, Hashable]) -> Wave:
+    """Read one wave. `given` names its columns by role; the fit's design supplies the others."""
+    try:
+        return _read(name, open_wave(data, table), table, given)
+    except DataError as error:
+        raise DataError(f"In wave {name!r}: " + error.args[0]) from None
+
+
+def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hashable]) -> Wave:
+    finder, notes = ColumnFinder(source.columns, source.aliases), []
+    asked = [
+        coding.column
+        for coding in table.codebook.codings
+        if any(finder.called(each) for each in (coding.column, *coding.aliases))
+    ]
+    if not asked:
+        finder.refuse(table.source_columns[0])
+    kept = variables_of(table, asked)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MCCWarning)
+        encoded = narrowed(table, kept, with_routing=True).encode(source)
+    notes += [_unseen(name, each.message) for each in caught if each.category is MCCWarning]
+    codes = np.full((len(encoded.codes), table.n_variables), -1, np.int32)
+    codes[:, kept] = encoded.codes
+
+    roles = {role: finder.one(column) for role, column in given.items()}
+    for role in ROLES:
+        column = getattr(table.codebook.options, role)
+        if role not in roles and column is not None:
+            if finder.called(column):
+                roles[role] = finder.one(column)
+            else:
+                notes.append(_undesigned(name, role, column))
+    refuse_duplicates(list(roles.values()), source.columns)
+    columns = list(dict.fromkeys(roles.values()))
+    frame = source.frame(columns) if columns else pd.DataFrame(index=encoded.index)
+    is_person = _is_person(source, len(codes))
+    sample, rows = _sample(frame, roles, table, is_person, ~encoded.dropped)
+
+    codes = codes[rows]
+    answered = ((codes >= 0) & (codes != table.missing_codes)).any(axis=0)
+    heard = {table.codebook.codings[at].column for at in np.flatnonzero(answered)}
+    lacking = [column for column in table.source_columns if column not in heard]
+    codes[:, variables_of(table, lacking)] = -1
+    texts = {role: _texts(frame[column])[rows] for role, column in roles.items()}
+    if "id" in roles:
+        _refuse_repeats(texts["id"], roles["id"])
+    units = texts["psu"] + "/" + texts.get("strata", "") if "psu" in roles else None
+    n_blank = int((is_person & encoded.dropped).sum()) + len(source.blank_rows)
+    return Wave(name, codes, sample, lacking, texts.get("id"), units, n_blank, tuple(notes))
+
+
+def _sample(
+    frame: pd.DataFrame,
+    roles: Mapping[str, Hashable],
+    table: Table,
+    is_person: Bools,
+    answered: Bools,
+) -> tuple[Respondents, Ints]:
+    """Return the design of the rows that count for somebody, and the positions of those rows."""
+    named: dict[str, Any] = {role: roles.get(role) for role in ROLES}
+    options = Options(thousands=table.codebook.options.thousands, **named)
+    positions = np.flatnonzero(is_person)
+    body = frame.iloc[positions]
+    design = read_design(body, options)
+    people: Floats = np.ones(len(positions))
+    if options.counts is not None:
+        people = parse_counts(body[options.counts], options.thousands)
+    counted = answered[positions] & (people > 0)
+    if design.weights is not None:
+        counted &= design.weights != 0
+    if not counted.any():
+        raise DataError("Nobody with a weight answered any of the questions; check the columns.")
+    sample = gather(design, np.where(counted, positions, -1), people, (), options, positions)
+    return replace(sample, cells=np.arange(len(sample.cells))), sample.cells
+
+
+def _texts(series: pd.Series) -> Any:
+    """Spell values so that they match across files, in one of which 7 may have become 7.0."""
+    column = read_column(series)
+    texts = [None if v is None else re.sub(r"^(\d+)\.0$", r"\1", str(v)) for v in column.values]
+    return np.array(texts, object)[column.rows]
+
+
+def _refuse_repeats(ids: Any, column: Hashable) -> None:
+    known = pd.Series(ids, dtype=object).dropna()
+    if repeated := known[known.duplicated()].unique().tolist():
+        raise DataError(
+            f"The id column {column!r} has {quote_some(repeated, 3)} more than once, so those "
+            "people cannot be followed; keep one row for each person, or leave out "
+            + option("id")
+            + "."
+        )
+
+
+def _unseen(wave: Hashable, message: Any) -> Diagnostic:
+    finding, _, advice = str(message).rpartition(". ")
+    return Diagnostic(
+        "unseen_levels",
+        f"In {wave}: {finding}.",
+        "They count as unanswered, which biases the shares if they stand for answers of the fit.",
+        advice,
+        "warning",
+    )
+
+
+def _undesigned(wave: Hashable, role: str, column: Hashable) -> Diagnostic:
+    return Diagnostic(
+        "design_lacking",
+        f"The fit took its {role} from {column!r}, which {wave} does not have.",
+        f"That wave is counted without {role}.",
+        "If it has them under another name, rename the column, or give " + option(role) + ".",
+        "note" if role == "counts" else "warning",
+        (str(column),),
+    )

@@ -1,0 +1,1 @@
+"""The pages and workbooks of a typing tool and of a tracking study."""

@@ -1,0 +1,111 @@
+"""A typing tool's codings as tables, in which a spreadsheet looks up whatever was typed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from mcc_stats._utils.onehot import level_offsets
+from mcc_stats.survey.values.tick_boxes import DENIALS, TICKS
+from mcc_stats.table.coding import MISSING, NO, UNSEEN, YES, Coding
+from mcc_stats.table.values import clean, plain_number
+
+if TYPE_CHECKING:
+    from mcc_stats.table.table import Table
+
+# The terms of the scores are numbered: these three, and then the levels of all the variables.
+INTERCEPT, UNRECOGNISED, NO_ANSWER, FIRST_LEVEL = range(4)
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """How one variable's term is found from its question's cell.
+
+    Attributes
+    ----------
+    spellings : list of (value, int)
+        What may be typed, and its term. "" is a blank.
+    offered : list
+        The answers for a drop-down list.
+    bins : list of (float or None, int)
+        For other numbers: the upper edge of each bin, the last one open, and its term.
+    ticked : int
+        The term if the cell lists the coding's choice.
+    otherwise : int
+        The term for anything else.
+    ignores_case : bool
+    """
+
+    coding: Coding
+    spellings: list[tuple[Any, int]]
+    offered: list[Any]
+    bins: list[tuple[float | None, int]]
+    ticked: int
+    otherwise: int
+    ignores_case: bool
+
+
+def lookups_of(table: Table) -> list[Lookup]:
+    """Return the look-up of each variable. The codings themselves say what each spelling means."""
+    starts = FIRST_LEVEL + level_offsets(table.shape)
+    return [_lookup(table, position, int(start)) for position, start in enumerate(starts)]
+
+
+def _lookup(table: Table, position: int, start: int) -> Lookup:
+    coding, gap = table.codebook.codings[position], table.missing_codes[position]
+
+    def term(code: int) -> int:
+        if code == MISSING:
+            return start + gap if gap >= 0 else NO_ANSWER
+        return UNRECOGNISED if code == UNSEEN else start + int(code)
+
+    def term_of(value: Any) -> int:
+        return term(coding.code([clean(value)])[0])
+
+    gaps = [(text, term_of(text)) for text in ("", *coding.missing, *coding.unticked)]
+    if coding.separator:
+        ticked, unticked = (term(coding.spellings.get(mark, coding.pooled)) for mark in (YES, NO))
+        choices = [
+            each.choice[0] for each in table.codebook.codings if each.column == coding.column
+        ]
+        return Lookup(coding, gaps, choices, [], ticked, unticked, coding.lenient)
+
+    # The rare answers of a pool may be all that one respondent wrote, so they are not listed.
+    texts = [text for text, code in coding.spellings.items() if code not in (coding.pooled, UNSEEN)]
+    answers = [(value, term_of(value)) for value in (*coding.levels, *texts)]
+    ignores_case = all(
+        term_of(change(value)) == found
+        for value, found in answers
+        for change in (str.lower, str.upper)
+        if isinstance(value, str)
+    )
+    answers += [(code, term_of(label)) for code, label in coding.value_labels.items()]
+    if coding.unticked:
+        answers += [(mark, term_of(YES)) for mark in sorted(TICKS)]
+        answers += [(mark, term_of(NO)) for mark in sorted(DENIALS)]
+    edges = [*coding.edges, None] if coding.bin_labels else []
+    bins = [
+        (edge, term(coding.spellings.get(label, coding.pooled)))
+        for edge, label in zip(edges, coding.bin_labels, strict=True)
+    ]
+    spellings = _distinct(answers + gaps, ignores_case)
+    return Lookup(coding, spellings, [*coding.levels], bins, 0, term(coding.pooled), ignores_case)
+
+
+def _distinct(spellings: list[tuple[Any, int]], ignores_case: bool) -> list[tuple[Any, int]]:
+    """Add the forms that a spreadsheet gives to numbers. Of two that look alike, the first wins."""
+    others: list[tuple[Any, int]] = []
+    for value, term in spellings:
+        if (number := plain_number(str(value))) is not None:
+            others += [(clean(number), term), (str(number), term)]
+        elif str(value).lower() in ("true", "false"):
+            truth = str(value).lower() == "true"
+            others += [(str(value), term), (truth, term), (int(truth), term)]
+    terms: dict[str, int] = {}
+    kept: dict[tuple[str, bool], tuple[Any, int]] = {}
+    for value, term in spellings + others:
+        text = " ".join(str(value).split())
+        key = text.lower() if ignores_case else text
+        if terms.setdefault(key, term) == term:
+            kept.setdefault((key, isinstance(value, bool | float)), (value, term))
+    return list(kept.values())

@@ -1,0 +1,192 @@
+"""A tracking study in everyday words, and as a workbook."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from mcc_stats.reporting import wording
+from mcc_stats.reporting.banner import Banner, cautions_of
+from mcc_stats.reporting.blocks import Aside, Block, Drawing, Figure, Grid, Section
+from mcc_stats.reporting.figures.palette import cluster_colour
+from mcc_stats.reporting.sheets import Sheet, new_workbook, write_diagnostics
+from mcc_stats.reporting.wording import counted, name, percent, series
+
+if TYPE_CHECKING:
+    from mcc_stats.applying.tracking import Tracking
+
+MOST_NAMED = 4
+_METHODS = {
+    "latent": "A person's answers seldom settle their segment, and counting likeliest segments "
+    "would shrink every change and invent moves. So each segment's way of answering is held as it "
+    "was in the original analysis, and its share is estimated by maximum likelihood. The shares "
+    "can therefore differ a little from that analysis's counts. The intervals follow each wave's "
+    "weights and design, and include the error of the original analysis.",
+    "counted": "Here each combination of answers belongs to one segment, so the segments are "
+    "counted. The intervals follow each wave's weights and design, and take the segments' borders "
+    "as given. Whether a question's meaning has drifted cannot be checked.",
+}
+
+
+def points(change: float) -> str:
+    """A change of a share in percentage points, with its sign."""
+    return f"{100 * change:+z.1f}"
+
+
+def _answer(tracking: Tracking) -> tuple[str, str]:
+    shares, names = tracking.shares, tracking.clustering.names
+    if len(shares) == 1:
+        return f"The segments in {name(shares.index[0])}", "One wave shows no change."
+    before, last = map(name, shares.index[-2:])
+    changes = tracking.changes.iloc[-len(names) :].droplevel("wave")
+    clear = changes[changes["clear"]]["change"].sort_values(key=abs, ascending=False)
+    if any(note.code == "segments_changed" for note in tracking.diagnostics):
+        return "These waves cannot be compared", (
+            "People answer too many questions differently for these to be the same segments. The "
+            "figures below are for checking only."
+        )
+    if clear.empty:
+        reach = ((changes["high"] - changes["low"]) / 2).max()
+        return f"No clear change from {before} to {last}", (
+            "No segment's share changed by more than chance would explain. The margin of error of "
+            f"a change is up to {100 * reach:.1f} points, so smaller ones could be missed."
+        )
+    moves = [
+        f"{names[at]} {'grew' if change > 0 else 'shrank'} from {percent(shares.iloc[-2, at])} to "
+        f"{percent(shares.iloc[-1, at])}"
+        for at, change in clear.head(MOST_NAMED).items()
+    ]
+    rest = len(names) - len(clear)
+    return moves[0], (
+        f"From {before} to {last}, {series(moves)}. That is more than chance would explain."
+        + f" {counted(rest, 'other segment shows', 'other segments show')} no clear change."
+        * (rest > 0)
+    )
+
+
+def tracking_banner(tracking: Tracking) -> Banner:
+    """The top of a tracking page: the latest change."""
+    waves, changes, panel = tracking.waves, tracking.changes, tracking.panel.dropna()
+    figures = [(str(len(waves)), "wave" if len(waves) == 1 else "waves")]
+    if len(changes):
+        figures.append((f"{changes['clear'].sum()} of {len(changes)}", "changes are clear"))
+    if len(panel):
+        figures.append((percent(1 - panel["moved"].iloc[-1]), "stayed in their segment"))
+    sizes = [f"{size:,} in {name(wave)}" for wave, size in waves["respondents"].items()]
+    data = f"respondents: {wording.listing(sizes, 6)}."
+    return Banner(*_answer(tracking), *cautions_of(tracking.diagnostics), figures, data)
+
+
+def _shares_grid(tracking: Tracking) -> Grid:
+    names, shares = tracking.clustering.names, tracking.shares.to_numpy().ravel()
+    rows = [
+        [name(wave), names[cluster], Figure(share), Figure(low), Figure(high)]
+        for share, ((wave, cluster), low, high) in zip(
+            shares, tracking.intervals.itertuples(), strict=True
+        )
+    ]
+    return Grid(["Wave", "Segment", "Share", "At least", "At most"], rows, text_columns=2)
+
+
+def _shares(tracking: Tracking) -> Section:
+    caption = "Each segment's share of the people in each wave, with its 90% interval."
+    blocks: list[Block] = [Drawing("wave_shares", tracking, caption), _shares_grid(tracking)]
+    return Section("The segments' shares", blocks, "Shares")
+
+
+def _changes(tracking: Tracking) -> list[Section]:
+    names = tracking.clustering.names
+    rows = [
+        [
+            f"{name(row.previous)} to {name(row.Index[0])}",
+            names[row.Index[1]],
+            ("grew" if row.change > 0 else "shrank") if row.clear else "no clear change",
+            *(Figure(100 * value, 1) for value in (row.change, row.low, row.high)),
+            wording.pvalue(row.pvalue),
+        ]
+        for row in tracking.changes.itertuples()
+    ]
+    header = ["Waves", "Segment", "Finding", "Points", "At least", "At most", "Test"]
+    key = Aside(
+        "The intervals hold 90%. Every segment is tested, so a change is called clear only if its "
+        f"p-value is at most 0.05 divided by {len(names)}."
+    )
+    return [Section("What changed", [Grid(header, rows, 3), key], "Changes")] if rows else []
+
+
+def _moves(tracking: Tracking) -> list[Section]:
+    names, blocks = tracking.clustering.names, list[Block]()
+    for at, row in enumerate(tracking.panel.itertuples()):
+        before, after = name(row.Index), name(row.next)
+        lead = (
+            f"{counted(row.matched, 'person is', 'people are')} in both {before} and {after}. "
+            f"Left out here: {row.left:,} who answered only in {before}, and {row.joined:,} only "
+            f"in {after}."
+        )
+        if not row.matched:
+            blocks.append(lead)
+            continue
+        own = slice(at * len(names), (at + 1) * len(names))
+        people = tracking.flows.iloc[own].sum(axis="columns") * row.matched
+        rows = [
+            [source, *map(Figure, shares), Figure(base, 0)]
+            for source, shares, base in zip(
+                names, tracking.transitions.iloc[own].to_numpy(), people, strict=True
+            )
+        ]
+        header = [f"In {before}", *(f"{after}: {each}" for each in names), "People"]
+        blocks += [
+            f"{lead} An estimated {percent(row.moved)} changed segment.",
+            Drawing("wave_flows", (tracking, at)),
+            Grid(header, rows, shaded=True),
+        ]
+    key = Aside(
+        "Each row shows where a segment's people went. These have no intervals: read a row of few "
+        "people, and moves between segments that answer alike, with care."
+    )
+    return [Section("Who moved where", [*blocks, key], "Moves")] if blocks else []
+
+
+def tracking_sections(tracking: Tracking) -> list[Section]:
+    """The findings of a tracking study."""
+    return [_shares(tracking), *_changes(tracking), *_moves(tracking), _method(tracking)]
+
+
+def _method(tracking: Tracking) -> Section:
+    rows = [
+        [name(wave), *(Figure(value, 0) for value in row)]
+        for wave, *row in tracking.waves.itertuples()
+    ]
+    grid = Grid(["Wave", "Respondents", "Effective size", "Answered nothing"], rows)
+    return Section("How this was measured", [_METHODS[tracking.method], grid], "Method")
+
+
+def write_tracking(tracking: Tracking, path: str | os.PathLike[str]) -> None:
+    """Write the summary, the shares with a chart, the transitions and the diagnostics."""
+    names, count = tracking.clustering.names, len(tracking.shares)
+    with new_workbook(path) as book:
+        summary = Sheet(book, "Summary", [24, 28, 16, 14, 12, 12, 14])
+        summary.banner(tracking_banner(tracking))
+        summary.sections([*_changes(tracking), _shares(tracking), _method(tracking)])
+
+        shares = Sheet(book, "Shares", [20, *[14] * len(names)])
+        rows = [[name(wave), *map(Figure, row)] for wave, *row in tracking.shares.itertuples()]
+        shares.grid(Grid(["Wave", *names], rows))
+        chart = book.add_chart({"type": "line"})
+        for column in range(1, min(len(names), 20) + 1):
+            colour = {"color": cluster_colour(column - 1)}
+            chart.add_series(
+                {
+                    "name": ["Shares", 0, column],
+                    "categories": ["Shares", 1, 0, count, 0],
+                    "values": ["Shares", 1, column, count, column],
+                    "line": colour,
+                    "marker": {"type": "circle", "fill": colour, "border": colour},
+                }
+            )
+        chart.set_y_axis({"min": 0, "num_format": "0%"})
+        shares.sheet.insert_chart(count + 2, 0, chart)
+
+        if moves := _moves(tracking):
+            Sheet(book, "Transitions", [28, *[16] * (len(names) + 1)]).sections(moves)
+        write_diagnostics(book, tracking.diagnostics)
