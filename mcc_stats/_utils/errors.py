@@ -16,6 +16,10 @@ class DataError(ValueError):
         return options_in(self.args[0] if self.args else "")
 
 
+class TooManyRowsError(DataError):
+    """The data has more different rows than a table can hold."""
+
+
 class MCCWarning(UserWarning):
     """The call worked, but something about the data or the result needs attention."""
 

@@ -12,6 +12,7 @@ from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.sample import Sample
+from mcc_stats.loglinear.rao_scott import rao_scott
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
 
@@ -205,17 +206,12 @@ def _test(group: Respondents, members: Floats, answers: Floats) -> tuple[float, 
     if not df:
         return 0.0, 0.0, np.nan
     statistic = float((((left.T * mass) @ right) ** 2).sum() / mass.sum())
-    if not group.has_design:
-        return statistic, df, float(scipy.special.chdtrc(df, statistic))
-    products = (left[:, :, None] * right[:, None]).reshape(len(mass), -1) * (mass > 0)[:, None]
-    products[mass > 0] -= mass @ products / mass.sum()
-    effects = group.covariance(products) / mass.sum()
-    total = np.trace(effects)
-    if total <= _NEGLIGIBLE:
-        # No sampling unit differs from another, so the design's variance says nothing.
-        return statistic, df, float(scipy.special.chdtrc(df, statistic))
-    df, ratio = float(total**2 / (effects**2).sum()), float(statistic / total)
-    return ratio * df, df, float(scipy.special.fdtrc(df, df * group.degrees_of_freedom, ratio))
+    if group.has_design:
+        left, right = (part[:, mass @ part > 0] for part in (members, answers))
+        cells = (left[:, :, None] * right[:, None]).reshape(len(mass), -1)
+        if found := rao_scott(group, cells, [left.shape[1], right.shape[1]], is_thin=True):
+            return found.F * found.numerator_df, found.numerator_df, found.pvalue
+    return statistic, df, float(scipy.special.chdtrc(df, statistic))
 
 
 def _contrasts(values: Floats, mass: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
+from mcc_stats.table.ranges import in_words
 
 # Control characters, line separators and lone surrogates; and the marks that reverse text.
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
@@ -33,7 +34,7 @@ def name(value: Any) -> str:
         return "(missing)"
     # A column of whole numbers becomes float as soon as it has a gap.
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-    text = printable(str(int(value) if is_whole else value))
+    text = printable(in_words(int(value) if is_whole else value))
     return text if text.strip() else f'"{text}"'
 
 

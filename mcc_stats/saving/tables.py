@@ -35,7 +35,7 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
     if uncounted is not None:
         arrays["uncounted_rows"], arrays["uncounted_codes"] = uncounted
     rules = table.codebook
-    options = rules.options
+    options, asked = rules.options, table._asked_joins
     state = {
         "variables": [*map(encode_value, table.variables)],
         "levels": [[*map(encode_value, levels)] for levels in table.levels],
@@ -50,6 +50,7 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
         "n_blank": int(table.n_blank),
         "left_out": encode_value(table.left_out),
         "joins": [_join_to_state(join) for join in table.joins],
+        "asked_joins": None if asked is None else [*map(_join_to_state, asked)],
         "closing": [[[*members], [*levels]] for members, levels in table.closing.items()],
         "routing": _routing_to_state(rules.routing),
         "guesses": rules.guesses,
@@ -80,7 +81,7 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
     if state["row_index"] is not None:
         index = index_from_state(state["row_index"], "row_index", arrays)
         rows = pd.Series(arrays["row_cells"], index=index, name="cell")
-    saved = state["options"]
+    saved, asked = state["options"], state["asked_joins"]
     options = Options(
         counts=decode_value(saved["counts"]),
         weights=decode_value(saved["weights"]),
@@ -124,6 +125,9 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         joins=tuple(_join_from_state(each, len(codings)) for each in state["joins"]),
         _respondents=_respondents_from_state(state["respondents"], arrays),
         _uncounted=uncounted,
+        _asked_joins=None
+        if asked is None
+        else tuple(_join_from_state(each, len(codings)) for each in asked),
         closing={
             _positions(members, "closing", len(codings)): tuple(map(int, levels))
             for members, levels in state["closing"]
@@ -245,6 +249,7 @@ def _coding_to_state(coding: Coding) -> dict[str, Any]:
         "separator": coding.separator,
         "choice": encode_value(coding.choice),
         "brackets": bool(coding.brackets),
+        "wholes": [*coding.wholes],
         "missing": [*coding.missing],
         "unticked": [*coding.unticked],
         "value_labels": coding.value_labels,
@@ -271,6 +276,7 @@ def _coding_from_state(state: Mapping[str, Any]) -> Coding:
         separator=state["separator"],
         choice=decode_value(state["choice"]),
         brackets=state["brackets"],
+        wholes=tuple(state["wholes"]),
         missing=tuple(state["missing"]),
         unticked=tuple(state["unticked"]),
         value_labels=state["value_labels"],

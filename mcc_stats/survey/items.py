@@ -15,6 +15,7 @@ from mcc_stats.table.values import Column, clean, plain_number, quote_some
 
 # The values of each column that are searched for one like a mistyped value.
 MOST_HINTS = 100
+SEE_CODEBOOK = "The codebook (mcc-stats codebook, or ms.codebook) shows each guess, to correct."
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Counted(NamedTuple):
     codes: Ints
     counts: Floats
     ordered: tuple[bool, ...]
-    missing_codes: tuple[int, ...]
+    n_answers: tuple[int, ...]
     ignores_missing: bool
     total: float
     effective_size: float
@@ -85,11 +86,12 @@ class Counted(NamedTuple):
 
 @dataclass(frozen=True)
 class Item:
-    """A column as typed, what its file says of it, and the texts in it that mean no answer."""
+    """A column as typed, what its file says of it, and its texts that are missing or off-scale."""
 
     typed: Column
     metadata: ColumnMetadata = NOTHING_KNOWN
     missing: frozenset[str] = frozenset()
+    off_scale: frozenset[str] = frozenset()
 
     @cached_property
     def column(self) -> Column:

@@ -11,7 +11,7 @@ from mcc_stats.survey import variables
 from mcc_stats.survey.columns import screening
 from mcc_stats.survey.items import Guess, Item, Summaries, apply_given, notice_unmatched
 from mcc_stats.survey.routing import learn_routing
-from mcc_stats.survey.values import missing_codes
+from mcc_stats.survey.values import missing_codes, off_scale
 from mcc_stats.survey.values.tick_boxes import notice_boxes
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.coding import MISSING, Coding
@@ -39,7 +39,7 @@ def propose(data: Summaries, options: Options) -> Proposal:
     notes += [*data.notes, *notice_unmatched([*items, *sampled], roles)]
     recognised: dict[Hashable, set[str]] = {}
     if options.reads_gaps and options.finds_codes:
-        items, recognised = missing_codes.recognise(items, roles, data.people)
+        items, recognised = missing_codes.recognise(items, options.no_codes, data.people)
 
     left_out = {}
     guesses = variables.judge(sampled, roles.header, options, grouped=False)
@@ -101,6 +101,10 @@ def propose(data: Summaries, options: Options) -> Proposal:
     notes += missing_codes.notice_recognised(
         {name: codes for name, codes in recognised.items() if name not in unused}
     )
+    notes += off_scale.notice_off_scale(used)
+    if options.order is not False and not options.as_typed:
+        unordered = [coding for coding in used if coding.column not in options.order]
+        notes += off_scale.notice_unknown_scales(off_scale.unknown_scales(unordered))
     routing, profile_routing = _find_routing(used, profile, data, options)
     notes += notice_boxes(used + profile, routing)
     book = Codebook(tuple(used), options, routing, False, tuple(profile), profile_routing)

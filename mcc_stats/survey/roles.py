@@ -91,6 +91,7 @@ def assign_roles(options: Options, source: Source) -> tuple[Options, Roles]:
     return replace(
         options,
         **single,
+        no_codes=frozenset(name for names, texts in na_values if not texts for name in names or ()),
         bins=_by_column(used, options.bins) if isinstance(options.bins, Mapping) else options.bins,
         multiselect=_by_column(used, options.multiselect),
         order=options.order and _by_column(finder, options.order),

@@ -1,14 +1,14 @@
 """Find who was never asked: those taken past a question, and those whom an answer sent away."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints
-from mcc_stats.table.answers import Answers, Closing, Join
+from mcc_stats.table.answers import Answers, Closing
 from mcc_stats.table.coding import MISSING, Coding
 from mcc_stats.table.routing import BoxQuestion, Routing
 
@@ -131,25 +131,26 @@ def _fit(counts: Floats) -> Floats:
     return (counts * np.log(np.maximum(shares, 1e-300))).sum(axis=-1)
 
 
-def find_closing(answers: Answers, counts: Floats, joins: Sequence[Join]) -> Closing:
+def find_closing(answers: Answers, counts: Floats, apart: Iterable[Answers]) -> Closing:
     """Find the answers, such as "I never fly", after which people were asked little else.
 
     Nothing shows where those people stand on the rest, so a model would put them all in one class,
-    and be sure of it. A joined answer is also recorded for its members, which may be used apart.
+    and be sure of it. A joined answer is also found in its parts, which are variables in `apart`.
     """
-    found = {
-        answers.members[position]: tuple(levels.tolist())
-        for position, levels in _closing(answers.codes, counts).items()
-    }
-    for join in joins:
-        closes = np.isin(join.levels, found.get(tuple(sorted(join.members)), ()))
-        for member, given in zip(join.members, np.array(join.patterns).T, strict=True):
-            people, gone = (
-                np.bincount(given + 1, join.people * some)[1:]
-                for some in (np.ones(len(given)), closes)
-            )
-            if levels := np.flatnonzero((gone > 0) & (gone >= CLOSING_ALL * people)).tolist():
-                found[member,] = tuple(levels)
+    found: Closing = {}
+    joined: dict[int, Bools] = {}
+    for position, levels in _closing(answers.codes, counts).items():
+        members = answers.members[position]
+        found[members] = tuple(levels.tolist())
+        if len(members) > 1:
+            joined |= dict.fromkeys(members, np.isin(answers.codes[:, position], levels))
+    for other in apart if joined else ():
+        for members, column in zip(other.members, other.codes.T, strict=True):
+            if members[0] in joined and members not in found:
+                people = np.bincount(column + 1, counts)[1:]
+                gone = np.bincount(column + 1, counts * joined[members[0]])[1:]
+                if closes := np.flatnonzero((gone > 0) & (gone >= CLOSING_ALL * people)).tolist():
+                    found[members] = tuple(closes)
     return found
 
 

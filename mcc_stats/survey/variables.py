@@ -14,6 +14,7 @@ from mcc_stats.survey.columns.write_ins import is_write_in
 from mcc_stats.survey.items import Guess, Guesses, Item
 from mcc_stats.survey.roles import check_width, refuse_duplicates
 from mcc_stats.survey.values import levels, multiselect
+from mcc_stats.survey.values.off_scale import mark_off_scale, stray_words, with_off_scale
 from mcc_stats.survey.values.order import put_in_order
 from mcc_stats.survey.values.tick_boxes import as_tick_box, box_label
 from mcc_stats.table.coding import Coding
@@ -111,13 +112,19 @@ def _learn_one(
     )
     notes += multiselect.notice_multiselect(column)
     notes += levels.notice_similar(name, coding.levels)
+    finds_off_scale = options.reads_gaps and options.finds_codes and name not in options.no_codes
+    if finds_off_scale and (strays := stray_words(coding.levels)):
+        item = replace(item, off_scale=item.off_scale | set(map(str, strays)))
+    placed = coding.ordered or name in (options.order or ())
     if len(coding.levels) <= MAX_LEVELS:
         coding = put_in_order(coding, item, options)
     if options.reads_gaps and (box := as_tick_box(coding, item)) is not coding:
         return box, []
+    if finds_off_scale and len(coding.levels) <= MAX_LEVELS:
+        coding = mark_off_scale(coding, item, placed=placed)
     if options.pool_below is not None:
         coding, pooling = levels.pool_levels(coding, column, options.pool_below)
-        notes += pooling
+        coding, notes = with_off_scale(coding, coding.off_scale), notes + pooling
     elif guess is not None:
         weighted = options.weights is not None
         notes.append(

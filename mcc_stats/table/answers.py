@@ -1,4 +1,4 @@
-"""The answers as the test and the latent model see them: gaps left out, and copies joined."""
+"""The answers as the test and the latent model see them: non-answers out, and copies joined."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -117,9 +117,8 @@ def answers_of(table: "Table", codes: Ints) -> Answers:
     shape, ordered = np.array(table.shape), np.array(table.ordered)
     missing = np.array(table.missing_codes)
     if table.ignores_missing:
-        codes = np.where(codes == missing, UNANSWERED, codes)
-        # The level for missing values is always the last.
-        shape = np.maximum(shape - (missing >= 0), 1)
+        codes = np.where(codes >= np.array(table.n_answers), UNANSWERED, codes)
+        shape = np.maximum(table.n_answers, 1)
     names = dict(enumerate(table.variables))
     members: dict[int, tuple[int, ...]] = {position: (position,) for position in names}
     if table.joins:

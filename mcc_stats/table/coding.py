@@ -45,6 +45,8 @@ class Coding:
         For one choice of a multi-select column: what parts the choices, and this one's spellings.
     brackets : bool
         Whether a separator inside brackets is part of a choice.
+    wholes : tuple of str
+        The column's choices that hold the separator themselves.
     missing : tuple of str
         The texts that stand for no answer.
     unticked : tuple of str
@@ -84,6 +86,7 @@ class Coding:
     battery: str = ""
     off_scale: tuple[int, ...] = ()
     optional: bool = False
+    wholes: tuple[str, ...] = ()
 
     @classmethod
     def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":
@@ -126,7 +129,7 @@ class Coding:
         if value is None or text in self.missing:
             return MISSING
         if self.separator:
-            chosen = split_choices(text, self.separator, self.brackets)
+            chosen = split_choices(text, self.separator, self.brackets, self.wholes)
             picked = any(
                 part in self.choice or (self.lenient and self._alike(part, self._choice_keys))
                 for part in chosen
@@ -191,7 +194,18 @@ class Encoded(NamedTuple):
     index: pd.Index
 
 
-def split_choices(text: str, separator: str, brackets: bool = False) -> set[str]:
-    """Return the choices in one answer to a multi-select question. `brackets` protect a mark."""
+def split_choices(
+    text: str, separator: str, brackets: bool = False, wholes: Sequence[str] = ()
+) -> list[str]:
+    """Return the choices in one answer to a multi-select question, each once.
+
+    `brackets` protect a separator, and so do the `wholes`, which come longest first.
+    """
     outside = r"(?![^()]*\))(?![^\[\]]*\])" if brackets else ""
-    return {part.strip() for part in re.split(re.escape(separator) + outside, text)} - {""}
+    parts = [part.strip() for part in re.split(re.escape(separator) + outside, text)]
+    for whole in wholes:
+        pieces = [fold(piece) for piece in split_choices(whole, separator, brackets)]
+        for at in reversed(range(len(parts) - len(pieces) + 1)):
+            if [fold(part) for part in parts[at : at + len(pieces)]] == pieces:
+                parts[at : at + len(pieces)] = [whole]
+    return [part for part in dict.fromkeys(parts) if part]

@@ -77,7 +77,8 @@ class Options:
     """How to turn columns into variables. `tabulate` documents each field.
 
     `na_values` holds those for all columns and `na_by_column` the others. `finds_codes` is off
-    when ``na_values=[]`` was given. `as_typed` turns off all that `Table.as_typed` undoes.
+    when ``na_values=[]`` was given, and `no_codes` has the columns for which alone it was.
+    `as_typed` turns off all that `Table.as_typed` undoes.
     `row_filters` are detected, and so is `id` if `guessed_id` says so.
     """
 
@@ -105,6 +106,7 @@ class Options:
     guessed_id: bool = False
     keep_previews: bool = False
     row_filters: tuple[RowFilter, ...] = ()
+    no_codes: frozenset[Hashable] = frozenset()
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, MISSING_RULES)

@@ -85,6 +85,7 @@ class Table(Displayed):
     _uncounted: Uncounted = None
     _as_typed: "Table | Callable[[], Table] | DataError | None" = None
     closing: Closing = field(default_factory=dict)
+    _asked_joins: tuple[Join, ...] | None = None
 
     @classmethod
     def from_counts(
@@ -205,6 +206,23 @@ class Table(Displayed):
     def answers(self) -> Answers:
         """The cells as the models see them. Its contents are private and may change."""
         return answers_of(self, self.codes)
+
+    @cached_property
+    def n_answers(self) -> tuple[int, ...]:
+        """The levels of each variable that are answers. Off-scale ones and the gap come after."""
+        codings = self._codebook.codings if self._codebook else ()
+        aside = [len(coding.off_scale) for coding in codings] or [0] * self.n_variables
+        return tuple(
+            size - (gap >= 0) - off
+            for size, gap, off in zip(self.shape, self.missing_codes, aside, strict=True)
+        )
+
+    @cached_property
+    def as_asked(self) -> "Table":
+        """The table with only recodes, dummies and rankings joined. This is private."""
+        if self._asked_joins is None or not self.joins:
+            return self
+        return replace(self, joins=self._asked_joins, _asked_joins=None)
 
     def draw_counts(self, size: int, rng: "np.random.Generator", spread: float = 1.0) -> Floats:
         """Draw the counts, (size, n_cells), by a Bayesian bootstrap that follows the design.

@@ -326,11 +326,11 @@ def _make_table(read: Rows, options: Options) -> Table:
         if len(levels) == 1:
             notes.append(screening.constant(name, levels, left_out=False))
     if options.join_copies and not options.as_typed:
-        joins, copies = find_joins(Counted(*(getattr(table, name) for name in Counted._fields)))
-        table, notes = replace(table, joins=joins), notes + copies
-    closing = (
-        find_closing(table.answers, table.counts, table.joins) if table.ignores_missing else {}
-    )
+        copies = find_joins(Counted(*(getattr(table, name) for name in Counted._fields)))
+        table = replace(table, joins=copies.joins, _asked_joins=copies.as_asked)
+        notes += copies.notes
+    apart = (each.answers for each in (table.as_asked, replace(table, joins=())))
+    closing = find_closing(table.answers, table.counts, apart) if table.ignores_missing else {}
     typed = None if options.as_typed else partial(_as_typed, read.stored(small=True), options)
     return replace(
         table, diagnostics=tuple(notes), left_out=found.left_out, closing=closing, _as_typed=typed

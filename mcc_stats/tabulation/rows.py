@@ -140,7 +140,7 @@ def read_frame(
 
 def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: Options) -> Rows:
     """Have a backend count its distinct rows, without the columns that would make all distinct."""
-    columns = [read_column(preview[name]) for name in roles.candidates]
+    columns = [read_column(preview[name].iloc[source.header_rows :]) for name in roles.candidates]
     sampled = []
     for item in apply_given(columns, source.metadata, roles):
         # Columns of fewer values are cheap to count, and are judged on all the rows.

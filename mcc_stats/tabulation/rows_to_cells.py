@@ -52,6 +52,7 @@ def count_rows(rows: Rows, book: Codebook) -> Table:
     table = _place(table, rows, cells, codes, np.flatnonzero((people == 0) & ~dropped))
     published = options.as_typed or (table.is_narrow and table.is_well_filled)
     ignores = options.missing == "ignore" or (options.missing == "auto" and not published)
+    ignores |= any(coding.off_scale for coding in table.codebook.codings)
     return replace(
         table,
         diagnostics=tuple(notes),

@@ -32,10 +32,11 @@ def upgraded_table(table: State) -> State:
         "value_labels": {},
         "aliases": [],
     }
-    added = {"label": "", "battery": "", "off_scale": [], "optional": False}
+    added = {"label": "", "battery": "", "off_scale": [], "optional": False, "wholes": []}
     new["options"] = options | {"id": None, "row_filters": []}
     new["codings"] = [plain | each | added for each in old["codings"]]
     new["joins"] = [each | {"foretold": _FORETOLD} for each in new["joins"]]
+    new["asked_joins"] = None
     new["closing"] = _closing(new, table["arrays"]) if new["ignores_missing"] else []
     return table | {"description": new}
 

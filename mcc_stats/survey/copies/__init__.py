@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from mcc_stats._utils.arrays import Ints
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
 from mcc_stats.survey.copies.joined import Candidate, look_up
@@ -21,40 +23,64 @@ MOST_RECODES = 3
 STRONG, REPEATED = 0.55, 0.95
 
 
-def find_joins(table: Counted) -> tuple[tuple[Join, ...], list[Diagnostic]]:
+class Copies(NamedTuple):
+    """The sets that count once; those of them that were only asked once, if fewer; and notes."""
+
+    joins: tuple[Join, ...] = ()
+    as_asked: tuple[Join, ...] | None = None
+    notes: tuple[Diagnostic, ...] = ()
+
+
+def find_joins(table: Counted) -> Copies:
     """Return the sets of variables that are to count once, and a note that names them."""
     singles = {}
-    for position, (codes, gap) in enumerate(zip(table.codes.T, table.missing_codes, strict=True)):
-        if len(table.levels[position]) - (gap >= 0) > 1:
+    for position, (codes, size) in enumerate(zip(table.codes.T, table.n_answers, strict=True)):
+        if size > 1:
             codes = codes.astype(np.int16)
-            codes[codes == gap] = UNANSWERED
+            codes[codes >= size] = UNANSWERED
             singles[position] = Candidate((position,), codes, table.ordered[position])
     if len(singles) <= TOO_FEW:
-        return (), []
+        return Copies()
     people = table.counts * (table.effective_size / table.total)
     found = list(find_rankings(singles, table.levels, people))
     ranked = {position for each, _ in found for position in each.members}
     rest = [each for position, each in singles.items() if position not in ranked]
     if len(found) == 1 and not rest:
-        return (), [_only_a_ranking(table)]
+        return Copies(notes=(_only_a_ranking(table),))
+    joined: list[Candidate] = []
+    asked: list[Candidate] = []
     if len(rest) > 1:
         search = CopySearch(rest, table.variables, people)
         search.join_recodes()
         if search.join_dummies():
             search.join_recodes()
+        before = [each for each in search.variables if len(each.members) > 1]
         search.join_near_copies()
-        for each in _unlike_sharp_classes(search):
-            found.append((each, np.column_stack([singles[at].codes for at in each.members])))
-    if not found:
-        return (), []
-    found.sort(key=lambda pair: min(pair[0].members))
+        joined = _unlike_sharp_classes(search)
+        members = {position for each in joined for position in each.members}
+        asked = [each for each in before if members.issuperset(each.members)]
+
+    def with_rankings(sets: list[Candidate]) -> list[tuple[Candidate, Ints]]:
+        own = [(each, np.column_stack([singles[at].codes for at in each.members])) for each in sets]
+        return sorted(found + own, key=lambda pair: min(pair[0].members))
+
+    if not (every := with_rankings(joined)):
+        return Copies()
+    return Copies(
+        _recorded(table, every),
+        None if asked == joined else _recorded(table, with_rankings(asked)),
+        (_note(table, [each for each, _ in every]),),
+    )
+
+
+def _recorded(table: Counted, sets: list[tuple[Candidate, Ints]]) -> tuple[Join, ...]:
     joins = []
-    for each, answers in found:
+    for each, answers in sets:
         codes = each.codes
         if not table.ignores_missing:
             codes = np.where(codes < 0, each.n_levels, codes)
         joins.append(look_up(replace(each, codes=codes), answers, table.counts))
-    return tuple(joins), [_note(table, [each for each, _ in found])]
+    return tuple(joins)
 
 
 def _unlike_sharp_classes(search: CopySearch) -> list[Candidate]:

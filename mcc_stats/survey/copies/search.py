@@ -156,7 +156,8 @@ class CopySearch:
         for first, second in enumerate(closest.tolist()):
             mutual = first < second and closest[second] == first
             if mutual and self.closeness[first, second] > OWN_TIE and self._tied(first, second):
-                parts = [self.variables[first], self.variables[second]]
+                # The first is believed where they differ, so the data chooses it, not the file.
+                parts = sorted((self.variables[first], self.variables[second]), key=self._dullness)
                 close = self.closeness[first, second] >= ALMOST_EXACT
                 reason = "near-copies" if close else "closely linked"
                 roots[first] = merge(
@@ -164,6 +165,11 @@ class CopySearch:
                 )
                 absorbed.append(second)
         self._update(roots, absorbed)
+
+    def _dullness(self, variable: Candidate) -> float:
+        """Return minus the information in all of a variable's answers."""
+        people = np.sort(np.bincount(variable.codes + 1, self.people)[1:]).astype(float)
+        return float(_xlogx(people).sum() - _xlogx(people.sum()))
 
     def _tied(self, first: int, second: int) -> bool:
         pair = self._compare(first, second)

@@ -11,6 +11,7 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
 from mcc_stats.table.coding import NOT_TEXT, Coding
 from mcc_stats.table.numbers import find_thousands, read_number
+from mcc_stats.table.ranges import in_words, interval_labels
 from mcc_stats.table.values import (
     Column,
     fold,
@@ -108,7 +109,7 @@ def bin_numbers(
     # A cut at the largest number would leave the last bin empty, so it moves down by one value.
     lower = numbers[numbers < numbers[-1]]
     edges = np.unique(np.minimum(cuts, lower[-1])).tolist() if len(lower) else []
-    labels = _bin_labels(edges)
+    labels = interval_labels(edges)
     words = sorted({str(value) for number, value, _ in read if number is None}, key=level_order)
     coding = Coding.of_levels(
         column.name,
@@ -120,7 +121,7 @@ def bin_numbers(
     )
     note = Diagnostic(
         "binned_column",
-        f"{column.name!r} was cut at its quantiles into {quote_some(labels)}.",
+        f"{column.name!r} was cut at its quantiles into {quote_some([*map(in_words, labels)])}.",
         f"{quote_some(words)} could not be read as numbers and stay levels of their own."
         if words
         else "Differences within a bin are ignored.",
@@ -130,17 +131,6 @@ def bin_numbers(
         variables=(str(column.name),),
     )
     return coding, [note]
-
-
-def _bin_labels(edges: list[float]) -> tuple[str, ...]:
-    if not edges:
-        return ("any number",)
-    for digits in (7, 17):
-        texts = [f"{edge:.{digits}g}" for edge in edges]
-        if len(set(texts)) == len(texts):
-            break
-    lows, highs = ["-inf", *texts], [*(f"{text}]" for text in texts), "inf)"]
-    return tuple(f"({low}, {high}" for low, high in zip(lows, highs, strict=True))
 
 
 def notice_similar(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,8 +11,9 @@ from mcc_stats._utils.arrays import Bools, Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.survey.columns.screening import MANY_LEVELS
-from mcc_stats.survey.items import Item
-from mcc_stats.survey.roles import Roles
+from mcc_stats.survey.items import SEE_CODEBOOK, Item
+from mcc_stats.survey.values.far_codes import beyond_scale
+from mcc_stats.survey.values.scales import MOST_WORDED, is_catch_all, number_in
 from mcc_stats.table.options import missing_spellings
 from mcc_stats.table.values import Column, level_order, plain_number, quote_some
 
@@ -36,6 +37,8 @@ class _Suspects:
         Those that could be answers, and those of them that look like the steps of a scale.
     below_zero
         A -1 under a long scale from 0: a code, unless other columns' scales go below 0.
+    beyond
+        Those beyond a gap that chance may have left: codes only if other columns show it.
     """
 
     outside: set[str] = field(default_factory=set)
@@ -43,6 +46,7 @@ class _Suspects:
     doubtful: set[str] = field(default_factory=set)
     steps: set[str] = field(default_factory=set)
     below_zero: set[str] = field(default_factory=set)
+    beyond: set[str] = field(default_factory=set)
 
 
 def could_be_code(text: str) -> bool:
@@ -51,11 +55,13 @@ def could_be_code(text: str) -> bool:
 
 
 def recognise(
-    items: Sequence[Item], roles: Roles, people: Floats | None
+    items: Sequence[Item], settled: Collection[Hashable], people: Floats | None
 ) -> tuple[list[Item], dict[Hashable, set[str]]]:
-    """Return the items with their missing codes marked, and the codes found in each."""
-    settled = {name for names, texts in roles.na_values if not texts for name in names or ()}
-    suspects = [_Suspects() if item.name in settled else _suspect(item.column) for item in items]
+    """Return the items with their missing codes marked, and the codes found in each.
+
+    A code with a label is an answer off the scale. The `settled` columns have no codes.
+    """
+    suspects = [_Suspects() if item.name in settled else _suspect(item) for item in items]
     # A backend drops varied columns before it counts, so they give no evidence by any road.
     witnesses = [
         each
@@ -67,7 +73,7 @@ def recognise(
         each.outside |= each.below_zero - against.keys()
     votes = Counter(code for each in witnesses for code in each.outside)
     codes = {code for code, times in votes.items() if times >= 2 and times > against[code]}
-    sure = [each.alone | (each.outside & codes) for each in suspects]
+    sure = [each.alone | ((each.outside | each.beyond) & codes) for each in suspects]
     places = np.flatnonzero([bool(each) for each in sure])
 
     marked, found = [], {}
@@ -80,11 +86,17 @@ def recognise(
                 _goes_with(_having(item.column, {code}), each, people) for each in skipped
             ):
                 here.add(code)
+        if labelled := {text for text in here if _is_label(text)}:
+            item, here = replace(item, off_scale=frozenset(labelled)), here - labelled
         if here:
             found[item.name] = here
         texts = missing_spellings(here if item.name in settled else here | _unmet(item, codes))
         marked.append(replace(item, missing=item.missing | set(texts)) if texts else item)
     return marked, found
+
+
+def _is_label(text: str) -> bool:
+    return plain_number(text) is None and not _WRITTEN.fullmatch(text)
 
 
 def _unmet(item: Item, codes: set[str]) -> set[str]:
@@ -93,10 +105,45 @@ def _unmet(item: Item, codes: set[str]) -> set[str]:
         return set()
     signed = any(text.startswith("-") for text in item.texts.difference(missing_spellings(codes)))
     lacking = (code for code in codes if item.texts.isdisjoint(missing_spellings(code)))
-    return {code for code in lacking if not (signed and code.startswith("-"))}
+    # A positive number could be a measurement, or a step that nobody has yet chosen.
+    return {
+        code
+        for code in lacking
+        if not _is_label(code)
+        and (plain_number(code) or 0) <= 0
+        and not (signed and code.startswith("-"))
+    }
 
 
-def _suspect(column: Column) -> _Suspects:
+def _suspect(item: Item) -> _Suspects:
+    """Gather the codes that are written as words, those beyond a gap, and the negative ones."""
+    found, present = _written_or_negative(item.column), item.column.present()
+    people: dict[float, float] = {}
+    texts, n_words = {}, 0
+    for value, count in present:
+        number = item.codes.get(str(value), value) if item.codes else value
+        if isinstance(number, str):
+            number = number_in(number) if len(present) <= MOST_WORDED else plain_number(number)
+        if type(number) in (int, float) and abs(number) < 2**53:
+            people[float(number)] = people.get(number, 0) + count
+            texts[number] = value
+        else:
+            n_words += 1
+
+    def spelt(numbers: set[float]) -> set[str]:
+        # "Other" is an answer, though it often has the last code.
+        kept = {number for number in numbers if not is_catch_all(texts[number])}
+        labelled = {number for number in kept if _is_label(str(texts[number]))}
+        return _spelt(kept - labelled) | {str(texts[number]) for number in labelled}
+
+    possible, evident, alone = map(spelt, beyond_scale(people, n_words))
+    found.beyond |= possible
+    found.outside |= evident
+    found.alone |= {text for text in alone if not _is_label(text)}
+    return found
+
+
+def _written_or_negative(column: Column) -> _Suspects:
     texts = {str(value) for value, _ in column.present()}
     words = {text for text in texts if _WRITTEN.fullmatch(text)}
     if not words and not any(text.startswith("-") for text in texts):
@@ -109,6 +156,9 @@ def _suspect(column: Column) -> _Suspects:
 
     far = {number for number in numbers if _FAR_OUT.fullmatch(f"{number:.15g}")}
     scale = numbers - far
+    # A stray or two, far below all the rest, say nothing of the other codes.
+    if len(strays := {number for number in scale if number < -9}) <= 2 < len(scale):
+        scale -= strays if -9 not in scale or -10 not in strays else set()
     # Among measurements that go as low, -99 is one more of them.
     far = {number for number in far if number < 2 * min(scale, default=0)}
     found.outside |= _spelt(far)
@@ -173,7 +223,7 @@ def notice_recognised(found: Mapping[Hashable, set[str]]) -> list[Diagnostic]:
         f"{quote_some(codes)} {'was' if len(codes) == 1 else 'were'} read as no answer in "
         f"{quote_some(list(found), 3)}.",
         "Such codes count as blanks do.",
-        "If they are answers, give " + option("na_values", []) + ".",
+        "If they are answers, give " + option("na_values", []) + ". " + SEE_CODEBOOK,
         variables=tuple(map(str, found)),
     )
     return [note]

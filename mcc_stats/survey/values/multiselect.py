@@ -1,7 +1,9 @@
 """Notice and split the columns of check-all questions, whose answers are lists: ``tea;milk``."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from mcc_stats._utils.diagnostic import Diagnostic
@@ -16,6 +18,8 @@ SEPARATORS = ";|,"
 # Conventions: a choice made by so few people and so small a share of them was written in, if there
 # are enough such.
 WRITE_IN_PEOPLE, WRITE_IN_SHARE, ENOUGH_WRITE_INS = 3, 0.02, 3
+# A convention: a part that follows another for this many people does not do so by chance.
+ENOUGH_PEOPLE = 5
 
 
 def split_multiselect(
@@ -27,10 +31,11 @@ def split_multiselect(
     if separator is None and not as_typed:
         separator = _find_separator(answers)
     separator = separator or next((mark for mark in SEPARATORS if mark in "".join(texts)), ";")
+    wholes = () if as_typed or separator != "," else _choices_with_commas(answers)
     chosen = [
         (part, count)
         for text, count in answers
-        for part in split_choices(text, separator, not as_typed)
+        for part in split_choices(text, separator, not as_typed, wholes)
     ]
     choices, notes = learn_levels(column.name, chosen, ordered=False, merge=merge)
     people: dict[int, float] = dict.fromkeys(range(len(choices.levels)), 0.0)
@@ -54,12 +59,51 @@ def split_multiselect(
             lenient=choices.lenient,
             separator=separator,
             brackets=not as_typed,
+            wholes=wholes,
             choice=tuple(sorted(spellings[code])),
         )
         for code, level in enumerate(choices.levels)
         if code not in written
     ]
     return codings, notes
+
+
+def _choices_with_commas(answers: Sequence[tuple[str, float]]) -> tuple[str, ...]:
+    """Find the choices, such as "Paper, pen and ruler", whose later part never stands alone."""
+    lists = [
+        ([part.strip() for part in re.split(r",(?![^()]*\))", text)], n) for text, n in answers
+    ]
+    before: dict[str, set[str | None]] = {}
+    after: dict[str, set[str | None]] = {}
+    people: dict[str, float] = {}
+    for parts, count in lists:
+        for previous, part, following in zip(
+            [None, *parts], parts, [*parts[1:], None], strict=False
+        ):
+            before.setdefault(part, set()).add(previous)
+            after.setdefault(part, set()).add(following)
+            people[part] = people.get(part, 0) + count
+    capitals = all(parts[0][:1].isupper() for parts, _ in lists)
+
+    def goes_on(previous: str, part: str) -> bool:
+        # A rare choice may follow another by chance, so two more signs must agree.
+        signs = (
+            after[previous] == {part},
+            people[part] >= ENOUGH_PEOPLE,
+            capitals and part[:1].islower(),
+        )
+        return before[part] == {previous} and sum(signs) >= 2
+
+    wholes = set()
+    for parts, _ in lists:
+        choices = [parts[:1]]
+        for previous, part in pairwise(parts):
+            if part and previous and goes_on(previous, part):
+                choices[-1].append(part)
+            else:
+                choices.append([part])
+        wholes |= {", ".join(pieces) for pieces in choices if len(pieces) > 1}
+    return tuple(sorted(wholes, key=lambda whole: (-len(whole), whole)))
 
 
 def notice_multiselect(column: Column) -> list[Diagnostic]:
@@ -87,7 +131,7 @@ def _find_separator(answers: Sequence[tuple[str, float]]) -> str | None:
     for mark in (*SEPARATORS, " "):
         if mark not in everything:
             continue
-        lists = [split_choices(text, mark, True) for text, _ in answers]
+        lists = [set(split_choices(text, mark, True)) for text, _ in answers]
         if max(map(len, lists)) < 2:
             continue
         uses = Counter(part for parts in lists for part in parts)

@@ -18,11 +18,11 @@ def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:
         return _as_given(coding, item, options.order[item.name])
     if coding.ordered or options.as_typed or options.order is False:
         return coding
-    worded = scales.find_order(coding.levels)
+    worded = scales.find_order(coding.levels, item.off_scale)
     coded = _by_code(coding, item)
     if coded is None:
         return coding if worded is None else replace(coding.keeping(worded), ordered=True)
-    steps = [coding.levels[at] for at in coded if not scales.is_off_scale(coding.levels[at])]
+    steps = [coding.levels[at] for at in coded if not _is_aside(coding.levels[at], item)]
     # Codes are dealt out in any order, as when a late option gets the next free one.
     if worded is not None and worded[: len(steps)] not in (
         coded[: len(steps)],
@@ -35,14 +35,16 @@ def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:
     return replace(coding.keeping(coded), ordered=is_scale and len(steps) >= scales.LEAST_STEPS)
 
 
+def _is_aside(level: Any, item: Item) -> bool:
+    return str(level) in item.off_scale or scales.is_off_scale(level)
+
+
 def _by_code(coding: Coding, item: Item) -> list[int] | None:
     """Return the levels in the order of a file's numeric codes, with "Don't know" and such last."""
     codes = [item.codes.get(str(level), level) for level in coding.levels]
     if not item.codes or not all(isinstance(code, int | float) for code in codes):
         return None
-    return sorted(
-        range(len(codes)), key=lambda at: (scales.is_off_scale(coding.levels[at]), codes[at])
-    )
+    return sorted(range(len(codes)), key=lambda at: (_is_aside(coding.levels[at], item), codes[at]))
 
 
 def _as_given(coding: Coding, item: Item, given: Any) -> Coding:
@@ -62,7 +64,7 @@ def _as_given(coding: Coding, item: Item, given: Any) -> Coding:
             "level once."
         )
     rest = sorted(set(range(len(coding.levels))).difference(places))
-    if lost := [coding.levels[at] for at in rest if not scales.is_off_scale(coding.levels[at])]:
+    if lost := [coding.levels[at] for at in rest if not _is_aside(coding.levels[at], item)]:
         raise DataError(
             option("order") + f" omits {quote_some(lost)}, which {item.name!r} holds; list every "
             "level, or put those that are no answer in " + option("na_values") + "."

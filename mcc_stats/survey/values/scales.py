@@ -1,29 +1,20 @@
-"""Find the order of a scale from its levels: numbers, numbered labels, ranges or English words.
+"""Find the order of a scale from its levels: numbers, numbered labels, ranges or words.
 
 Each reader gives every level a place. An order is found only if no two levels share one.
 """
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Any
 
-from mcc_stats.table.values import fold, plain_number
+from mcc_stats.survey.values.vocabulary import Language, core, languages, plain, says, words
+from mcc_stats.table.values import plain_number
 
-LEAST_STEPS = 3
+# Conventions: a scale has this many steps at least, and in words this many at most.
+LEAST_STEPS, MOST_WORDED = 3, 15
 
-_NON_ANSWER = re.compile(
-    r"(i |i'd |i would )?(skip(ped)?( on web)?|refus(ed|al|e)( to \w+)?|ref|declined?( to \w+)?"
-    r"|(prefer|rather|choose)( to)? not( to)?( \w+)?|(do not|don'?t) (wish|want) to (answer|say)"
-    r"|no (answer|response|reply)|not (asked|answered|shown|displayed|stated|reported|provided)"
-    r"|(did not|didn'?t) (answer|respond)|unanswered|missing|blank|web blank|legitimate skip"
-    r"|not applicable|inapplicable|(does not|doesn'?t) apply( to me)?|n/a|nap"
-    r"|(do not|don'?t) know|dk|can'?t (say|choose))"
-)
-_ASIDE = re.compile(
-    r"other|na|unknown|not sure|unsure|no opinion|unfamiliar|never heard of.*|it depends"
-    r"|(i )?(do not|don'?t) (remember|recall|understand).*|(have not|haven'?t) (heard|used|tried).*"
-)
 _LEADING = re.compile(r"[(\[]?(-?\d+)(?:[)\]]|\s*[.:=)-](?!\s*[$£€]?\d)|\s+(?=\()|$)")
 _TRAILING = re.compile(r".*?(?:[(\[]|[:=]\s*|\s-\s)(-?\d+)[)\]]?")
 _NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?"
@@ -32,7 +23,7 @@ _QUANTITY = re.compile(
     r"(?P<above>(more|greater|older) than|over|above|at least|>=?|≥)?"
     rf"\s*(about |between |from |aged? )?[$£€¥]?\s*(?P<low>{_NUMBER})(?P<k>k\b)?%?"
     rf"(?:\s*(?P<unit>[a-z]+ )??(-|to|and|or) ?(less than |under )?[$£€¥]?(?P<high>{_NUMBER})"
-    r"(?P<high_k>k\b)?)?(?P<rest>\D*(\d+ [a-z]+)?)"
+    r"(?P<high_k>k\b)?)?(?P<rest>\D*([\d.]+ [a-z]+)?)"
 )
 _DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 30.4, "year": 365}
 _PERIOD = "|".join(_DAYS)
@@ -45,9 +36,14 @@ _SPELT = {
     "five": "5",
     "six": "6",
     "ten": "10",
+    "twelve": "12",
     "once": "1 times",
     "twice": "2 times",
     "a few|several": "2.5",
+    "(?<=every )other": "2",
+    "quarterly|every quarter": "1 times every 3 months",
+    "fortnightly": "1 times every 2 weeks",
+    r"^(about )?every(?= \d)": "1 times every",
     "daily|every ?day": "1 times a day",
     "weekly|every week": "1 times a week",
     "monthly|every month": "1 times a month",
@@ -58,73 +54,22 @@ _SPELT = {
 }
 
 
-def _table(text: str) -> dict[str, float]:
-    """Read ``value phrase, phrase; value phrase``."""
-    entries = (entry.strip().split(" ", 1) for entry in text.split(";"))
-    return {phrase: float(value) for value, phrases in entries for phrase in phrases.split(", ")}
-
-
-# How much of a quality a phrase grants; the quality alone is 1. Only the order matters.
-_DEGREES = _table(
-    "-2 not at all, none, nothing; -1 not, no, don't; -0.8 hardly, hardly any, barely;"
-    "-0.6 very little; -0.4 not very, not too, not so, not that, not really, not much, not enough;"
-    "0.25 slightly, slight, mildly; 0.3 a little, a bit, a little bit, little, minor;"
-    "0.4 possibly, partly, partially, lean; 0.5 somewhat, some, tend to, rather;"
-    "0.6 moderately, moderate, a moderate amount, probably; 0.65 fairly, a fair amount;"
-    "0.75 quite, pretty, quite a bit, quite a lot; 0.8 mostly; 0.9 almost, nearly;"
-    "1.4 much, far, major; 1.5 very, a lot, highly; 1.6 strongly, strong, very much;"
-    "1.7 a great deal; 1.8 extremely, very strongly; 2 completely, totally, entirely, fully,"
-    " definitely, absolutely"
-)
-# Words that stand on one scale. Opposites made with un-, dis- and the like need no entry.
-_LADDERS = [
-    _table(ladder)
-    for ladder in (
-        "-2 never, none of the time; -1.7 hardly ever; -1 rarely; -0.9 seldom, infrequently;"
-        "-0.6 a little of the time, once in a while; -0.4 occasionally;"
-        "-0.1 sometimes, some of the time; 0.1 half the time, half of the time; 1 often;"
-        "1.1 frequently, regularly; 1.7 usually, most of the time;"
-        "2 always, all the time, all of the time",
-        "-2 terrible, awful; -1.1 bad; -1 poor; -0.5 below average; -0.2 fair;"
-        "0.05 average, ok, okay, acceptable, adequate, satisfactory; 0.5 above average; 1 good;"
-        "1.7 great; 2 excellent; 2.2 outstanding",
-        "-1 low; 0.05 medium, middle; 1 high",
-        "-1 small; 0.05 medium; 1 large",
-        "-1 mild; 1 severe",
-        "-1 worse; 1 better",
-        "-1 less, fewer, lower; 1 more, higher",
-        "-1 too little, too few; 1 too much, too many",
-        "-1 decrease, decreased; 1 increase, increased",
-        "-1 oppose, opposed, against; 1 support, favor, favour",
-        "-1 difficult, hard; 1 easy",
-        "-1 negative, negatively; 1 positive, positively",
-        "-1 false; 1 true",
-        "-1 liberal; 1 conservative",
-    )
-]
-_MIDDLE = re.compile(
-    r"neither\b.*|neutral\b.*|undecided|uncertain|indifferent|mixed|maybe|might or might not"
-    r"|((stay(ed)? )?(about )?the )?same|no (change|difference)|(about|just) right|moderate"
-)
-_FILLERS = frozenset(["a", "about", "am", "i", "is", "it", "of", "the", "to", "will", "would"])
-_PHRASES = sorted({*_DEGREES, *(word for ladder in _LADDERS for word in ladder)}, key=len)
-_TOKEN = re.compile(rf"\b(?:{'|'.join(reversed(_PHRASES))}|[\w']+)\b")
-
-
-def find_order(levels: Sequence[Any]) -> list[int] | None:
+def find_order(levels: Sequence[Any], off_scale: Collection[str] = ()) -> list[int] | None:
     """Return the positions of `levels` from low to high, or None if they are no scale.
 
-    Levels such as "Don't know" come last.
+    Levels such as "Don't know", and the texts in `off_scale`, come last.
 
     >>> find_order(["Agree", "Disagree", "Don't know", "Strongly agree"])
     [1, 0, 3, 2]
     """
-    aside = [at for at, level in enumerate(levels) if is_off_scale(level)]
+    aside = [
+        at for at, level in enumerate(levels) if is_off_scale(level) or str(level) in off_scale
+    ]
     steps = sorted(set(range(len(levels))).difference(aside))
     if len(steps) < LEAST_STEPS:
         return None
-    texts = [_plain(levels[at]) for at in steps]
-    for read in (_numbered, _quantities, _worded):
+    texts = [plain(str(levels[at])) for at in steps]
+    for read in (_numbered, _quantities, _ranges, _worded):
         places = read(texts)
         if places is not None and len(set(places)) == len(steps):
             return [at for _, at in sorted(zip(places, steps, strict=True))] + aside
@@ -132,26 +77,63 @@ def find_order(levels: Sequence[Any]) -> list[int] | None:
 
 
 def is_non_answer(level: Any) -> bool:
-    """Say whether a level records that no answer was given, as "Skipped" and "Refused" do."""
-    return isinstance(level, str) and all(map(_NON_ANSWER.fullmatch, _alternatives(level)))
+    """Say whether a level gives no answer to any question, as "Refused" and "Don't know" do."""
+    return isinstance(level, str) and _standing(level) == "no_answer"
 
 
 def is_off_scale(level: Any) -> bool:
-    """Say whether a level has no place on a scale: a non-answer, "Not sure", "Other"."""
-    return isinstance(level, str) and all(
-        _NON_ANSWER.fullmatch(text) or _ASIDE.fullmatch(text) for text in _alternatives(level)
+    """Say whether a level has no place on a scale: a non-answer, "Never tried", "Other", "?"."""
+    return isinstance(level, str) and _standing(level) != ""
+
+
+def is_catch_all(level: Any) -> bool:
+    """Say whether a level stands for all the choices that were not listed."""
+    return isinstance(level, str) and _standing(level) == "other"
+
+
+def yes_or_no(level: Any) -> bool | None:
+    """Read "Yes", "Nein" or "No, never"."""
+    first = _alternatives(str(level))[0]
+    return True if first in words("yes") else False if first in words("no") else None
+
+
+@lru_cache(maxsize=4096)
+def _standing(level: str) -> str:
+    """Return the list of words that has a level, or "" for an answer."""
+    if re.fullmatch(r"[-?./\s]+", plain(level)):
+        return "aside"
+    keys = ("no_answer", "aside", "other")
+    whole, *parts = (
+        next((key for key in keys if says(key, text)), "")
+        for text in (_unnumbered(level), *_alternatives(level))
     )
+    if whole or all(parts):
+        return whole or min(parts, key=keys.index)
+    # "N/A, I have no car" goes on to give a reason, but "Not sure/Neutral" is a step.
+    is_step = any(says("middle", text) for text in _alternatives(level))
+    return "aside" if parts[0] == "no_answer" and not is_step else ""
 
 
-def _plain(level: Any) -> str:
-    text = re.sub("[\u2010-\u2015\u2212]", "-", fold(str(level)))
-    return " ".join(text.replace("\u2019", "'").replace("_", " ").split())
+def _unnumbered(level: str) -> str:
+    return core(re.sub(r"^[(\[]?-?\d+\W+", "", plain(level)))
 
 
 def _alternatives(level: str) -> list[str]:
     """Split "99. Don't know/Refused (vol.)" into its two plain parts."""
-    text = re.sub(r"^[(\[]?-?\d+\W+|(?<=.)\(.*\)", "", _plain(level))
-    return [part.strip(" .()[]") for part in re.split(r"(?<!\bn)/| or |,", text)]
+    parts = re.split(r"(?<!\b\w)/|/(?!\w\b)| or | - |[,;:]", _unnumbered(level))
+    return [part.strip(" .") for part in parts]
+
+
+def number_in(level: Any) -> float | None:
+    """Return the number of ``9``, ``9 - Other`` or ``Other (9)``."""
+    places = _numbered([plain(str(level))])
+    return None if places is None else places[0]
+
+
+def has_known_words(level: Any) -> bool:
+    """Say whether a level holds a word of some scale."""
+    text = plain(str(level))
+    return any(each.known.intersection(each.tokens(text)) for each in languages())
 
 
 def _numbered(texts: list[str]) -> list[Any] | None:
@@ -177,59 +159,103 @@ def _quantities(texts: list[str]) -> list[Any] | None:
     """Read ranges (``18-29``, ``$50k or more``), spans of time and rates (``Twice a week``)."""
     places, units = [], set()
     for text in texts:
-        for words, number in _SPELT.items():
-            text = re.sub(rf"\b(?:{words})\b", number, text)
+        for spelt, number in _SPELT.items():
+            text = re.sub(rf"\b(?:{spelt})\b", number, text)
         if not (found := _QUANTITY.fullmatch(text)):
             return None
         low, high = (float((found[end] or "inf").replace(",", "")) for end in ("low", "high"))
         rest = f"{found['unit'] or ''} {found['rest']}"
         if found["k"] or (found["high_k"] and low < high):
             low *= 1000
-        if rate := re.search(rf"(?:\ban?|per|every|each|/) ?([1-9]\d* )?({_PERIOD})", rest):
+        if rate := re.search(rf"(?:\ban?|per|every|each|/) ?([1-9][\d.]* )?({_PERIOD})", rest):
             amount = re.match(rf"\s*({_PERIOD})", rest)
-            low *= (_DAYS[amount[1]] if amount else 1) / _DAYS[rate[2]] / int(rate[1] or 1)
+            low *= (_DAYS[amount[1]] if amount else 1) / _DAYS[rate[2]] / float(rate[1] or 1)
         elif span := re.search(_PERIOD, rest):
             low *= _DAYS[span[0]]
         else:
-            words = re.sub(r"\b(or|and) \w+", "", rest)
-            units |= {word.removesuffix("s") for word in re.findall(r"[^\W\d]+", words)[:1]}
+            unit = re.sub(r"\b(or|and) \w+", "", rest)
+            units |= {word.removesuffix("s") for word in re.findall(r"[^\W\d]+", unit)[:1]}
         below = found["below"] or re.search(r"(or|and) (less|fewer|under|below|younger)", rest)
         above = found["above"] or re.search(r"\+|(or|and) (more|over|above|older|up)", rest)
         places.append((round(low, 9), -1 if below and low else 2 if above else high < math.inf))
     return places if len(units) <= 1 else None
 
 
+def _ranges(texts: list[str]) -> list[Any] | None:
+    """Read ranges in any language: those that follow one another, and an open one at each end."""
+    bounds = [
+        [float(re.sub(r"\D", "", each)) for each in re.findall(r"\d+(?:[., ']\d{3})*", text)]
+        for text in texts
+    ]
+    closed = sorted(each for each in bounds if len(each) == 2)
+    forms = {re.sub(r"[\d.,' ]", "", text) for text, n in zip(texts, bounds, strict=True) if n[1:]}
+    edges = [edge for each in closed for edge in each]
+    if len(closed) < 2 or len(forms) > 1 or edges != sorted(edges):
+        return None
+    places = [
+        each[0] if len(each) == 2 else -math.inf if each[0] <= edges[0] else math.inf
+        for each in bounds
+        if len(each) == 2 or (len(each) == 1 and not edges[0] < each[0] < edges[-1])
+    ]
+    return places if len(places) == len(texts) else None
+
+
 def _worded(texts: list[str]) -> list[Any] | None:
+    """Read the answers in the language that knows most of their words and can order them."""
+    if len(texts) > MOST_WORDED:
+        return None
+    texts = [core(text) for text in texts]
+    steps = [text for text in texts if not says("middle", text)]
+    # A ladder that lists every answer whole needs no grammar.
+    for ladder in (ladder for language in languages() for ladder in language.ladders):
+        if all(text in ladder for text in steps) and min(ladder.values(), default=0) < 0:
+            places = [ladder.get(text, 0.0) for text in texts]
+            if len(set(places)) == len(places):
+                return places
+
+    def unknown(language: Language) -> int:
+        tokens = [token for text in steps for token in language.tokens(text)]
+        return -sum(len(token) for token in tokens if token in language.known)
+
+    for language in sorted(languages(), key=unknown):
+        graded = _graded(texts, steps, language)
+        if graded is not None and len(set(graded)) == len(graded):
+            return graded
+    return None
+
+
+def _graded(texts: list[str], steps: list[str], language: Language) -> list[Any] | None:
     """Read degrees of one quality, such as "Very unlikely", or the words of one ladder."""
+    yes, no, degrees = language.listed("yes"), language.listed("no"), language.degrees
     answers = {}
-    for text in texts:
-        if not _MIDDLE.fullmatch(text):
-            core = re.sub(r"^(yes|no)\W+(?=not|very|some)|^(yes|no) ?[,-]|\(.*\)", "", text)
-            answers[text] = _TOKEN.findall(re.sub(r"\bnot (.+) at all", r"not at all \1", core))
-    used = {word for words in answers.values() for word in words}
-    ladder = max(_LADDERS, key=lambda ladder: len(used.intersection(ladder)))
+    for text in steps:
+        first, *rest = re.split(r" ?[,-] ?| (?=not|very|some)", text, maxsplit=1)
+        said = rest[0] if rest and first in yes | no else text
+        answers[text] = language.tokens(re.sub(r"\bnot (.+) at all", r"not at all \1", said))
+    used = {word for tokens in answers.values() for word in tokens}
+    ladder = max(language.ladders, key=lambda ladder: len(used.intersection(ladder)))
     places, subjects = {}, []
-    for text, words in answers.items():
+    for text, tokens in answers.items():
         place, subject = 1.0, set()
-        for word in words:
-            opposite = re.sub(r"^(un|dis|in|im|ir)", "", word)
+        for word in tokens:
+            opposites = {word.removeprefix(each) for each in language.listed("opposites")} - {word}
             if word in ladder:
                 place *= ladder[word]
                 subject.add("")
-            elif word in _DEGREES:
-                place *= _DEGREES[word]
-            elif opposite != word and opposite in used:
+            elif word in degrees:
+                place *= degrees[word]
+            elif opposites & used:
                 place = -place
-                subject.add(opposite)
-            elif word != "yes" and word not in _FILLERS:
+                subject.add(min(opposites & used))
+            elif word not in yes and word not in language.listed("fillers"):
                 subject.add(word)
         # A bare "No" lies below "Yes, rarely".
-        places[text] = -3.0 if text == "no" else place
-        subjects += [subject] if subject else []
+        places[text] = -3.0 if text in no else place
+        subjects += [subject] if subject and text not in no else []
     # All must speak of one thing; a ladder's word ("") may stand alone.
     for things in (subjects, [subject - {""} for subject in subjects if subject != {""}]):
         if things and not set.intersection(*things):
             return None
     # "Moderate" is the middle of two poles, but a degree where there is only one.
     poles = any("" in subject for subject in subjects)
-    return [places.get(text, 0.0 if poles else _DEGREES.get(text, 0.0)) for text in texts]
+    return [places.get(text, 0.0 if poles else degrees.get(text, 0.0)) for text in texts]

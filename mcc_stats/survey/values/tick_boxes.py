@@ -7,6 +7,8 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.survey.items import Item
 from mcc_stats.survey.values.missing_codes import could_be_code
+from mcc_stats.survey.values.scales import yes_or_no
+from mcc_stats.survey.values.vocabulary import plain, words
 from mcc_stats.table.coding import NO, YES, Coding
 from mcc_stats.table.routing import Routing
 from mcc_stats.table.values import fold, plain_number, quote_some
@@ -34,12 +36,12 @@ def as_tick_box(coding: Coding, item: Item) -> Coding:
 
 def _filled_box(coding: Coding, item: Item) -> tuple[set[str], set[str]] | None:
     """Read a box that says "Unchecked", or REDCap's 0, even for those who never saw it."""
-    words = [fold(str(level)) for level in coding.levels]
+    said = [fold(str(level)) for level in coding.levels]
     if item.column.has_missing() or not (
-        set(words) in _BOX_WORDS or (set(words) == {"0", "1"} and "___" in str(item.name))
+        set(said) in _BOX_WORDS or (set(said) == {"0", "1"} and "___" in str(item.name))
     ):
         return None
-    empty = words.index(next(word for word in words if word in DENIALS))
+    empty = said.index(next(word for word in said if word in DENIALS))
     unticked = {text for text, code in coding.spellings.items() if code == empty}
     return coding.spellings.keys() - unticked, unticked
 
@@ -56,7 +58,7 @@ def _blank_box(coding: Coding, item: Item) -> tuple[set[str], set[str]]:
     # What one person wrote is a comment, unless the column is named after it.
     text = fold(str(coding.levels[0]))
     if sum(people for _, people in item.column.present()) <= 1 and not (
-        text in TICKS or text in fold(f"{item.name} {item.metadata.label}")
+        is_tick(text) or text in fold(f"{item.name} {item.metadata.label}")
     ):
         return set(), set()
     # A "Refused" that was said to be missing is no empty box.
@@ -73,15 +75,20 @@ def _blank_box(coding: Coding, item: Item) -> tuple[set[str], set[str]]:
     return set(coding.spellings), blanks if len(gaps) == 1 else nearest
 
 
+def is_tick(text: str) -> bool:
+    """Say whether a text only says that a box was ticked."""
+    return fold(text) in TICKS or plain(text) in words("yes")
+
+
 def _denies(text: str) -> bool:
-    return fold(text) in DENIALS or could_be_code(text)
+    return fold(text) in DENIALS or yes_or_no(text) is False or could_be_code(text)
 
 
 def box_label(coding: Coding, label: str) -> str:
     """Add to a box's label the choice that it stands for, where only its cells named that."""
     choice = min(coding.spellings.keys() - {NO, YES}, default=YES)
     said = fold(f"{coding.name} {label}")
-    if fold(choice) in TICKS or fold(choice) in said or not any(map(str.isalpha, choice)):
+    if is_tick(choice) or fold(choice) in said or not any(map(str.isalpha, choice)):
         return label
     return f"{label or coding.name}: {choice}"
 
