@@ -101,8 +101,8 @@ def _model(table: Table) -> Any:
     shares, offsets = observed_shares(table), level_offsets(table.shape)
     variable_of = np.repeat(np.arange(table.n_variables), table.shape)
     # Log odds against the commonest level are the least correlated, which suits NUTS.
-    commonest = offsets + [part.argmax() for part in np.split(shares, offsets[1:])]
-    free = np.setdiff1d(np.arange(len(shares)), commonest)
+    commonest: Any = offsets + [part.argmax() for part in np.split(shares, offsets[1:])]
+    free = np.delete(np.arange(len(shares)), commonest)
     names = [
         f"{variable}={level}"
         for variable, levels in zip(table.variables, table.levels, strict=True)

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import takewhile, zip_longest
 from typing import Any
 
@@ -26,6 +27,7 @@ GLANCE_ROWS = 20
 MANY_STRANGERS = 6
 _STAND_IN = re.compile(r"Unnamed: \d+|_duplicated_\d+|__UNNAMED__\d+")
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
+_TYPED_IN = re.compile(r"(?i)open-ended response|other \(please specify\):?")
 _SUBHEADINGS = {"response", "open-ended response"}
 
 
@@ -200,14 +202,14 @@ def describe_columns(
     described = []
     for at, (name, whole) in enumerate(zip(names, completed, strict=True)):
         text = " ".join(below[at].split()) if at < len(below) else ""
+        about = ColumnMetadata(is_open_ended=_TYPED_IN.fullmatch(text) is not None)
         if whole != name:
-            described.append(ColumnMetadata(aliases=(name or f"Unnamed: {at}",)))
-        elif text.casefold() in (*_SUBHEADINGS, name.casefold()) or _IMPORT_ID.match(text):
-            described.append(ColumnMetadata())
-        else:
+            about = replace(about, aliases=(name or f"Unnamed: {at}",))
+        elif text.casefold() not in (*_SUBHEADINGS, name.casefold()) and not _IMPORT_ID.match(text):
             # Under a name that is itself the question stands an item, or a unit.
             adds = text and (" " in name or " " not in text)
-            described.append(ColumnMetadata(label=f"{name}: {text}" if adds else text))
+            about = replace(about, label=f"{name}: {text}" if adds else text)
+        described.append(about)
     return described
 
 

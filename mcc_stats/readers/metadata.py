@@ -22,6 +22,8 @@ class ColumnMetadata:
         Its other names, such as the one that the top row of a header gives alone.
     is_index : bool
         Whether it is a stored pandas index.
+    is_open_ended : bool
+        Whether the header says that people typed their answers.
     """
 
     label: str = ""
@@ -30,6 +32,7 @@ class ColumnMetadata:
     measure: str = ""
     aliases: tuple[str, ...] = ()
     is_index: bool = False
+    is_open_ended: bool = False
 
 
 NOTHING_KNOWN = ColumnMetadata()

@@ -305,7 +305,7 @@ def _from_source(source: Source, options: Options) -> Table:
         given = options
         if not options.keep_previews:
             options = replace(options, row_filters=tuple(tools.find_non_responses(preview, source)))
-        options, notes = repeats.inspect(preview, source, options)
+        options, notes = repeats.inspect(preview, source, options, is_whole=is_whole)
         if options.id != given.id:
             options = replace(options, guessed_id=True)
     if is_whole or not isinstance(source, Backend):

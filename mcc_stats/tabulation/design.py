@@ -1,7 +1,7 @@
 """Read and check a survey's weights, strata and sampling units."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,15 +12,21 @@ from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
+from mcc_stats.readers.metadata import NOTHING_KNOWN, ColumnMetadata
 from mcc_stats.survey.columns import screening
+from mcc_stats.survey.items import Item
+from mcc_stats.survey.roles import Roles
+from mcc_stats.survey.values.missing_codes import could_be_code
 from mcc_stats.table.cells import add_up, number_cells
 from mcc_stats.table.numbers import parse_numbers
 from mcc_stats.table.options import Options
 from mcc_stats.table.respondents import ProfileVariable, Respondents
-from mcc_stats.table.values import Column, level_order, quote_some, read_column
+from mcc_stats.table.values import Column, level_order, plain_number, quote_some, read_column
 
 # About nine digits: fewer than rescaling can disturb, and more than any weight has.
 WEIGHT_BITS = 30
+# More negative numbers than this are names, such as hashes, and no missing codes.
+MOST_CODES = 5
 # Conventions: among this many people, one should not hold this share of the weight, nor should the
 # weights leave only this share of the evidence.
 MANY_PEOPLE, HEAVY_SHARE = 100, 0.1
@@ -39,31 +45,95 @@ class Design:
     stratum_names: Sequence[str] = ()
 
 
-def read_design(frame: pd.DataFrame, options: Options) -> Design:
+def read_design(
+    frame: pd.DataFrame, options: Options, metadata: Mapping[Hashable, ColumnMetadata], roles: Roles
+) -> Design:
     """Read the columns of the design. What they lack is an error only for those who answered."""
+
+    def read(name: Hashable) -> Column:
+        item = Item(read_column(frame[name]), metadata.get(name, NOTHING_KNOWN))
+        return _as_codes(item, options, roles, is_weight=name == options.weights)
+
     weights, strata, units = None, None, None
     names: list[str] = []
     if options.weights is not None:
-        weights = parse_numbers(frame[options.weights], options.thousands)
+        column = read(options.weights)
+        values = pd.Series(column.values, name=options.weights, dtype=object).infer_objects()
+        weights = parse_numbers(values, options.thousands)[column.rows]
         if (weights < 0).any():
             raise DataError(
                 f"The weights column {options.weights!r} has the negative weight "
                 f"{np.nanmin(weights):g}; write a number from 0 up there, or remove the row."
             )
     if options.strata is not None:
-        strata, names = _number(frame[options.strata])
+        strata, names = _number(read(options.strata))
     if options.unit is not None:
-        units, _ = _number(frame[options.unit])
+        units, _ = _number(read(options.unit))
+        if options.guessed_id and options.psu is None:
+            # Nobody asked for this column, so a row that it leaves unnamed is just one more person.
+            units = np.where(units < 0, units.max() + np.cumsum(units < 0), units)
     return Design(weights, strata, units, names)
 
 
-def _number(series: pd.Series) -> tuple[Ints, list[str]]:
+def _as_codes(item: Item, options: Options, roles: Roles, *, is_weight: bool) -> Column:
+    """Return a column by the codes of its file, with None for whatever stands for no value."""
+    codes = {text: str(item.codes.get(text, text)) for text in item.texts}
+    missing, finds_codes = set(item.declared), options.reads_gaps and options.finds_codes
+    for names, texts in roles.na_values:
+        shown = set(item.shown_for(texts).values()) & item.texts
+        if names is None:
+            # The answers' code 9 may also be the ninth unit, or a weight.
+            missing |= shown - _within_range(shown, codes)
+        elif item.name in names:
+            missing, finds_codes = missing | shown, finds_codes and bool(texts)
+    if is_weight:
+        # Declared missing or not, a weight of 0 is what leaves a person out.
+        missing -= {text for text in missing if codes.get(text) == "0"}
+    elif finds_codes:
+        missing |= _missing_codes(codes)
+    column, coded = item.typed.without(missing), item.codes.get
+    return replace(column, values=[None if v is None else coded(str(v), v) for v in column.values])
+
+
+def _within_range(texts: set[str], codes: Mapping[str, str]) -> set[str]:
+    """Return the `texts` that are numbers from 0 to just past the column's others."""
+    others = (plain_number(code) for text, code in codes.items() if text not in texts)
+    top = max((number for number in others if number is not None), default=0) if texts else 0
+    numbers = {text: plain_number(codes[text]) for text in texts}
+    return {text for text, n in numbers.items() if n is not None and 0 <= n <= top + 1}
+
+
+def _missing_codes(codes: Mapping[str, str]) -> set[str]:
+    """Return the texts such as NA and -99, unless they are like the column's other names."""
+    found = {text for text, code in codes.items() if could_be_code(code)}
+    signed = {text for text in found if plain_number(codes[text]) is not None}
+    if len(signed) > MOST_CODES:
+        found -= signed
+    if any(len(text) == 2 and text.isalpha() and text.isupper() for text in codes.keys() - found):
+        found.discard("NA")
+    return found
+
+
+def _number(column: Column) -> tuple[Ints, list[str]]:
     """Number a column's values in an order that the order of rows cannot change."""
-    column = read_column(series)
     names = sorted({str(value) for value in column.values if value is not None}, key=level_order)
     numbers = {name: number for number, name in enumerate(names)}
     codes = [-1 if value is None else numbers[str(value)] for value in column.values]
     return np.array(codes)[column.rows], names
+
+
+def _by_respondent(design: Design, people: Floats) -> Design:
+    """Settle a design whose units are respondents. One who has a single row is no cluster."""
+    assert design.units is not None
+    named = design.units >= 0
+    if np.bincount(design.units[named], people[named]).max(initial=0) <= 1:
+        return replace(design, units=None)
+    if design.strata is None:
+        return design
+    # In two strata a name would be two units, so a respondent who has moved stays in one.
+    homes = np.full(design.units.max() + 1, -1)
+    np.maximum.at(homes, design.units[named], design.strata[named])
+    return replace(design, strata=np.where(named, homes[design.units], design.strata))
 
 
 def gather(
@@ -77,9 +147,12 @@ def gather(
     """Group the rows that have a cell and people. `row_numbers` are for messages, if known."""
     counted = cells >= 0
     _refuse_gaps(design, counted, people, options, row_numbers)
+    if options.id is not None and options.psu is None:
+        design = _by_respondent(design, people)
+    has_design = any(part is not None for part in (design.weights, design.strata, design.units))
     size = int(counted.sum())
     strata = np.zeros(len(cells), int) if design.strata is None else design.strata
-    idle = _count_idle(design, strata, counted, people, options) if options.design else None
+    idle = _count_idle(design, strata, counted, people, options) if has_design else None
     weights = np.ones(size) if design.weights is None else design.weights[counted]
     keys = [cells[counted], _renumber(strata[counted])]
     if design.units is not None:
@@ -96,7 +169,7 @@ def gather(
         strata=keys[1][example],
         units=None if design.units is None else keys[2][example],
         profile=tuple(replace(each, codes=each.codes[counted][example]) for each in profile),
-        has_design=bool(options.design),
+        has_design=has_design,
         idle=idle if idle is not None and idle.any() else None,
     )
 
@@ -121,22 +194,17 @@ def _refuse_gaps(
     for role, values, fault, mend in (
         ("weights", design.weights, "is missing or not a number", "write a weight, or 0,"),
         ("strata", design.strata, "is missing", "name the stratum"),
-        (
-            "psu" if options.psu is not None else "id",
-            design.units,
-            "is missing",
-            "name the sampling unit",
-        ),
+        ("psu", design.units, "is missing", "name the sampling unit")
+        if options.psu is not None
+        else ("id", design.units, "is missing", "name the respondent"),
     ):
         if values is None:
             continue
         lacking = counted & ~(np.isfinite(values) & (values >= 0))
         if lacking.any():
-            first = (
-                ""
-                if row_numbers is None
-                else f", first in data row {row_numbers[lacking][0] + 1:,}"
-            )
+            rows = [] if row_numbers is None else (row_numbers[lacking] + 1).tolist()
+            first = f", first in data row {rows[0]:,}" if rows else ""
+            first += f" and then in rows {quote_some(rows[1:])}" if len(rows) > 1 else ""
             raise DataError(
                 f"The {role} column {getattr(options, role)!r} {fault} for "
                 f"{people[lacking].sum():,.0f} of those who answered{first}; {mend} there, or "
@@ -171,10 +239,11 @@ def _count_idle(
             "merge each such stratum with a similar one, or leave out " + option("strata") + "."
         )
     if design.units is not None and active.sum() < 2:
+        role, meant = ("id", "respondents") if options.psu is None else ("psu", "sampled clusters")
         raise DataError(
-            f"The psu column {options.unit!r} has only one sampling unit with anybody counted, "
-            "which gives no variance; name the column of clusters that were sampled, or leave out "
-            + option("psu")
+            f"The {role} column {options.unit!r} has only one sampling unit with anybody counted, "
+            f"which gives no variance; name the column of the {meant}, or leave out "
+            + option(role)
             + "."
         )
     return np.round(sampled - active)[active > 0].astype(int)

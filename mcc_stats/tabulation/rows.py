@@ -203,7 +203,7 @@ def _read(
         columns=[],
         sampled=[],
         people=people,
-        design=read_design(frame, options),
+        design=read_design(frame, options, source.metadata, roles),
         metadata=dict(source.metadata),
         description=source.description,
         notes=(*source.diagnostics, *notes),

@@ -9,7 +9,9 @@ import json
 import lzma
 import sys
 import unicodedata
+import zipfile
 from collections import Counter
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -59,6 +61,13 @@ def workbook(**sheets):
     return stream.getvalue()
 
 
+def zipped(files):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
 def people(table):
     return {
         tuple(levels[code] for levels, code in zip(table.levels, cell, strict=True)): count
@@ -95,6 +104,10 @@ FORMS = {
     "gzip": (gzip.compress(CLEAN.encode()), {}),
     "bzip2": (bz2.compress(CLEAN.encode()), {}),
     "xz": (lzma.compress(CLEAN.encode()), {}),
+    "zip": (zipped({"export": CLEAN}), {}),
+    "zip from a Mac": (zipped({"a/": "", "a/x.csv": CLEAN, "__MACOSX/a/._x.csv": "?"}), {}),
+    "zip with notes": (zipped({"README.txt": "Hi", "x.pdf": "", "x.csv": CLEAN}), {}),
+    "zip of a workbook": (zipped({"x.xlsx": workbook(data=[NAMES, *ROWS])}), {}),
     "sep line": ("sep=;\r\n" + text(sep=";"), {}),
     "sep line after a mark": (("sep=;\n" + text(sep=";")).encode("utf-8-sig"), {}),
     "all quoted": (text(field='"{}"'), {}),
@@ -322,6 +335,9 @@ REFUSED = {
     "long first row": ("a,b\nx,y,z,w,v\n" + "x,y\nw,v\n" * 5, {}, "Line 2 .* 5 fields"),
     "open quote": (CLEAN + 'Peru,"None,1\nPeru,None,1\n', {}, "Line 38 .* quote"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-20], {}, "damaged"),
+    "zip of two": (zipped({"a.csv": CLEAN, "b.sav": ""}), {}, "2 tables: 'a.csv', 'b.sav'"),
+    "zip of none": (zipped({"a.pdf": "", "b.png": ""}), {}, "no table, only 'a.pdf'"),
+    "damaged zip": (zipped({"a.csv": CLEAN}).replace(b"a.csv", b"b.csv", 1), {}, "damaged"),
     "cut Excel": (workbook(a=[NAMES])[:500], {}, "not a readable Excel"),
     "cut SPSS": (b"$FL2@(#) SPSS", {}, "not a readable SPSS"),
     "mixed encodings": (CLEAN.encode() + "NA,café,1\n".encode("cp1252"), {}, "Line 38 .* utf-8"),
@@ -347,7 +363,26 @@ def test_missing_file(tmp_path):
         ms.tabulate(tmp_path / "absent.csv")
 
 
-def test_size_limit_applies_after_unpacking(monkeypatch):
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"x.csv": data})])
+def test_size_limit_applies_after_unpacking(pack, monkeypatch):
     monkeypatch.setattr(bytes_to_text, "MAX_FILE_BYTES", 1000)
     with pytest.raises(ms.DataError, match="Parquet"):
-        ms.tabulate(io.BytesIO(gzip.compress(CLEAN.encode() * 10)))
+        ms.tabulate(io.BytesIO(pack(CLEAN.encode() * 10)))
+
+
+def test_a_shared_zip_is_its_table():
+    table = ms.tabulate(Path(__file__).parents[1] / "data" / "exports" / "one-export.zip")
+    assert (table.total, table.description.count("'drinks.csv' from a zip")) == (150, 1)
+
+
+def test_a_last_row_of_blanks_keeps_its_place_in_the_output(write):
+    path = write(CLEAN + ",,\n\n")
+    labelled = ms.cluster(path).label(path)
+    assert (len(labelled), labelled["cluster"].iloc[-1]) == (len(ROWS) + 1, -1)
+
+
+def test_an_order_that_parquet_cannot_hold_is_reported(write):
+    frame = FRAME.assign(rank=pd.Categorical([1, 2, 3] * 12, [3, 1, 2], ordered=True))
+    for data in write(frame.to_parquet()), io.BytesIO(frame.to_parquet()):
+        (note,) = ms.tabulate(data).diagnostics
+        assert (note.code, note.variables) == ("order_not_stored", ("rank",))

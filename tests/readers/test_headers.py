@@ -1,6 +1,7 @@
 """Headers of several rows, merged cells, blank respondents, and the options of a fit."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -126,3 +127,22 @@ def test_a_new_file_takes_only_the_options_that_it_needs(kind):
     shorter = b"".join(fitted.getvalue().splitlines(keepends=True)[:-3])
     if "person" not in kind:
         assert np.array_equal(table.encode(io.BytesIO(shorter)).codes, expected[:-3])
+
+
+EXPORTS = Path(__file__).parents[1] / "data" / "exports"
+
+
+def test_a_row_of_questions_without_import_ids_is_nobody():
+    path = EXPORTS / "qualtrics-question-row.xlsx"
+    frame = pd.read_excel(path, engine="calamine")
+    alike = frame.copy()
+    alike.iloc[0, 7:] = "Your drink"
+    for data in path, frame, stream(frame.to_csv(index=False)), alike:
+        assert ms.tabulate(data).total == 150
+    assert ms.tabulate(path).variable_labels["Q1"] == "What do you drink at dawn?"
+
+
+def test_a_first_person_with_rare_answers_stays_in_a_frame():
+    rows = ms.datasets.independent(60, 8).astype(str)
+    rows.iloc[0] = ["Refused"] * 7 + ["Why ask?"]
+    assert ms.tabulate(rows, missing="level").total == 60

@@ -1,5 +1,7 @@
 """The codes and labels of SPSS and Stata files, in a fit and in new rows."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -113,3 +115,24 @@ def test_stata_with_its_own_missing_values_and_any_name_of_an_encoding(encoding,
         frame, path, variable_value_labels=labels, missing_user_values={"q": ["a"]}
     )
     assert ms.tabulate(path, encoding=encoding).levels[0] == ("one", "two", "(missing)")
+
+
+@pytest.mark.parametrize("lowest", [None, -np.inf])
+def test_declared_missing_values_apply_to_dates(lowest, tmp_path):
+    days = [datetime.date(1900, 1, 1), datetime.date(2024, 5, 1), datetime.date(2024, 6, 1)]
+    seconds = (days[0] - datetime.date(1582, 10, 14)).days * 86_400.0
+    declared = {"wave": [{"lo": lowest or seconds, "hi": seconds}]}
+    pyreadstat.write_sav(CODES.assign(wave=days * 40), tmp_path / "x.sav", missing_ranges=declared)
+    assert ms.tabulate(tmp_path / "x.sav").levels[-1] == (*days[1:], "(missing)")
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"), [("crème", "cp1252"), ("café", "cp1252"), ("молоко", "cp1251")]
+)
+def test_text_in_another_encoding_than_declared_gets_advice_that_works(word, encoding, tmp_path):
+    path = tmp_path / "x.sav"
+    pyreadstat.write_sav(CODES.assign(drink=["x" * len(word), "tea"] * 60), path)
+    path.write_bytes(path.read_bytes().replace(b"x" * len(word), word.encode(encoding)))
+    with pytest.raises(ms.DataError, match="not in the encoding that it declares") as caught:
+        ms.tabulate(path)
+    assert set(ms.tabulate(path, **caught.value.options).levels[-1]) == {word, "tea"}

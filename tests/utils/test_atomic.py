@@ -49,3 +49,10 @@ def test_a_pipe_is_filled_and_not_replaced(tmp_path):
 def test_an_unusable_path_is_named(tmp_path, name, cause):
     with pytest.raises(DataError, match=cause):
         write(tmp_path / name, "text")
+
+
+def test_the_scratch_file_lies_beside_the_target_and_has_the_usual_permissions(tmp_path):
+    (tmp_path / "plain").touch()
+    with atomic_path(tmp_path / "out.csv.gz") as scratch:
+        assert (scratch.parent, scratch.suffixes[-2:]) == (tmp_path, [".csv", ".gz"])
+    assert (tmp_path / "out.csv.gz").stat().st_mode == (tmp_path / "plain").stat().st_mode
