@@ -77,6 +77,10 @@ def open_for_table(data: Any, table: Table, asked: Reading | None = None) -> Sou
     source = open_rows(data, Reading(header_rows=1 if stated == 1 else None))
     if isinstance(source, MemorySource) and not isinstance(data, pd.DataFrame):
         rows, names = source.rows, table.source_columns
+        if rows.shape[1] != len(names):
+            # New rows need not have the numbers that were binned unasked.
+            required = (each.column for each in table.codebook.codings if not each.optional)
+            names = list(dict.fromkeys(required))
         unnamed = isinstance(rows.columns, pd.RangeIndex) and set(names) != set(rows.columns)
         if unnamed and rows.shape[1] == len(names):
             named = rows.set_axis(names, axis="columns")

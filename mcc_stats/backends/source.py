@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.errors import DataError, TooManyRowsError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
@@ -140,7 +140,7 @@ class Backend(Source):
         with progress("Counting rows"):
             keys, weights = self._group(columns, counts, limit + 1)
         if len(weights) > limit:
-            raise DataError(
+            raise TooManyRowsError(
                 f"The data has more than {limit:,} different rows, which is the limit; "
                 "choose fewer columns with "
                 + option("columns")

@@ -181,7 +181,7 @@ def _verdict(analysis: Analysis) -> dict[str, str]:
 
 def _tally(labelled: Any, name: str, n_clusters: int) -> dict[str, Any]:
     """Count the labelled rows by cluster, inside DuckDB if that is where they are."""
-    source = open_rows(labelled, Reading())
+    source = open_rows(labelled, Reading(header_rows=1))
     if not isinstance(source, Backend):
         found = labelled[name].value_counts()
     else:

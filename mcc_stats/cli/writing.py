@@ -122,7 +122,10 @@ def _defuse_relation(relation: Any) -> Any:
 
 def _write_text(rows: Any, path: Path, separator: str, compression: str | None) -> None:
     if isinstance(rows, pd.DataFrame):
-        _frame_to_csv(rows, path, sep=separator, compression=compression)
+        with path.open("wb") as stream:
+            # gzip would otherwise record the name of the scratch file.
+            packing = compression and {"method": compression, "filename": ""}
+            _frame_to_csv(rows, stream, sep=separator, compression=packing)
         return
     with plain_errors("the rows to write"):
         _defuse_relation(rows).to_csv(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.readers.metadata import NOTHING_KNOWN, ColumnMetadata
 from mcc_stats.survey.columns import screening
 from mcc_stats.survey.items import Item
-from mcc_stats.survey.roles import Roles
 from mcc_stats.survey.values.missing_codes import could_be_code
 from mcc_stats.table.cells import add_up, number_cells
 from mcc_stats.table.numbers import parse_numbers
@@ -46,13 +46,19 @@ class Design:
 
 
 def read_design(
-    frame: pd.DataFrame, options: Options, metadata: Mapping[Hashable, ColumnMetadata], roles: Roles
+    frame: pd.DataFrame,
+    options: Options,
+    metadata: Mapping[Hashable, ColumnMetadata] = MappingProxyType({}),
+    na_values: Sequence[Any] = (),
 ) -> Design:
-    """Read the columns of the design. What they lack is an error only for those who answered."""
+    """Read the columns of the design. What they lack is an error only for those who answered.
+
+    `na_values` are as in `Roles`.
+    """
 
     def read(name: Hashable) -> Column:
         item = Item(read_column(frame[name]), metadata.get(name, NOTHING_KNOWN))
-        return _as_codes(item, options, roles, is_weight=name == options.weights)
+        return _as_codes(item, options, na_values, is_weight=name == options.weights)
 
     weights, strata, units = None, None, None
     names: list[str] = []
@@ -75,11 +81,11 @@ def read_design(
     return Design(weights, strata, units, names)
 
 
-def _as_codes(item: Item, options: Options, roles: Roles, *, is_weight: bool) -> Column:
+def _as_codes(item: Item, options: Options, na_values: Sequence[Any], *, is_weight: bool) -> Column:
     """Return a column by the codes of its file, with None for whatever stands for no value."""
     codes = {text: str(item.codes.get(text, text)) for text in item.texts}
     missing, finds_codes = set(item.declared), options.reads_gaps and options.finds_codes
-    for names, texts in roles.na_values:
+    for names, texts in na_values:
         shown = set(item.shown_for(texts).values()) & item.texts
         if names is None:
             # The answers' code 9 may also be the ninth unit, or a weight.

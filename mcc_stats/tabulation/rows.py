@@ -203,7 +203,7 @@ def _read(
         columns=[],
         sampled=[],
         people=people,
-        design=read_design(frame, options, source.metadata, roles),
+        design=read_design(frame, options, source.metadata, roles.na_values),
         metadata=dict(source.metadata),
         description=source.description,
         notes=(*source.diagnostics, *notes),

@@ -63,15 +63,10 @@ def test_stated_rows_are_skipped_though_they_look_like_people(road):
 @pytest.mark.parametrize("road", ROADS)
 def test_items_under_a_spanning_heading_are_named(road):
     people = ROWS.iloc[2:, -3:].set_axis(["Dawn?", "Later?", "Unnamed: 2"], axis="columns")
-    rows = pd.concat(
-        [pd.DataFrame([["Response", "Noon", "Night"]], columns=people.columns), people]
-    )
-    fit = ms.cluster(road(rows.reset_index(drop=True)))
-    assert (fit.table.total, fit.table.variables) == (
-        150,
-        ("Dawn?", "Later?: Noon", "Later?: Night"),
-    )
-    assert as_pandas(fit.label(road(rows.reset_index(drop=True))))["cluster"].tolist()[0] == -1
+    rows = pd.DataFrame([["Response", "Noon", "Night"], *people.to_numpy()], columns=people.columns)
+    fit = ms.cluster(road(rows))
+    assert fit.table.variables == ("Dawn?", "Later?: Noon", "Later?: Night")
+    assert as_pandas(fit.label(road(rows)))["cluster"].ge(0).tolist() == [False] + [True] * 150
 
 
 def test_each_file_of_a_folder_has_its_header(tmp_path):

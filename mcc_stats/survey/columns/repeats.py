@@ -14,7 +14,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.errors import TooManyRowsError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.source import Backend, Source
@@ -150,7 +150,7 @@ def _count_in(source: Source, name: Hashable) -> Floats:
     assert isinstance(source, Backend)
     try:
         values, sizes = source.count([name])
-    except DataError:
+    except TooManyRowsError:
         return np.empty(0)
     return sizes[values[name].notna().to_numpy()]
 
