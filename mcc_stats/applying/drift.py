@@ -13,8 +13,6 @@ from mcc_stats.table.respondents import Respondents
 # Conventions: the chance of naming any question when none has drifted, and the smallest change in
 # the share of an answer that is worth a warning, since a large sample shows up every trifle.
 FALSE_ALARMS, LEAST_DRIFT = 0.01, 0.05
-# Only the strongest few signs are checked against the design.
-MOST_CHECKED = 50
 
 
 class Drift(NamedTuple):
@@ -39,57 +37,43 @@ class Tally:
         self.bases = np.maximum(levels.totals(people), 1e-12)
         self.shares = people / self.bases
         # Kish's size, but a class that has died out must not seem large by its faint traces.
-        self.sizes = np.minimum(self.bases**2 / (levels.totals(squares) + 1e-12), self.bases)
+        self.sizes = np.minimum(self.bases**2 / (levels.totals(squares) + 1e-12), 2 * self.bases)
 
-    def variances(self, clusters: Ints, places: Ints) -> Floats:
-        """Return the design's variances of the shares of some levels in some classes."""
-        variables = self.levels.owner[places]
-        codes = self.codes[:, variables]
-        given = codes == places - self.levels.offsets[variables]
-        effects = (
-            (given - self.shares[clusters, places]) * (codes >= 0) * self.posterior[:, clusters]
-        )
-        totals = self.sample.covariance(effects[self.sample.cells])
-        return np.diag(totals) / self.bases[clusters, places] ** 2
+    def covariance(self, variable: int) -> Floats:
+        """Return the design's covariance of a variable's shares, class after class."""
+        codes, own = self.codes[:, variable, None, None], self.levels.owner == variable
+        residuals = ((codes == np.arange(own.sum())) - self.shares[:, own]) * (codes >= 0)
+        effects = residuals * self.posterior[..., None] / self.bases[:, own]
+        return self.sample.covariance(effects.reshape(len(codes), -1)[self.sample.cells])
 
 
 def worst_drift(fit: Tally, wave: Tally, n_waves: int) -> Drift | None:
-    """Return the clearest change of an answer within a class, if one is beyond chance.
+    """Return the clearest change in the question that changed most, if that is beyond chance.
 
     When only the classes' shares change, both tallies estimate the same probabilities, each with
-    its own sampling error. A change must pass two tests, both with Bonferroni's correction: a
-    likelihood ratio, which holds for rare answers, and a Wald test, which follows the designs.
+    its own sampling error. Their chi-square must pass twice, with Bonferroni's correction: as it
+    stands, and under Rao and Scott's correction for the designs and for the overlap of classes.
     """
     levels, both = fit.levels, (fit, wave)
-    pooled = sum(each.sizes * each.shares for each in both) / (fit.sizes + wave.sizes)
-    pooled = np.clip(pooled, 1e-12, 1 - 1e-12)
-    entropy = scipy.special.rel_entr
-    ratios = np.add.reduce(
-        [
-            2 * each.sizes * (entropy(each.shares, pooled) + entropy(1 - each.shares, 1 - pooled))
-            for each in both
-        ]
-    )
-    # A variable's shares sum to 1, so one of two levels is no further test.
-    tests = len(pooled) * np.where(levels.shape > 2, levels.shape, 1).sum() * n_waves
-    tail = FALSE_ALARMS / tests / 2
-    gaps = wave.shares - fit.shares
-    is_clear = (ratios > scipy.special.ndtri(tail) ** 2) & (np.abs(gaps) >= LEAST_DRIFT)
-    clusters, places = np.nonzero(is_clear)
-    if not len(clusters):
-        return None
-    strongest = np.argsort(-ratios[is_clear], kind="stable")[:MOST_CHECKED]
-    clusters, places = clusters[strongest], places[strongest]
-    parts = [each.variances(clusters, places) + 1e-300 for each in both]
-    # Welch and Satterthwaite's degrees of freedom.
-    degrees = 1 / sum(
-        (part / sum(parts)) ** 2 / each.sample.degrees_of_freedom
-        for part, each in zip(parts, both, strict=True)
-    )
-    passed = gaps[clusters, places] ** 2 > scipy.special.stdtrit(degrees, tail) ** 2 * sum(parts)
-    if not passed.any():
-        return None
-    cluster, place = int(clusters[passed][0]), places[passed][0]
-    variable = int(levels.owner[place])
-    before, after = (float(each.shares[cluster, place]) for each in both)
-    return Drift(variable, int(place - levels.offsets[variable]), cluster, before, after)
+    sizes, gaps = fit.sizes + wave.sizes, wave.shares - fit.shares
+    pooled = (fit.sizes * fit.shares + wave.sizes * wave.shares) / sizes + 1e-12
+    precisions = fit.sizes * wave.sizes / sizes / pooled
+    ratios = sum(2 * each.sizes * scipy.special.kl_div(each.shares, pooled) for each in both)
+    # Pearson's terms overstate a rare answer that turns up, and the likelihood's one that does not.
+    terms = np.minimum(precisions * gaps**2, ratios)
+    statistics, tail = levels.sums(terms.sum(axis=0)), FALSE_ALARMS / len(levels.shape) / n_waves
+    excess = statistics / scipy.special.chdtri(len(gaps) * np.maximum(levels.shape - 1, 1), tail)
+    degrees = sum(each.sample.degrees_of_freedom for each in both) / 2
+    for variable in np.argsort(-excess, kind="stable")[: (excess > 1).sum()].tolist():
+        own = levels.owner == variable
+        cluster, level = np.unravel_index(terms[:, own].argmax(), terms[:, own].shape)
+        before, after = (float(each.shares[:, own][cluster, level]) for each in both)
+        if abs(after - before) < LEAST_DRIFT:
+            continue
+        scale = np.sqrt(precisions[:, own]).ravel()
+        effects = (fit.covariance(variable) + wave.covariance(variable)) * np.outer(scale, scale)
+        mean = np.trace(effects) + 1e-12
+        df = mean**2 / ((effects**2).sum() + 1e-24)
+        if scipy.special.fdtrc(df, df * degrees, statistics[variable] / mean) < tail:
+            return Drift(variable, int(level), int(cluster), before, after)
+    return None

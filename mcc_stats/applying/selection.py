@@ -62,9 +62,8 @@ class Candidates:
 
     def placed(self, chosen: Ints) -> Bools:
         """Mark the cells that answered any of the `chosen` questions, (..., questions)."""
-        return np.logical_or.reduce(
-            self.answered[chosen] | self.is_box[chosen].all(axis=-1)[..., None, None], -2
-        )
+        only_boxes = np.asarray(self.is_box[chosen].all(axis=-1, keepdims=True))
+        return self.answered[chosen].any(axis=-2) | only_boxes
 
 
 def softmax(scores: Floats) -> Floats:

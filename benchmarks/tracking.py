@@ -1,0 +1,105 @@
+"""Are tracked shares unbiased, do their intervals cover, and is drift named only when it is there?
+
+Overlapping classes are fitted on one sample and tracked in others, in which the shares have
+changed, nobody has moved, or one question has been drawn afresh. Counted labels stand beside.
+
+    python benchmarks/tracking.py [--repeats 100] [--rows 1000]
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+import scipy
+
+import mcc_stats as ms
+
+BEFORE, AFTER = np.array([0.45, 0.35, 0.2]), np.array([0.25, 0.3, 0.45])
+# Variables, levels, the chance of a class's favourite answer, and whether the waves have a design.
+DESIGNS = {
+    "10 items": (10, 3, 0.4, False),
+    "10 faint items": (10, 3, 0.3, False),
+    "30 items": (30, 5, 0.2, False),
+    "10 items, weights and units": (10, 3, 0.4, True),
+}
+
+
+def answers(classes: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """Draw people's answers from their classes' `chances`, (classes, variables, levels)."""
+    draws = rng.random((len(classes), chances.shape[1], 1))
+    codes = (draws > chances[classes].cumsum(axis=2)[..., :-1]).sum(axis=2)
+    return pd.DataFrame(np.array([*"abcde"])[codes]).add_prefix("q")
+
+
+def sample(
+    shares: np.ndarray, rows: int, has_design: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, dict]:
+    """Draw classes. A design takes units that differ in their shares, and class 0 too seldom."""
+    if not has_design:
+        return rng.choice(len(shares), rows, p=shares), {}
+    units = rng.integers(rows // 10, size=2 * rows)
+    local = rng.dirichlet(8 * shares, rows // 10)[units]
+    classes = (rng.random((len(units), 1)) > local.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    weights = np.where(classes == 0, 2.0, 1.0)
+    kept = np.flatnonzero(rng.random(len(units)) < 1 / weights)[:rows]
+    return classes[kept], {"weight": weights[kept], "unit": units[kept]}
+
+
+def trial(design: tuple, rows: int, seed: int) -> dict:
+    """Return the errors of one fit. Each is averaged over the classes."""
+    variables, levels, signal, has_design = design
+    rng = np.random.default_rng(seed)
+    favourites = rng.permuted(np.tile(np.arange(levels), (variables, 1)), axis=1)[:, :3].T
+    chances = (1 - signal) / levels + signal * np.eye(levels)[favourites]
+    (old, first), (new, second) = (sample(each, rows, has_design, rng) for each in (BEFORE, AFTER))
+    before = answers(old, chances, rng).assign(**first)
+    after = answers(new, chances, rng).assign(**second)
+    fit = ms.cluster(before, **({"weights": "weight", "psu": "unit"} if has_design else {}))
+    fit = fit if fit.n_clusters == 3 else fit.cut(3)
+    order = scipy.optimize.linear_sum_assignment(pd.crosstab(old, fit.labels), maximize=True)[1]
+
+    found = ms.track(fit, {0: before, 1: after})
+    shares, change = found.shares.to_numpy()[:, order], found.changes.loc[1].iloc[order]
+    low, high = found.intervals.to_numpy().T.reshape(2, 2, 3)[..., order]
+    covers = (low <= [BEFORE, AFTER]) & (high >= [BEFORE, AFTER])
+    counted = np.bincount(fit.predict(after), second.get("weight"), 3)[order]
+
+    again = answers(old, chances, rng).assign(**first)
+    waves = {0: before.assign(id=before.index), 1: again.assign(id=again.index)}
+    panel = ms.track(fit, waves, id="id")
+    redrawn = after.assign(q0=rng.permutation(after["q0"].to_numpy()))
+    notes = ms.track(fit, {0: before, 1: redrawn}).diagnostics
+    named = {name for note in notes if note.code == "question_drifted" for name in note.variables}
+    return {
+        "share (truly 0.45)": shares[1, 2],
+        "counted share": counted[2] / counted.sum(),
+        "cover, fitted wave": covers[0].mean(),
+        "cover, new wave": covers[1].mean(),
+        "cover, change": (AFTER - BEFORE >= change["low"])
+        .mul(AFTER - BEFORE <= change["high"])
+        .mean(),
+        "false warning": any(note.severity == "warning" for note in found.diagnostics),
+        "staying": 1 - panel.panel["moved"].iloc[0],
+        "staying, worst class": np.diag(panel.transitions.loc[0]).min(),
+        "counted staying": (fit.labels == fit.predict(again)).mean(),
+        "panel p < 0.1": (panel.changes["pvalue"] < 0.1).mean(),
+        "redrawn named": "q0" in named,
+        "another named": bool(named - {"q0"}),
+    }
+
+
+def main() -> None:
+    """Print the mean of each measure for each design."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=100)
+    parser.add_argument("--rows", type=int, default=1000)
+    flags = parser.parse_args()
+    means = {
+        name: pd.DataFrame(trial(design, flags.rows, seed) for seed in range(flags.repeats)).mean()
+        for name, design in DESIGNS.items()
+    }
+    print(pd.DataFrame(means).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()
