@@ -75,8 +75,8 @@ def trial(design: tuple, rows: int, seed: int) -> dict:
         "counted share": counted[2] / counted.sum(),
         "cover, fitted wave": covers[0].mean(),
         "cover, new wave": covers[1].mean(),
-        "cover, change": (AFTER - BEFORE >= change["low"])
-        .mul(AFTER - BEFORE <= change["high"])
+        "cover, change": (change["low"] <= AFTER - BEFORE)
+        .mul(change["high"] >= AFTER - BEFORE)
         .mean(),
         "false warning": any(note.severity == "warning" for note in found.diagnostics),
         "staying": 1 - panel.panel["moved"].iloc[0],

@@ -51,7 +51,7 @@ def narrowed(table: Table, kept: list[int], *, with_routing: bool) -> Table:
     rules = table.codebook
     rules = replace(
         rules,
-        codings=tuple(rules.codings[at] for at in kept),
+        codings=tuple(replace(rules.codings[at], optional=False) for at in kept),
         options=replace(rules.options, missing="auto", as_typed=False),
         routing=_renumbered(rules.routing, kept) if with_routing else Routing(),
         guesses=False,

@@ -268,7 +268,7 @@ def level_roles(table: Table, position: int) -> tuple[Bools, Bools]:
     """Mark the levels of a variable that count in the scores, and those that show an answer."""
     levels = np.arange(table.shape[position])
     coding, is_gap = table.codebook.codings[position], levels == table.missing_codes[position]
-    is_answer = ~is_gap & ~np.isin(levels, coding.off_scale)
+    is_answer = levels < table.n_answers[position]
     return is_answer | (is_gap & (not table.ignores_missing)), is_answer & coding.answered(levels)
 
 

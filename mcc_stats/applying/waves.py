@@ -164,7 +164,7 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     sample, rows = _sample(frame, roles, table, is_person, ~encoded.dropped)
 
     codes = codes[rows]
-    answered = ((codes >= 0) & (codes != table.missing_codes)).any(axis=0)
+    answered = ((codes >= 0) & (codes < table.n_answers)).any(axis=0)
     heard = {table.codebook.codings[at].column for at in np.flatnonzero(answered)}
     lacking = [column for column in table.source_columns if column not in heard]
     codes[:, variables_of(table, lacking)] = -1

@@ -40,7 +40,7 @@ def export():
             "uses_web": np.where(ticked(0.2, 0.3, 0.8), "x", None),
             "uses_shop": np.where(ticked(0.2, 0.7, 0.3), "x", None),
             "drinks": [
-                "; ".join(np.array(["tea", "milk", "iced tea"])[list(row)]) or None
+                "; ".join(np.array(["tea", "milk", "iced (or; tea; cold)"])[list(row)]) or None
                 for row in drinks
             ],
             "town": pick(0, 1, 2, levels=["Leeds", "York", "Hull"]),

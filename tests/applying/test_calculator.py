@@ -34,7 +34,10 @@ def recalculated(tool, people, folder):
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
     command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "out"]
     subprocess.run([*command, "filled.xlsx"], cwd=folder, check=True, capture_output=True)
-    book = openpyxl.load_workbook(folder / "out" / "filled.xlsx", data_only=True)
+    with warnings.catch_warnings():
+        # LibreOffice writes the bars in a form that openpyxl does not read.
+        warnings.filterwarnings("ignore", ".*extension is not supported")
+        book = openpyxl.load_workbook(folder / "out" / "filled.xlsx", data_only=True)
     header, *rows = book["Many people"].values
     return {row[0]: row[1] for row in book["One person"].values}, pd.DataFrame(rows, columns=header)
 

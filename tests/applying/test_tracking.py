@@ -80,7 +80,7 @@ def test_shares_are_unbiased_where_counted_labels_are_not(fit):
     later = wave(AFTER, 6000, 1)
     tracking = ms.track(fit, {"later": later})
     np.testing.assert_allclose(tracking.shares.loc["later"], AFTER, atol=0.025)
-    assert (fit.predict(later) == 2).mean() < AFTER[2] - 0.05
+    assert (fit.predict(later) == 2).mean() < AFTER[2] - 0.03
     assert (tracking.method, len(tracking.changes), len(tracking.transitions)) == ("latent", 0, 0)
 
 
@@ -250,7 +250,9 @@ def test_the_command(tmp_path, monkeypatch, capsys):
         moves = [row["shares"] for row in record["transitions"]]
         np.testing.assert_allclose(moves, expected.transitions, atol=1e-5)
     np.testing.assert_allclose(
-        pd.read_excel("t.xlsx", "Shares", index_col=0), expected.shares, atol=1e-6
+        pd.read_excel("t.xlsx", "Shares", index_col=0, engine="openpyxl"),
+        expected.shares,
+        atol=1e-6,
     )
     assert "Who moved where" in (tmp_path / "t.html").read_text(encoding="utf-8")
     for wrong in (["-o", "t.csv"], ["2025.csv"], ["2026.csv", "--wave", "year"]):

@@ -165,7 +165,7 @@ def test_the_command_writes_the_tool_and_labels_a_short_file(tmp_path, monkeypat
     flags = ["--questions", "2", "--exclude", "q1"]
     assert main(["typing", "saved.mcc", *flags, "-o", "tool.xlsx", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == json.loads(tool.to_json())
-    assert list(pd.read_excel("tool.xlsx", "Many people"))[1:3] == tool.questions
+    assert list(pd.read_excel("tool.xlsx", "Many people", engine="calamine"))[1:3] == tool.questions
 
     people[tool.questions].to_csv("short.csv", index=False)
     flags += ["--names", "A,B", "--probabilities", "-o", "typed.csv"]

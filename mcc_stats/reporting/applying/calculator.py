@@ -46,7 +46,7 @@ _HOW_TO_PROGRAM = (
     "Coefficients: a segment's score is its intercept plus its coefficient for each answer given. "
     "The highest score wins, and a segment's probability is exp(score) over the sum of that for "
     "all segments. Spellings: the term of each way to write an answer, and the edges of the bins "
-    "of numbers, each of which holds its upper edge."
+    "of numbers."
 )
 
 
@@ -77,11 +77,16 @@ def _formula(sheet: Sheet, row: int, column: int, text: str, style: Any) -> None
     sheet.sheet.write_formula(row, column, text, style, "")
 
 
+def _mark(lookup: Lookup) -> str:
+    """The separator of a multi-select question, as it stands between a formula's quotes."""
+    return (lookup.coding.separator.strip() or lookup.coding.separator).replace('"', '""')
+
+
 def _key(lookup: Lookup, cell: str) -> str:
     """The formula for a cell's text, tidied for comparison."""
     text = f'TRIM(SUBSTITUTE({cell}&"","\u00a0"," "))'
     if lookup.coding.separator:
-        mark = (lookup.coding.separator.strip() or lookup.coding.separator).replace('"', '""')
+        mark = _mark(lookup)
         text = f'"{mark}"&SUBSTITUTE(SUBSTITUTE({text}," {mark}","{mark}"),"{mark} ","{mark}")'
         text += f'&"{mark}"'
     return f"LOWER({text})" if lookup.ignores_case else text
@@ -89,7 +94,7 @@ def _key(lookup: Lookup, cell: str) -> str:
 
 @dataclass(frozen=True)
 class _Reader:
-    """Where a look-up lies in the sheet of spellings. `extra` has its bins, or its choice."""
+    """Where a look-up lies in the sheet of spellings. `extra` has its bins, or its choices."""
 
     lookup: Lookup
     spellings: tuple[int, int]
@@ -101,11 +106,16 @@ class _Reader:
         lookup, key = self.lookup, _key(self.lookup, cell)
         otherwise = str(lookup.otherwise)
         if lookup.bins:
-            terms, edges = (_column("Spellings", at, *self.extra) for at in (2, 4))
-            place = f"1+SUMPRODUCT(ISNUMBER({edges})*({edges}<{cell}*1))"
+            terms, up_to, below = (_column("Spellings", at, *self.extra) for at in (2, 4, 5))
+            passed = f"ISNUMBER({up_to})*({up_to}<{cell}*1)+ISNUMBER({below})*({below}<={cell}*1)"
+            place = f"1+SUMPRODUCT({passed})"
             otherwise = f"IF(ISNUMBER({cell}*1),INDEX({terms},{place}),{otherwise})"
         elif lookup.coding.separator:
-            listed = f"ISNUMBER(FIND({_column('Spellings', 3, *self.extra)},{key}))"
+            (start, stop), rest = self.extra, key
+            for row in range(stop - len(lookup.decoys), stop):
+                rest = f'SUBSTITUTE({rest},Spellings!{_cell(row, 3, fixed=True)},"{_mark(lookup)}")'
+            choices = _column("Spellings", 3, start, stop - len(lookup.decoys))
+            listed = f"ISNUMBER(FIND({choices},{rest}))"
             otherwise = f"IF(SUMPRODUCT(1*{listed})>0,{lookup.ticked},{otherwise})"
         terms, keys = (_column("Spellings", at, *self.spellings) for at in (2, 3))
         # MATCH would read * and ? as wildcards, and fail on a long answer.
@@ -116,20 +126,21 @@ class _Reader:
 
 
 def _write_spellings(sheet: Sheet, lookups: list[Lookup]) -> list[_Reader]:
-    header = ["variable", "as typed", "term", "as compared", "up to", "", "drop-down lists"]
+    header = ["variable", "as typed", "term", "as compared", "up to", "below", "drop-down lists"]
     sheet.row(header, [HEADER] * len(header))
     sheet.sheet.freeze_panes(1, 0)
     readers, row, listed, faint = [], 1, 1, sheet.format(_WORKING)
     for lookup in lookups:
         coding, start = lookup.coding, row
         choices = [(choice, lookup.ticked) for choice in coding.choice]
+        choices += [(decoy, lookup.otherwise) for decoy in lookup.decoys]
         for value, term in lookup.spellings + choices:
             for column, entry in enumerate([wording.name(coding.name), value, term]):
                 _put(sheet, row, column, entry, {"align": "left"})
             _formula(sheet, row, 3, _key(lookup, _cell(row, 1)), faint)
             row += 1
-        for edge, term in lookup.bins:
-            for column, entry in enumerate([wording.name(coding.name), "(number)", term, "", edge]):
+        for term, *top in lookup.bins:
+            for column, entry in enumerate([wording.name(coding.name), "(number)", term, "", *top]):
                 _put(sheet, row, column, entry, {"align": "left"})
             row += 1
         for at, value in enumerate(lookup.offered, listed):
@@ -255,7 +266,7 @@ def _write_one(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: _
         _formula(sheet, row, 4, scorer.score(cluster, terms), working)
         chance = f'IF({is_placed},{_probability(_cell(row, 4), scores)},"")'
         _formula(sheet, row, 1, chance, sheet.format({"num_format": "0%", "align": "right"}))
-        bar = {"type": "data_bar", "bar_color": cluster_colour(cluster), "bar_solid": True}
+        bar: dict[str, Any] = {"type": "data_bar", "bar_color": cluster_colour(cluster)}
         bar |= {"min_type": "num", "min_value": 0, "max_type": "num", "max_value": 1.2}
         sheet.sheet.conditional_format(row, 1, row, 1, bar)
     sheet.heading(_HOW_TO_PASTE, FAINT)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.survey.values.tick_boxes import DENIALS, TICKS
 from mcc_stats.table.coding import MISSING, NO, UNSEEN, YES, Coding
-from mcc_stats.table.values import clean, plain_number
+from mcc_stats.table.ranges import cuts, in_words
+from mcc_stats.table.values import clean, fold, plain_number
 
 if TYPE_CHECKING:
     from mcc_stats.table.table import Table
@@ -27,8 +28,10 @@ class Lookup:
         What may be typed, and its term. "" is a blank.
     offered : list
         The answers for a drop-down list.
-    bins : list of (float or None, int)
-        For other numbers: the upper edge of each bin, the last one open, and its term.
+    bins : list of (int, float or None, float or None)
+        For other numbers: each bin's term, and the number that it goes up to or stays below.
+    decoys : list of str
+        The longer choices that have the coding's own between two separators.
     ticked : int
         The term if the cell lists the coding's choice.
     otherwise : int
@@ -39,7 +42,8 @@ class Lookup:
     coding: Coding
     spellings: list[tuple[Any, int]]
     offered: list[Any]
-    bins: list[tuple[float | None, int]]
+    bins: list[tuple[int, float | None, float | None]]
+    decoys: list[str]
     ticked: int
     otherwise: int
     ignores_case: bool
@@ -68,7 +72,13 @@ def _lookup(table: Table, position: int, start: int) -> Lookup:
         choices = [
             each.choice[0] for each in table.codebook.codings if each.column == coding.column
         ]
-        return Lookup(coding, gaps, choices, [], ticked, unticked, coding.lenient)
+        own = set(map(fold, coding.choice))
+        decoys = [
+            each
+            for each in sorted(choices, key=len, reverse=True)
+            if own & {fold(part.strip()) for part in each.split(coding.separator)} - {fold(each)}
+        ]
+        return Lookup(coding, gaps, choices, [], decoys, ticked, unticked, coding.lenient)
 
     # The rare answers of a pool may be all that one respondent wrote, so they are not listed.
     texts = [text for text, code in coding.spellings.items() if code not in (coding.pooled, UNSEEN)]
@@ -83,13 +93,15 @@ def _lookup(table: Table, position: int, start: int) -> Lookup:
     if coding.unticked:
         answers += [(mark, term_of(YES)) for mark in sorted(TICKS)]
         answers += [(mark, term_of(NO)) for mark in sorted(DENIALS)]
-    edges = [*coding.edges, None] if coding.bin_labels else []
+    offered = [in_words(level) if coding.bin_labels else level for level in coding.levels]
+    answers += [(value, start + code) for code, value in enumerate(offered)]
+    tops = [(None, cut) if starts else (cut, None) for cut, starts in cuts(coding.edges)]
     bins = [
-        (edge, term(coding.spellings.get(label, coding.pooled)))
-        for edge, label in zip(edges, coding.bin_labels, strict=True)
+        (term(coding.spellings.get(label, coding.pooled)), up_to, below)
+        for label, (up_to, below) in zip(coding.bin_labels, [*tops, (None, None)], strict=False)
     ]
     spellings = _distinct(answers + gaps, ignores_case)
-    return Lookup(coding, spellings, [*coding.levels], bins, 0, term(coding.pooled), ignores_case)
+    return Lookup(coding, spellings, offered, bins, [], 0, term(coding.pooled), ignores_case)
 
 
 def _distinct(spellings: list[tuple[Any, int]], ignores_case: bool) -> list[tuple[Any, int]]:
