@@ -160,8 +160,7 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     refuse_duplicates(list(roles.values()), source.columns)
     columns = list(dict.fromkeys(roles.values()))
     frame = source.frame(columns) if columns else pd.DataFrame(index=encoded.index)
-    is_person = _is_person(source, len(codes))
-    sample, rows = _sample(frame, roles, table, is_person, ~encoded.dropped)
+    sample, rows = _sample(frame, roles, table, source, ~encoded.dropped)
 
     codes = codes[rows]
     answered = ((codes >= 0) & (codes < table.n_answers)).any(axis=0)
@@ -172,7 +171,7 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     if "id" in roles:
         _refuse_repeats(texts["id"], roles["id"])
     units = texts["psu"] + "/" + texts.get("strata", "") if "psu" in roles else None
-    n_blank = int((is_person & encoded.dropped).sum()) + len(source.blank_rows)
+    n_blank = int((_is_person(source, len(codes)) & encoded.dropped).sum()) + len(source.blank_rows)
     return Wave(name, codes, sample, lacking, texts.get("id"), units, n_blank, tuple(notes))
 
 
@@ -180,15 +179,15 @@ def _sample(
     frame: pd.DataFrame,
     roles: Mapping[str, Hashable],
     table: Table,
-    is_person: Bools,
+    source: Source,
     answered: Bools,
 ) -> tuple[Respondents, Ints]:
     """Return the design of the rows that count for somebody, and the positions of those rows."""
     named: dict[str, Any] = {role: roles.get(role) for role in ROLES}
     options = Options(thousands=table.codebook.options.thousands, **named)
-    positions = np.flatnonzero(is_person)
+    positions = np.flatnonzero(_is_person(source, len(frame)))
     body = frame.iloc[positions]
-    design = read_design(body, options)
+    design = read_design(body, options, source.metadata)
     people: Floats = np.ones(len(positions))
     if options.counts is not None:
         people = parse_counts(body[options.counts], options.thousands)

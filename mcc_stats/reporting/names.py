@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, chain, zip_longest
 from typing import TYPE_CHECKING
 
 from mcc_stats.reporting import wording
@@ -21,6 +21,10 @@ LEAST_STEM = 24
 ELLIPSIS = "..."
 # A word with its punctuation; in scripts without spaces, a letter.
 _WORD = re.compile(r"[\u2e80-\ud7ff]\s*|[^\s_\u2e80-\ud7ff]{1,24}[\s_]*|[\s_]+")
+# A stem ends with its sentence, or at the mark before an item. Other shared words are grammar.
+_ENDS_STEM = re.compile(r"(?:[?:.!\u3002\uff1a\uff1f]|^[-\u2013\u2014])\s*$")
+# What stands between the two statements of an either/or question.
+_BETWEEN = re.compile(r"(?:OR|[Vv]s\.?|versus|[|/\u2194]|<-+>)\s+")
 
 
 def _sharers(texts: list[list[str]]) -> list[list[int]]:
@@ -47,21 +51,51 @@ def _join(words: list[str], kept: set[int]) -> str:
     )
 
 
+def _item_start(words: list[str], ahead: list[int]) -> int:
+    """The first word after the stem that a text shares with others; 0 if it has none."""
+    return max(
+        (
+            at
+            for at in range(1, len(words))
+            if ahead[at - 1] > 1 and (_ENDS_STEM.search(words[at - 1]) or words[at][0] == "[")
+        ),
+        default=0,
+    )
+
+
+def _sides(words: list[str], start: int) -> list[int]:
+    """For an either/or item: where its statements part from each other, and the mark between."""
+    for mark in range(start + 1, len(words) - 1):
+        if _BETWEEN.fullmatch(words[mark]):
+            pairs = enumerate(zip(words[start:mark], words[mark + 1 :], strict=False))
+            same = next((at for at, (left, right) in pairs if left != right), 0)
+            return [start + same, mark, mark + 1 + same]
+    return []
+
+
 def _abridge(words: list[str], ahead: list[int], behind: list[int], total: int, room: int) -> str:
     """Keep the words at which a text parts from others, and then as much else as fits."""
     forks = [at for at, count in enumerate(ahead) if count < (ahead[at - 1] if at else total)]
-    last = forks[-1] if forks else 0
-    ending = accumulate(map(len, reversed(words)))
-    own_end = [
-        len(words) - 1 - back
-        for back, (length, count) in enumerate(zip(ending, behind, strict=True))
-        if count == 1 and length <= room // 3 and len(words) - back > last
-    ]
+    last, item = forks[-1] if forks else 0, _item_start(words, ahead)
+    start = item if sum(map(len, words[item:last])) < LEAST_STEM else last
+    kept, runs = {*forks, last}, list[Iterable[int]]()
+    if sides := _sides(words, item):
+        # The two statements grow in turn, so that neither is read without the other.
+        left, mark, right = sides
+        turns = zip_longest(range(left, mark), range(right, len(words)), fillvalue=mark)
+        runs += [sides, chain.from_iterable(turns), range(left, item - 1, -1)]
+        runs.append(range(right, mark, -1))
+    else:
+        ending = accumulate(map(len, reversed(words)))
+        runs.append(
+            len(words) - 1 - back
+            for back, (length, count) in enumerate(zip(ending, behind, strict=True))
+            if count == 1 and length <= room // 3 and len(words) - back > last
+        )
     stem = [at for at in range(last) if ahead[at] < total]
-    kept, start = {*forks, last}, last if sum(map(len, words[:last])) >= LEAST_STEM else 0
-    for run in (own_end, range(start, len(words)), stem):
+    for run in (*runs, range(start, len(words)), range(last, item - 1, -1), stem):
         for at in run:
-            if len(_join(words, kept | {at})) > room:
+            if at not in kept and len(_join(words, kept | {at})) > room:
                 break
             kept.add(at)
     return _join(words, kept)
@@ -81,7 +115,7 @@ def shorten(texts: tuple[str, ...], longest: int = LONGEST) -> tuple[str, ...]:
     backwards = _sharers([words[::-1] for words in split])
     short = []
     for text, words, ahead, behind in zip(texts, split, _sharers(split), backwards, strict=True):
-        stem = sum(len(word) for word, count in zip(words, ahead, strict=True) if count > 1)
+        stem = sum(map(len, words[: _item_start(words, ahead)]))
         room = longest
         if stem >= LEAST_STEM:
             room = min(longest, max(COMFORTABLE, len(text) - stem + 2 * LEAST_STEM))

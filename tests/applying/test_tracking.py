@@ -181,6 +181,7 @@ def test_the_fitted_export_tracks_as_itself_under_the_fits_weights(export, expor
     np.testing.assert_allclose(tracking.shares.loc["all"], fitted, atol=0.005)
     np.testing.assert_allclose(tracking.shares.loc["some"], fitted, atol=0.04)
     assert codes_of(tracking) == ["design_lacking"]
+    assert not codes_of(ms.track(export_fit, {0: some.assign(w=export["weight"])}, weights="w"))
     assert "<b>" not in tracking.to_html()
 
 

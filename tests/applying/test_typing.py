@@ -140,6 +140,8 @@ def test_fits_that_cannot_be_typed_and_clusters_that_are_lost(study):
         ms.typing_tool(study[1])
     lost = ms.typing_tool(study[0], 1, include="q9").diagnostics
     assert [note.code for note in lost] == ["clusters_not_typed"]
+    assert list(lost[0].options) == ["questions"]
+    assert not ms.typing_tool(study[0], 5, include="q9").diagnostics
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)

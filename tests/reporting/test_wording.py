@@ -83,3 +83,29 @@ def test_variable_labels_stand_for_names_and_a_shared_label_keeps_its_name():
     assert list(names.short.values()) == ["How often do you bake", "Why (v2)", "Why (v3)"]
     assert [names.code(name) for name in data] == ["v1", "", ""]
     assert "How often do you bake" in ms.analyze(table, draws=20).to_html()
+
+
+def test_statements_that_differ_late_stay_whole_sentences():
+    start = "Stricter environmental laws and regulations for all of industry "
+    texts = (start + "cost too many jobs", start + "are worth the cost")
+    assert shorten(texts) == texts
+    assert shorten(texts, 40) == (
+        "... all of industry cost too many jobs",
+        "... all of industry are worth the cost",
+    )
+
+
+def test_an_item_keeps_its_subject_when_its_stem_goes():
+    items = ("My bank treats me fairly when I complain", "My bank is easy to reach")
+    short = shorten(tuple(f"{STEM.format('bank')}- {item}" for item in items))
+    assert short == tuple(f"... {item}" for item in items)
+
+
+@pytest.mark.parametrize("longest", [40, 72])
+def test_both_sides_of_an_either_or_question_are_kept(longest):
+    side = "When I choose a hotel for a family holiday I look first at the "
+    pairs = (("price", "comfort"), ("pool", "view"))
+    short = shorten(tuple(f"{side}{left} | {side}{right}" for left, right in pairs), longest)
+    for (left, right), text in zip(pairs, short, strict=True):
+        assert text.index(left) < text.index("|") < text.index(right)
+        assert len(text) <= longest
