@@ -23,8 +23,9 @@ from .loglinear.independence import clusterability
 from .loglinear.models import LogLinearFit, compare_models, fit_loglinear
 from .loglinear.result import Clusterability
 from .saving import load
+from .table.book import Codebook
 from .table.table import Table
-from .tabulation.build import tabulate
+from .tabulation.build import codebook, tabulate
 from .uncertainty.consensus import Consensus
 from .uncertainty.result import Stability
 from .uncertainty.run import stability
@@ -37,6 +38,7 @@ __all__ = [
     "ClusterTree",
     "Clusterability",
     "Clustering",
+    "Codebook",
     "Consensus",
     "DataError",
     "Diagnostic",
@@ -60,6 +62,7 @@ __all__ = [
     "analyze",
     "cluster",
     "clusterability",
+    "codebook",
     "compare_classes",
     "compare_models",
     "datasets",

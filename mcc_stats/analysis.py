@@ -21,6 +21,7 @@ from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.loglinear.result import Clusterability
+from mcc_stats.survey.columns.batteries import notice_batteries
 from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
 from mcc_stats.uncertainty.result import Stability
 from mcc_stats.uncertainty.run import count_draws, stability
@@ -218,7 +219,9 @@ def analyze(
         fit = fit.cut(n_clusters)
     test = wait_for_test()
     spread = stability(fit, draws=draws, rng=seed)
-    found = dict.fromkeys((*test.diagnostics, *fit.diagnostics, *spread.diagnostics))
+    has_clusters = test.associated and fit.n_clusters > 1
+    advice = notice_batteries(table.codebook, fit.importance.to_dict()) if has_clusters else []
+    found = dict.fromkeys((*test.diagnostics, *fit.diagnostics, *spread.diagnostics, *advice))
     settings = {
         "estimator": estimator if isinstance(estimator, str) else _describe(estimator),
         "min_overlap": "auto" if min_overlap == "auto" else fit.route.min_overlap,

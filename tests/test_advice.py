@@ -80,6 +80,7 @@ MANY = np.r_[np.arange(10_050).repeat(2), np.arange(3).repeat(300)]
 MANY_CLASSES, _ = ms.datasets.latent_classes(500, 16, 4, classes=15, signal=0.9)
 TWO_FORMS = ms.datasets.latent_classes(2 * PEOPLE, 10, 4, classes=2, signal=0.8)[0].astype(str)
 TWO_FORMS.iloc[:PEOPLE, 5:] = TWO_FORMS.iloc[PEOPLE:, :5] = None
+GROUPS, _ = ms.datasets.latent_classes(200, 6, 3, classes=2, signal=0.8)
 RIDGE = np.repeat(np.arange(4), 30)
 
 CASES = [
@@ -108,12 +109,14 @@ CASES = [
     Case("date_column", beside("x", DATES), shape(2, 2), NAMING),
     Case("write_in_column", beside("x", np.array(HERBS)), shape(2, 2), NAMING),
     Case("constant_column", beside("x", ["a"]), shape(2, 2), NAMING),
-    Case("continuous_column", beside("x", ROWS / 7), shape(2, 2, 4)),
-    Case("continuous_column", beside("x", ROWS / 7), shape(2, 2, 4), NAMING),
+    Case("continuous_column", beside("x", ROWS % 20), shape(2, 2, 4), NAMING),
+    Case("continuous_column", beside("zip", 10_000 + ROWS % 50), shape(2, 2, 4)),
+    Case("binned_column", beside("x", ROWS / 7), shape(2, 2, 4)),
     Case("many_levels_column",
          pd.DataFrame({"a": MANY % 2, "b": MANY % 3, "x": [f"v{each}" for each in MANY]}),
          shape(2, 3, 4)),
-    Case("most_columns_left_out", PAIR.assign(a=ROWS / 7, b=ROWS % 50 / 7, c=ROWS % 40 / 7)),
+    Case("most_columns_left_out", PAIR.assign(a=ROWS / 7, b=ROWS % 50 / 7, c=ROWS % 40 / 7),
+         None, {"bins": None}),
     Case("most_columns_left_out", PAIR.assign(a=SENTENCES, b=SENTENCES, c=SENTENCES)),
     Case("multiselect_column", beside("Which, if any?", ["a;b", "a", "b;c", "c"]),
          shape(2, 2, 2, 2, 2)),
@@ -164,6 +167,8 @@ CASES = [
          lambda result: result.clustering.n_clusters == 15, chosen={"n_clusters": 15}),
     Case("borders_depend_on_ascent", BERKELEY,
          lambda result: not result.clustering.labels.equals(ms.cluster(BERKELEY).labels)),
+    Case("batteries", GROUPS.assign(age=np.resize(["young", "old"], len(GROUPS))),
+         lambda result: "age" in result.clustering.profile_tests.index),
     Case("few_draws", beside("x", ["a", "b", "c"]), None, {"draws": 5}),
 ]  # fmt: skip
 

@@ -117,7 +117,7 @@ def test_columns_that_are_no_plain_answers_are_noticed():
     left_out = ms.tabulate(DATA / "metadata.csv").left_out
     assert left_out == {"Last page": "metadata_column", "Crop [Other]": "write_in_column"}
     with pytest.warns(ms.MCCWarning, match="left out"):
-        result = analyze("sliders-left-out.csv")
+        result = analyze("sliders-left-out.csv", bins=None)
     assert "left out" in "".join(str(result).split("\n\n")[:2])
 
 

@@ -40,6 +40,7 @@ def _run(arguments: Sequence[str] | None) -> int:
         options = build_parser().parse_args(arguments)
     except SystemExit as finished:
         return int(finished.code or 0)
+    options.arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
         from mcc_stats.cli.commands import COMMANDS
 

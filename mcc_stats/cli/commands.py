@@ -17,7 +17,8 @@ from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.backends.opening import open_for_table, open_rows
 from mcc_stats.backends.source import Backend
 from mcc_stats.cli.applying import run_track, run_typing
-from mcc_stats.cli.options import cluster_names, library_options, reading_options
+from mcc_stats.cli.describing import run_codebook
+from mcc_stats.cli.options import cluster_names, input_paths, library_options, reading_options
 from mcc_stats.cli.results import check_report_path, print_result, tell_reading, write_report
 from mcc_stats.cli.streams import show_json, tell
 from mcc_stats.cli.wording import as_flags
@@ -83,6 +84,7 @@ def run_predict(flags: Namespace) -> None:
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "codebook": run_codebook,
     "test": run_test,
     "cluster": run_cluster,
     "report": run_report,
@@ -106,10 +108,9 @@ def _check_outputs(flags: Namespace) -> None:
         )
     if flags.save == "-":
         raise DataError("--save needs a file name, such as survey.mcc.")
-    inputs = [flags.file, *([flags.saved] if "saved" in flags else [])]
     paths = [path for path in (flags.output, flags.save) if path not in (None, "-")]
     for path in paths:
-        check_destination(path, inputs)
+        check_destination(path, input_paths(flags))
     if len({Path(path).expanduser().resolve() for path in paths}) < len(paths):
         raise DataError("-o and --save name the same file; give each its own.")
 

@@ -13,6 +13,7 @@ from mcc_stats.table.options import Reading
 
 _COMMAND_ONLY = (
     "command",
+    "arguments",
     "file",
     "saved",
     "output",
@@ -44,6 +45,11 @@ def library_options(flags: Namespace) -> dict[str, Any]:
                 )
             options["estimator"] = build(**{argument: options.pop(flag)})
     return options
+
+
+def input_paths(flags: Namespace) -> list[str]:
+    """Return the files that a subcommand reads, which it must not write over."""
+    return [getattr(flags, name) for name in ("file", "saved", "codebook") if name in flags]
 
 
 def reading_options(flags: Namespace) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from mcc_stats.estimators import ESTIMATORS
 
 _EXAMPLES = """examples:
   mcc-stats report survey.csv -o report.html
+  mcc-stats codebook survey.csv -o book.xlsx
   mcc-stats test titanic.csv --columns Class,Sex,Survived --counts Freq
   mcc-stats cluster survey.xlsx -o labelled.xlsx --save survey.mcc
   mcc-stats predict survey.mcc new.csv -o labelled.csv
@@ -86,6 +87,13 @@ def build_parser() -> argparse.ArgumentParser:
             group(command)
 
     whole = (add_variable_flags, add_reading_flags, _testing, _clustering)
+    add(
+        "codebook",
+        "list every guess about a file, to correct in a spreadsheet",
+        "write the codebook, a workbook (.xlsx)",
+        add_variable_flags,
+        add_reading_flags,
+    )
     add(
         "test",
         "test whether there is anything to cluster",

@@ -1,15 +1,18 @@
 """How the subcommands print and write a result, with its advice spelt as flags."""
 
+import shlex
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
 from mcc_stats.backends.source import Source
 from mcc_stats.cli.streams import show, show_json, tell
 from mcc_stats.cli.wording import as_flags
 from mcc_stats.reporting.records import to_record
+from mcc_stats.reporting.wording import printable
 
 
 def print_result(result: Any, flags: Namespace) -> None:
@@ -17,7 +20,7 @@ def print_result(result: Any, flags: Namespace) -> None:
     if flags.json:
         show_json(to_record(result))
     else:
-        show(repr(_with_flags(result)))
+        show(repr(_with_flags(result)) + _next_command(result, flags))
 
 
 def check_report_path(flags: Namespace, for_rows: str) -> None:
@@ -42,6 +45,16 @@ def tell_reading(rows: Source) -> None:
     tell(f"read {rows.description}")
     for note in rows.diagnostics:
         tell(f"{note.severity}: {as_flags(note.message)}")
+
+
+def _next_command(result: Any, flags: Namespace) -> str:
+    """Spell out the command that clusters on the batteries, on one line so that it can be run."""
+    for note in result.diagnostics:
+        if note.code == "batteries":
+            advised = (as_flags(option(name, value)) for name, value in note.options.items())
+            command = " ".join(["mcc-stats", shlex.join(flags.arguments), *advised])
+            return f"\n\nTo cluster on the batteries that drive the clusters:\n{printable(command)}"
+    return ""
 
 
 def _suffix(path: str) -> str:

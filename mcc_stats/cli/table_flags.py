@@ -15,8 +15,13 @@ def add_variable_flags(command: argparse.ArgumentParser) -> None:
     """Add the flags that say how columns become variables."""
     add = command.add_argument_group("variables").add_argument
     add(
+        "--codebook",
+        metavar="PATH",
+        help="what the columns mean: an edited codebook, a REDCap data dictionary or an XLSForm",
+    )
+    add(
         "--columns",
-        **list_flag("A,B", "the columns to use, such as 'Q*' (default: all categories)"),
+        **list_flag("A,B", "the columns to use, such as 'Q*' (default: all answers)"),
     )
     add("--exclude", **list_flag("A,B", "columns to leave out"))
     add("--profile", **list_flag("A,B", "columns that describe the clusters but do not form them"))
@@ -45,8 +50,9 @@ def add_variable_flags(command: argparse.ArgumentParser) -> None:
     add("--no-merge-levels", **off_flag("merge_levels", "keep levels such as Yes and yes apart"))
     add(
         "--bins",
-        **list_flag("N|A=N", "cut continuous columns, or those named, into N quantile bins"),
+        **list_flag("N|A=N", "cut numbers, or those named, at N quantiles (default: auto)"),
     )
+    add("--no-bins", action="store_true", help="leave numbers out")
     add("--pool-below", type=int, metavar="N", help="pool levels that have fewer than N people")
     add("--multiselect", **list_flag("A,B", "split answers such as tea;milk into yes/no variables"))
     add("--multiselect-separator", metavar="TEXT", help="what lies between those choices")
@@ -86,6 +92,8 @@ def convert_table_flags(options: dict[str, Any]) -> None:
         raise DataError("--order and --no-order contradict each other; give one of them.")
     if "bins" in options:
         options["bins"] = _bins(options["bins"])
+    if options.pop("no_bins", False) and options.setdefault("bins", None) is not None:
+        raise DataError("--bins and --no-bins contradict each other; give one of them.")
     if (separator := options.pop("multiselect_separator", None)) is not None:
         if "multiselect" not in options:
             raise DataError("--multiselect-separator needs --multiselect to name the columns.")
@@ -110,12 +118,16 @@ def _by_column(flags: list[list[str]]) -> tuple[list[str], dict[str, list[str]]]
     return everywhere, named
 
 
-def _bins(items: list[str]) -> int | dict[str, int]:
+def _bins(items: list[str]) -> int | str | dict[str, int]:
+    if items == ["auto"]:
+        return "auto"
     if len(items) == 1 and items[0].isdecimal():
         return int(items[0])
     parts = [item.rpartition("=") for item in items]
     if not all(name and number.isdecimal() for name, _, number in parts):
-        raise DataError("--bins takes one number, or a number by column such as age=4,income=5.")
+        raise DataError(
+            "--bins takes auto, one number, or a number by column, as in age=4,income=5."
+        )
     return {name: int(number) for name, _, number in parts}
 
 

@@ -39,8 +39,10 @@ def _as_flag(option: Option) -> str:
     name, value, owner, text = option
     if owner and (owner, name) not in _RENAMED:
         return text
-    if value is ... or isinstance(value, bool):
-        return flag_name(f"no_{name}" if value is False else name, owner)
+    if value is False or (name, value) == ("bins", None):
+        return flag_name(f"no_{name}", owner)
+    if value is ... or value is True:
+        return flag_name(name, owner)
     typed = _as_typed(value)
     # argparse would take a list that starts with a minus for another flag.
     gap = "=" if typed.startswith("-") and not isinstance(value, int | float) else " "

@@ -15,6 +15,7 @@ from mcc_stats.reporting.banner import is_weighted, presents_clusters, rival_cou
 from mcc_stats.reporting.blocks import Aside, Block, Drawing, Figure, Grid, Section
 from mcc_stats.reporting.findings import MOST_CLUSTERS
 from mcc_stats.reporting.names import Names
+from mcc_stats.reporting.numbers import Summaries
 from mcc_stats.uncertainty.contrasts import SMALL_BASE, Contrasts, Question
 from mcc_stats.uncertainty.solutions import neighbouring_solutions, shared_people
 
@@ -30,7 +31,7 @@ NAMED_SOURCE = 0.1
 class Crosstab:
     """Questions by cluster. `columns` are the rows of each question to show; -1 is everyone.
 
-    `remarks` holds a sentence for some variables.
+    `remarks` holds a sentence for some variables, and `lines` their quartiles or mean steps.
     """
 
     questions: list[Question]
@@ -38,6 +39,7 @@ class Crosstab:
     columns: list[int]
     headings: list[str]
     remarks: dict
+    lines: dict
 
 
 def _profile_remarks(analysis: Analysis) -> dict:
@@ -62,6 +64,7 @@ def crosstab_of(analysis: Analysis, most: int | None = None) -> Crosstab:
         [*range(len(headings)), -1],
         [*headings, "Everyone"],
         _profile_remarks(analysis),
+        Summaries(fit.table, fit.cell_labels).lines(),
     )
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mcc_stats.table.measurements import mean_steps
 from mcc_stats.uncertainty.contrasts import Contrasts, respondents_by_cluster
 from mcc_stats.uncertainty.placement import firm_shares, likely_counts
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from mcc_stats.clustering.gradients import Structure
     from mcc_stats.clustering.result import Clustering
     from mcc_stats.loglinear.result import Clusterability
+    from mcc_stats.table.book import Codebook
     from mcc_stats.table.table import Table
     from mcc_stats.uncertainty.result import Stability
 
@@ -54,6 +56,12 @@ def _table(table: Table) -> dict[str, Any]:
     return {
         **_pick(table, "total", "n_cells", "variables", "levels", "ordered", "variable_labels"),
         **_pick(table, "ignores_missing", "n_blank", "left_out", "effective_size"),
+        "off_scale": {
+            each.name: [each.levels[at] for at in each.off_scale]
+            for each in table.codebook.codings
+            if each.off_scale
+        },
+        "batteries": {each.name: each.battery for each in table.codebook.codings if each.battery},
         "has_design": table.respondents.has_design,
         "profile_variables": [each.name for each in table.respondents.profile],
     }
@@ -96,6 +104,15 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
         "crosstab": [
             {"variable": variable, "level": level, "shares": row[:-1], "everyone": row[-1]}
             for (variable, level), row in zip(shares.index, shares.to_numpy(), strict=True)
+        ],
+        "quartiles": [
+            {"variable": each.name, "clusters": found[:-1], "everyone": found[-1]}
+            for each in fit.table.measurements
+            for found in [each.quartiles(fit.cell_labels)]
+        ],
+        "mean_steps": [
+            {"variable": name, "steps": steps, "clusters": means[:-1], "everyone": means[-1]}
+            for name, steps, means in mean_steps(fit.table, fit.cell_labels)
         ],
         "profile_shares": fit.profile_shares.reset_index(),
         "profile_tests": fit.profile_tests.reset_index(),
@@ -192,6 +209,11 @@ _RECORDS: dict[str, Callable[[Any], dict[str, Any]]] = {
     "TypingTool": _typing_tool,
     "Tracking": _tracking,
 }
+
+
+def codebook_record(book: Codebook) -> dict[str, Any]:
+    """A codebook's two frames as lists of rows."""
+    return _plain({"variables": book.variables.reset_index(), "levels": book.levels.reset_index()})
 
 
 def to_record(result: Any) -> dict[str, Any]:

@@ -103,8 +103,13 @@ def _banner(result: object) -> list[Section]:
 
 def summarise(result: object) -> str:
     """Describe a result in plain text."""
+    return lay_out(_banner(result) + outline(result, with_map=False))
+
+
+def lay_out(sections: list[Section]) -> str:
+    """Write sections in plain text."""
     parts = []
-    for section in _banner(result) + outline(result, with_map=False):
+    for section in sections:
         title = _wrap(section.title)
         body = [line for block in section.blocks for line in _block(block)]
         parts.append("\n".join([*title, "-" * max(map(len, title)), *body]).rstrip())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mcc_stats.reporting import comparisons, wording
 from mcc_stats.reporting.banner import banner_of
 from mcc_stats.reporting.blocks import Figure, Grid
+from mcc_stats.reporting.codebook_sheets import add_codebook, obstacle
 from mcc_stats.reporting.outline import main_findings, report_evidence
 from mcc_stats.reporting.sheets import (
     FAINT,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from mcc_stats.analysis import Analysis
 
 MOST_COLUMNS = 200
+_SUMMARY = {"bold": True, "align": "right"}
 _MARKED: dict[int, dict[str, Any]] = {
     1: {"bg_color": "#dcebfa", "bold": True, "num_format": '"\u25b2" 0%'},
     -1: {"bg_color": "#fbe9e4", "num_format": '"\u25bc" 0%'},
@@ -59,6 +61,9 @@ def _crosstab(book: Any, analysis: Analysis) -> None:
             shares = [Figure(share) for share in question.shares[columns, at]]
             first = [rule | {"bold": True}, rule, *styles]
             sheet.row(["" if at else title, wording.name(level), *shares], first)
+        for line in crosstab.lines.get(question.variable, ()):
+            figures = [line.figures[column] for column in columns]
+            sheet.row(["", line.title, *figures], [_SUMMARY] * (len(columns) + 2))
         bases = [Figure(base, 0) for base in question.answered[columns]]
         remark = crosstab.remarks.get(question.variable, "")
         sheet.row([remark, "Respondents", *bases], [FAINT] * (len(columns) + 2))
@@ -87,9 +92,12 @@ def _evidence(book: Any, analysis: Analysis) -> None:
 
 
 def write_workbook(analysis: Analysis, path: str | os.PathLike[str]) -> None:
-    """Write the summary, the crosstab, the solutions, the diagnostics and the evidence."""
+    """Write the summary, the crosstab, the solutions, the diagnostics, evidence and codebook."""
     with new_workbook(path) as book:
         for write in (_summary, _crosstab, _solutions):
             write(book, analysis)
         write_diagnostics(book, analysis.diagnostics)
         _evidence(book, analysis)
+        codebook = analysis.test.table.codebook
+        if codebook.entries and not obstacle(codebook):
+            add_codebook(book, codebook)

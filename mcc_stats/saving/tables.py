@@ -1,6 +1,6 @@
 """A table as JSON and plain arrays, and back, with no pickle."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,10 @@ from mcc_stats.saving.values import (
     index_to_state,
 )
 from mcc_stats.table.answers import Join
-from mcc_stats.table.book import Codebook
+from mcc_stats.table.book import VARIABLE_COLUMNS, Codebook
 from mcc_stats.table.coding import Coding
+from mcc_stats.table.entries import Entry, Value
+from mcc_stats.table.measurements import Measurement
 from mcc_stats.table.options import Options, Reading, RowFilter
 from mcc_stats.table.respondents import ProfileVariable, Respondents
 from mcc_stats.table.routing import BoxQuestion, Routing
@@ -51,6 +53,9 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
         "left_out": encode_value(table.left_out),
         "joins": [_join_to_state(join) for join in table.joins],
         "asked_joins": None if asked is None else [*map(_join_to_state, asked)],
+        "profile_codings": [_coding_to_state(coding) for coding in rules.profile],
+        "entries": [_entry_to_state(entry) for entry in rules.entries],
+        "measurements": _measurements_to_state(table.measurements, arrays),
         "closing": [[[*members], [*levels]] for members, levels in table.closing.items()],
         "routing": _routing_to_state(rules.routing),
         "guesses": rules.guesses,
@@ -117,7 +122,14 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         diagnostics=diagnostics_from_state(state["diagnostics"]),
         description=state["description"],
         _rows=rows,
-        _codebook=Codebook(codings, options, routing, state["guesses"]),
+        _codebook=Codebook(
+            codings,
+            options,
+            routing,
+            state["guesses"],
+            profile=tuple(map(_coding_from_state, state["profile_codings"])),
+            entries=tuple(map(_entry_from_state, state["entries"])),
+        ),
         ignores_missing=state["ignores_missing"],
         variable_labels=decode_value(state["variable_labels"]),
         n_blank=state["n_blank"],
@@ -128,6 +140,7 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         _asked_joins=None
         if asked is None
         else tuple(_join_from_state(each, len(codings)) for each in asked),
+        measurements=_measurements_from_state(state["measurements"], arrays),
         closing={
             _positions(members, "closing", len(codings)): tuple(map(int, levels))
             for members, levels in state["closing"]
@@ -181,6 +194,37 @@ def _respondents_from_state(state: State | None, arrays: Mapping[str, Any]) -> R
         has_design=state["has_design"],
         idle=None if idle is None else checked_array(idle, "idle_units", strata.max() + 1),
     )
+
+
+def _entry_to_state(entry: Entry) -> State:
+    state = {name: getattr(entry, name) for name in VARIABLE_COLUMNS}
+    return state | {"column": encode_value(entry.column), "values": [*map(list, entry.values)]}
+
+
+def _entry_from_state(state: State) -> Entry:
+    values = tuple(Value(*row) for row in state["values"])
+    texts = {name: state[name] for name in VARIABLE_COLUMNS}
+    return Entry(decode_value(state["column"]), **texts, values=values)
+
+
+def _measurements_to_state(measurements: Sequence[Measurement], arrays: Arrays) -> list[Any]:
+    for position, each in enumerate(measurements):
+        for part in ("cells", "values", "people"):
+            arrays[f"measured_{part}_{position}"] = getattr(each, part)
+    return [encode_value(each.name) for each in measurements]
+
+
+def _measurements_from_state(
+    names: list[Any], arrays: Mapping[str, Any]
+) -> tuple[Measurement, ...]:
+    found = []
+    for position, name in enumerate(names):
+        keys = [f"measured_{part}_{position}" for part in ("cells", "values", "people")]
+        size = len(arrays[keys[0]])
+        cells = checked_array(arrays[keys[0]], keys[0], size, below=len(arrays["counts"]))
+        values, people = (checked_array(arrays[key], key, size) for key in keys[1:])
+        found.append(Measurement(decode_value(name), cells, values, people))
+    return tuple(found)
 
 
 def _positions(values: Any, name: str, n_variables: int) -> tuple[int, ...]:

@@ -59,6 +59,8 @@ class Summaries:
         Whether a backend has gathered equal rows.
     notes : tuple of Diagnostic
         What was noticed while reading.
+    unread : list of Column
+        The first rows of all the other columns.
     """
 
     roles: Roles
@@ -68,6 +70,7 @@ class Summaries:
     people: Floats | None
     grouped: bool
     notes: tuple[Diagnostic, ...]
+    unread: list[Column]
 
 
 class Counted(NamedTuple):
@@ -92,6 +95,8 @@ class Item:
     metadata: ColumnMetadata = NOTHING_KNOWN
     missing: frozenset[str] = frozenset()
     off_scale: frozenset[str] = frozenset()
+    # Those of the missing texts that `na_values` names.
+    named_missing: frozenset[str] = frozenset()
 
     @cached_property
     def column(self) -> Column:
@@ -131,11 +136,18 @@ def apply_given(
     items = {
         column.name: Item(column, metadata.get(column.name, NOTHING_KNOWN)) for column in columns
     }
-    missing = {name: set(item.declared) for name, item in items.items()}
+    missing: dict[Hashable, set[str]] = {name: set() for name in items}
     for names, texts in roles.na_values:
         for name in items if names is None else items.keys() & names:
             missing[name].update(items[name].shown_for(texts).values())
-    return [replace(item, missing=frozenset(missing[name])) for name, item in items.items()]
+    return [
+        replace(
+            item,
+            missing=frozenset(missing[name] | item.declared),
+            named_missing=frozenset(missing[name]),
+        )
+        for name, item in items.items()
+    ]
 
 
 def notice_unmatched(items: Sequence[Item], roles: Roles) -> list[Diagnostic]:

@@ -1,22 +1,32 @@
 """Run the detectors on all the columns together, and propose a codebook."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Bools
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats.survey import variables
+from mcc_stats.survey import choosing, variables
+from mcc_stats.survey.choosing import Use
 from mcc_stats.survey.columns import screening
+from mcc_stats.survey.columns.batteries import find_batteries, is_demographic
+from mcc_stats.survey.describing import Used, unused_entry
+from mcc_stats.survey.given.following import Listing, notice_differences
 from mcc_stats.survey.items import Guess, Item, Summaries, apply_given, notice_unmatched
+from mcc_stats.survey.roles import Roles
 from mcc_stats.survey.routing import learn_routing
-from mcc_stats.survey.values import missing_codes, off_scale
+from mcc_stats.survey.values import bins, missing_codes, off_scale
 from mcc_stats.survey.values.tick_boxes import notice_boxes
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.coding import MISSING, Coding
+from mcc_stats.table.entries import ROLE_OPTIONS, Entry
 from mcc_stats.table.options import Options
 from mcc_stats.table.routing import Routing, answered_nothing
+
+# Each column that is not used, with the guess that left it out, if one did.
+Unused: TypeAlias = dict[Hashable, tuple[Item, Guess | None]]
 
 
 @dataclass
@@ -29,86 +39,173 @@ class Proposal:
 
 
 def propose(data: Summaries, options: Options) -> Proposal:
-    """Learn the variables of the data."""
-    roles, notes = data.roles, []
+    """Decide what each column and value means: by the options, a codebook, the file or a guess."""
+    roles, given = data.roles, data.roles.given
     items = apply_given(data.columns, data.metadata, roles)
     sampled = apply_given(data.sampled, data.metadata, roles)
+    notes = []
     if options.counts is None and options.weights is None:
         candidates = [item.column for item in items[: len(roles.candidates)]]
-        notes += screening.notice_counts(candidates, data.grouped)
+        notes = screening.notice_counts(candidates, data.grouped)
+    counts = [name for note in notes for name in note.variables]
     notes += [*data.notes, *notice_unmatched([*items, *sampled], roles)]
     recognised: dict[Hashable, set[str]] = {}
     if options.reads_gaps and options.finds_codes:
         items, recognised = missing_codes.recognise(items, options.no_codes, data.people)
+    items = [Listing(given.get(item.name), item).marked() for item in items]
 
-    left_out = {}
-    guesses = variables.judge(sampled, roles.header, options, grouped=False)
-    for item in sampled:
-        guess = guesses.get(item.name, Guess("many_levels_column"))
-        left_out[item.name] = guess.code
-        notes += variables.notice_left_out(item.column, guess, options, sampled=True)
-    guesses = variables.judge(items, roles.header, options, grouped=data.grouped)
-    kinds = {name: guess.code for name, guess in guesses.items()}
-    described = {
-        item.name: variables.profile_options(item, kinds.get(item.name), options)
-        for item in items[len(roles.candidates) :]
-    }
-    unused = {
-        item.name
-        for item in items
-        if variables.is_left_out(
-            item.column,
-            kinds.get(item.name),
-            item.name in roles.named,
-            described.get(item.name, options),
-        )
-    }
+    uses = choosing.choose(sampled, roles, options, grouped=False)
+    uses |= choosing.choose(items, roles, options, grouped=data.grouped, counts=counts)
     if options.reads_gaps:
-        blank = _blank_rows([i for i in items if i.name not in unused and i.name not in described])
-        if blank is not None:
-            # Their gaps must not make a constant look like a tick box.
-            people = ~blank * (1.0 if data.people is None else data.people)
-            items = [
-                item if item.name in unused else replace(item, typed=item.typed.counting(people))
-                for item in items
-            ]
+        items = _without_blank_rows(items, uses, data)
+    used, unused = _learn(sampled, items, uses, data, options, notes)
+    left_out = {name: guess.code for name, (_, guess) in unused.items() if guess}
 
-    used: list[Coding] = []
-    profile: list[Coding] = []
-    for item in items:
-        if item.name in unused:
-            left_out[item.name] = kinds[item.name]
-            notes += variables.notice_left_out(
-                item.column, guesses[item.name], options, sampled=False
-            )
-            continue
-        codings, noticed = variables.learn_variables(
-            item, guesses.get(item.name), described.get(item.name, options)
-        )
-        notes += noticed
-        screened = item.name not in roles.named and item.name not in options.multiselect
-        if screened and variables.is_constant(codings[0], item.column, options):
-            left_out[item.name] = "constant_column"
-            notes.append(screening.constant(item.name, codings[0].levels, left_out=True))
-        elif item.name in described:
-            for coding in codings:
-                variables.check_profile(coding)
-            profile += codings
-        else:
-            used += codings
-
-    notes += variables.notice_losses(left_out, len({coding.column for coding in used}))
-    notes += missing_codes.notice_recognised(
-        {name: codes for name, codes in recognised.items() if name not in unused}
+    used = _in_batteries(used, roles, options)
+    own = [each for name, each in used.items() if name not in roles.profile]
+    codings = [coding for each in own for coding in each.codings]
+    profile = [coding for name in roles.profile if name in used for coding in used[name].codings]
+    unknown = off_scale.unknown_scales(
+        [each.codings[0] for each in own if _is_guessed(each, options)]
     )
-    notes += off_scale.notice_off_scale(used)
-    if options.order is not False and not options.as_typed:
-        unordered = [coding for coding in used if coding.column not in options.order]
-        notes += off_scale.notice_unknown_scales(off_scale.unknown_scales(unordered))
-    routing, profile_routing = _find_routing(used, profile, data, options)
-    notes += notice_boxes(used + profile, routing)
-    book = Codebook(tuple(used), options, routing, False, tuple(profile), profile_routing)
+    routing, profile_routing = _find_routing(codings, profile, data, options)
+    recognised = {
+        name: codes & used[name].item.missing for name, codes in recognised.items() if name in used
+    }
+    notes += choosing.notice_losses(
+        {
+            name: code
+            for name, code in left_out.items()
+            if name not in given or not given[name].role
+        },
+        len(own),
+    )
+    notes += missing_codes.notice_recognised(
+        {name: codes for name, codes in recognised.items() if codes}
+    )
+    notes += off_scale.notice_off_scale(codings) + off_scale.notice_unknown_scales(unknown)
+    notes += bins.notice_automatic(codings) + notice_boxes(codings + profile, routing)
+    if options.entries:
+        new = {name: each.listing.new_values(each.codings) for name, each in used.items()}
+        columns = [
+            name
+            for name in roles.header
+            if name not in given and (name in used or name in left_out)
+        ]
+        notes += notice_differences(
+            columns, {name: each for name, each in new.items() if each}, roles.absent
+        )
+
+    people = [
+        each.item.name
+        for each in own
+        if not each.codings[0].battery and is_demographic(each.codings[0])
+    ]
+    doubtful = {coding.column for each in unknown for coding in each}
+    entries = _entries(used, unused, doubtful, people, data, options)
+    book = Codebook(
+        tuple(codings),
+        options,
+        routing,
+        profile=tuple(profile),
+        profile_routing=profile_routing,
+        entries=entries,
+        demographics=None if roles.is_chosen else tuple(people),
+    )
     return Proposal(book, left_out, list(dict.fromkeys(notes)))
+
+
+def _learn(
+    sampled: Sequence[Item],
+    items: Sequence[Item],
+    uses: Mapping[Hashable, Use],
+    data: Summaries,
+    options: Options,
+    notes: list[Diagnostic],
+) -> tuple[dict[Hashable, Used], Unused]:
+    """Code the columns in use, and say why the others are not."""
+    used: dict[Hashable, Used] = {}
+    unused: Unused = {}
+    roles = data.roles
+    for at, item in enumerate([*sampled, *items]):
+        name, use, entry = item.name, uses[item.name], roles.given.get(item.name)
+        is_ignored, is_sampled = entry is not None and entry.role == "ignore", at < len(sampled)
+        if is_sampled or not use.is_used:
+            guess = use.guess if is_ignored else use.guess or Guess("many_levels_column")
+            if guess is not None:
+                notes += choosing.notice_left_out(item.column, guess, options, sampled=is_sampled)
+            elif not is_sampled and len(item.column.present()) + item.column.has_missing() < 2:
+                guess = _constant(item, [value for value, _ in item.column.present()], notes)
+            unused[name] = item, guess
+            continue
+        codings, noticed = variables.learn_variables(item, use, entry, options)
+        notes += noticed
+        is_wanted = name in roles.named or name in options.multiselect or (entry and entry.role)
+        if not codings:
+            unused[name] = item, None
+        elif not is_wanted and variables.is_constant(codings[0], item.column, options):
+            unused[name] = item, _constant(item, codings[0].levels, notes)
+        else:
+            for coding in codings if name in roles.profile else ():
+                variables.check_profile(coding)
+            used[name] = Used(item, codings, Listing(entry, item), options)
+    return used, unused
+
+
+def _constant(item: Item, levels: Sequence[Any], notes: list[Diagnostic]) -> Guess:
+    notes.append(screening.constant(item.name, levels, left_out=True))
+    return Guess("constant_column")
+
+
+def _is_guessed(column: Used, options: Options) -> bool:
+    """Say whether it was left to a guess whether a column has an order."""
+    entry = column.listing.entry
+    if options.order is False or options.as_typed or column.item.name in options.order:
+        return False
+    return entry is None or not (entry.type and entry.expected)
+
+
+def _in_batteries(
+    used: Mapping[Hashable, Used], roles: Roles, options: Options
+) -> dict[Hashable, Used]:
+    """Give each variable its battery: a given codebook's, or else the one found."""
+    asked = [used[name].codings[0] for name in roles.header if name in used]
+    found = {} if options.as_typed else find_batteries(asked)
+    found |= {name: e.battery for name, e in roles.given.items() if e.battery or e.expected}
+    return {
+        name: replace(each, codings=[replace(c, battery=found.get(name, "")) for c in each.codings])
+        for name, each in used.items()
+    }
+
+
+def _entries(
+    used: Mapping[Hashable, Used],
+    unused: Unused,
+    unknown_scales: Collection[Hashable],
+    demographics: Collection[Hashable],
+    data: Summaries,
+    options: Options,
+) -> tuple[Entry, ...]:
+    """Describe every column of the file, in its order."""
+    roles, entries = data.roles, []
+    design = {getattr(options, key): role for role, key in ROLE_OPTIONS.items()}
+    if options.guessed_id:
+        del design[options.id]
+    unread = {item.name: (item, None) for item in apply_given(data.unread, data.metadata, roles)}
+    for name in dict.fromkeys(roles.header):
+        if name in used:
+            entry = used[name].entry(
+                "profile" if name in roles.profile else "cluster",
+                is_unknown_scale=name in unknown_scales,
+                is_demographic=name in demographics,
+            )
+        else:
+            item, guess = unused.get(name) or unread[name]
+            if options.guessed_id and name == options.id:
+                guess = Guess("identifier_column", "a respondent who has several rows", "id")
+            entry = unused_entry(item, design.get(name, "ignore"), guess, roles.given.get(name))
+        entries.append(entry)
+    return tuple(entries)
 
 
 def _find_routing(
@@ -130,6 +227,21 @@ def _find_routing(
     if options.missing == "drop":
         people = people * ~np.logical_or.reduce([column == MISSING for column in own])
     return routing, learn_routing(every, codes, asked, people)
+
+
+def _without_blank_rows(
+    items: list[Item], uses: Mapping[Hashable, Use], data: Summaries
+) -> list[Item]:
+    """Count nobody who answered nothing, as their gaps would make a constant look like a tick."""
+    candidates = items[: len(data.roles.candidates)]
+    blank = _blank_rows([item for item in candidates if uses[item.name].is_used])
+    if blank is None:
+        return items
+    people = ~blank * (1.0 if data.people is None else data.people)
+    return [
+        replace(item, typed=item.typed.counting(people)) if uses[item.name].is_used else item
+        for item in items
+    ]
 
 
 def _blank_rows(items: Sequence[Item]) -> Bools | None:

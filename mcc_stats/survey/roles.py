@@ -10,7 +10,9 @@ from mcc_stats._utils.limits import MAX_VARIABLES
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.source import Source
 from mcc_stats.readers.metadata import NOTHING_KNOWN
+from mcc_stats.table.entries import ROLE_OPTIONS, Entry
 from mcc_stats.table.options import ColumnFinder, Options, missing_spellings
+from mcc_stats.table.values import quote_some
 
 
 class ColumnOrValue(str):
@@ -38,6 +40,12 @@ class Roles:
         Those of them that were asked for by name, and so are never left out.
     na_values : tuple of (columns or None, texts)
         Each set of missing values that was given, with its columns; None stands for all.
+    given : dict
+        A given codebook's entry for each column, with the role that the options leave it.
+    absent : tuple
+        The columns that it uses and the data lacks.
+    is_chosen : bool
+        Whether the user has said which columns form the clusters, or which describe them.
     """
 
     header: tuple[Hashable, ...]
@@ -45,12 +53,19 @@ class Roles:
     profile: list[Hashable]
     named: frozenset[Hashable]
     na_values: tuple[tuple[list[Hashable] | None, tuple[str, ...]], ...]
+    given: Mapping[Hashable, Entry]
+    absent: tuple[Hashable, ...]
+    is_chosen: bool
 
 
 def assign_roles(options: Options, source: Source) -> tuple[Options, Roles]:
     """Return the options with the data's own names for its columns, and the columns' roles."""
     available = source.columns
     finder = ColumnFinder(available, source.aliases)
+    is_chosen = options.columns is not None or bool(options.profile)
+    given, absent = _match(options.entries, finder)
+    is_chosen |= any(entry.role in ("cluster", "profile") for entry in given.values())
+    options, given = _with_roles(options, given, finder)
     single: dict[str, Any] = {
         role: finder.one(getattr(options, role))
         for role in ("counts", "weights", "strata", "psu", "id")
@@ -84,7 +99,7 @@ def assign_roles(options: Options, source: Source) -> tuple[Options, Roles]:
         if times > 1:
             raise DataError(option("columns") + f" lists {name!r} {times} times; list each once.")
     refuse_duplicates([*candidates, *profile, *single.values()], available)
-    check_width(len(candidates))
+    check_width(sum(name not in given or given[name].role != "ignore" for name in candidates))
 
     used = ColumnFinder([*candidates, *profile], source.aliases)
     na_values = _missing_values(finder, options)
@@ -95,7 +110,78 @@ def assign_roles(options: Options, source: Source) -> tuple[Options, Roles]:
         bins=_by_column(used, options.bins) if isinstance(options.bins, Mapping) else options.bins,
         multiselect=_by_column(used, options.multiselect),
         order=options.order and _by_column(finder, options.order),
-    ), Roles(tuple(available), candidates, profile, frozenset(named + named_profile), na_values)
+    ), Roles(
+        tuple(available),
+        candidates,
+        profile,
+        frozenset(named + named_profile),
+        na_values,
+        given,
+        absent,
+        is_chosen,
+    )
+
+
+def _match(
+    entries: Sequence[Entry], finder: ColumnFinder
+) -> tuple[dict[Hashable, Entry], tuple[Hashable, ...]]:
+    """Find each entry's column. Also return those in use that the data lacks."""
+    given: dict[Hashable, Entry] = {}
+    absent = []
+    exact = {entry.column for entry in entries}
+    for entry in entries:
+        found = [name for each in (entry.column, *entry.aliases) for name in finder.called(each)]
+        found = [name for name in found if name == entry.column or name not in exact]
+        if found:
+            others = {str(each) for each in (entry.column, *entry.aliases)} - {str(found[0])}
+            given.setdefault(found[0], replace(entry, aliases=tuple(sorted(others))))
+        elif entry.role in ROLE_OPTIONS:
+            # Without its weights or its design the result would be wrong, and look right.
+            given[entry.column] = entry
+        elif entry.expected and entry.role != "ignore":
+            absent.append(entry.column)
+    if entries and given.keys().isdisjoint(finder.available):
+        raise DataError(
+            f"The codebook describes {quote_some([entry.column for entry in entries], 3)}, and the "
+            f"data has none of them: its columns are {quote_some(finder.available)}. Give the "
+            "codebook of this file."
+        )
+    return given, tuple(absent)
+
+
+def _with_roles(
+    options: Options, given: Mapping[Hashable, Entry], finder: ColumnFinder
+) -> tuple[Options, dict[Hashable, Entry]]:
+    """Turn a codebook's roles into options, but for the columns that the options speak of."""
+    if not given:
+        return options, {}
+    named = {name for each in options.columns or () for name in finder.called(each)}
+    named |= set(_expand(finder, options.profile))
+    taken = {
+        finder.one(name)
+        for key in ROLE_OPTIONS.values()
+        if (name := getattr(options, key)) is not None
+    }
+    excluded = set(_expand(finder, options.exclude))
+    settled, changes, profile = {}, {}, list(options.profile)
+    for name, entry in given.items():
+        role, key = entry.role, ROLE_OPTIONS.get(entry.role)
+        if name in named:
+            role = "cluster"
+        elif name in excluded | taken or (key and getattr(options, key) is not None):
+            role = "ignore"
+        elif key and not finder.called(name):
+            raise DataError(
+                f"The codebook gives {name!r} the role {role}, and the data has no such column; "
+                "give the role to another there, or name one with " + option(key) + "."
+            )
+        elif key:
+            changes[key] = name
+        elif role == "profile":
+            profile.append(name)
+        settled[name] = replace(entry, role=role)
+    single: Any = changes
+    return replace(options, **single, profile=tuple(profile)), settled
 
 
 def _expand(finder: ColumnFinder, patterns: Iterable[Any]) -> list[Hashable]:

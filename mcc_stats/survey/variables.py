@@ -1,127 +1,112 @@
-"""Choose the columns that become variables, and learn the coding of each."""
+"""Learn the coding of each column in use."""
 
-from collections import ChainMap
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import Phrase, option
-from mcc_stats.survey.columns import design_columns, screening, tools
-from mcc_stats.survey.columns.dates import holds_dates
-from mcc_stats.survey.columns.write_ins import is_write_in
-from mcc_stats.survey.items import Guess, Guesses, Item
+from mcc_stats.survey.choosing import Use
+from mcc_stats.survey.columns import screening
+from mcc_stats.survey.columns.numbers import read_numbers
+from mcc_stats.survey.given.following import Listing
+from mcc_stats.survey.items import Guess, Item
 from mcc_stats.survey.roles import check_width, refuse_duplicates
-from mcc_stats.survey.values import levels, multiselect
+from mcc_stats.survey.values import bins, levels, multiselect
 from mcc_stats.survey.values.off_scale import mark_off_scale, stray_words, with_off_scale
 from mcc_stats.survey.values.order import put_in_order
+from mcc_stats.survey.values.scales import is_off_scale
 from mcc_stats.survey.values.tick_boxes import as_tick_box, box_label
 from mcc_stats.table.coding import Coding
+from mcc_stats.table.entries import Entry
 from mcc_stats.table.options import Options
+from mcc_stats.table.ranges import interval_labels, worded_labels
 from mcc_stats.table.values import Column, quote_some
-
-PROFILE_BINS = 4
-# The reasons that leave out what people answered, and not a record about them.
-_LOST_ANSWERS = ("continuous_column", "many_levels_column", "free_text_column")
-_UNMISTAKABLE = ("identifier_column", "free_text_column")
-
-
-def judge(
-    items: Sequence[Item], header: tuple[Hashable, ...], options: Options, *, grouped: bool
-) -> Guesses:
-    """Return the columns that are not categories. The surest detector speaks first."""
-    counted = options.counts is not None
-    kinds = {
-        item.name: screening.judge(item.column, counted=counted, grouped=grouped) for item in items
-    }
-    plain = {name: Guess(kind) for name, kind in kinds.items() if kind}
-    if options.as_typed:
-        return plain
-    rowwise = [] if counted else [item.column for item in items]
-    detected = (
-        design_columns.find(items, header, options),
-        {column.name: Guess("date_column") for column in rowwise if holds_dates(column)},
-        {name: guess for name, guess in plain.items() if guess.code in _UNMISTAKABLE},
-        tools.find(items, header, options),
-        {column.name: Guess("write_in_column") for column in rowwise if is_write_in(column)},
-        plain,
-    )
-    return dict(ChainMap(*detected))
-
-
-def is_left_out(column: Column, kind: str | None, named: bool, options: Options) -> bool:
-    """Say whether a column that was judged `kind` is to be left out."""
-    if kind is None or named or column.name in options.multiselect:
-        return False
-    pooled = kind == "many_levels_column" and options.pool_below is not None
-    return not pooled and _bins_for(column, kind, options) is None
-
-
-def _bins_for(column: Column, kind: str | None, options: Options) -> int | None:
-    if isinstance(options.bins, Mapping):
-        return options.bins.get(column.name)
-    if options.bins is None or kind not in ("continuous_column", None) or column.categorical:
-        return None
-    varied = kind is not None or len(column.present()) > screening.FEW_LEVELS
-    return options.bins if varied and screening.can_be_binned(column) else None
-
-
-def notice_left_out(
-    column: Column, guess: Guess, options: Options, *, sampled: bool
-) -> list[Diagnostic]:
-    """Say why a column is left out."""
-    note = screening.not_a_category(
-        guess, column, left_out=True, sampled=sampled, weighted=options.weights is not None
-    )
-    return (
-        [note]
-        if guess.code == "metadata_column"
-        else [note, *multiselect.notice_multiselect(column)]
-    )
 
 
 def learn_variables(
-    item: Item, guess: Guess | None, options: Options
+    item: Item, use: Use, entry: Entry | None, options: Options
 ) -> tuple[list[Coding], list[Diagnostic]]:
-    """Return the variables that a column in use gives, and what was noticed."""
-    column, name = item.column, item.name
-    if name in options.multiselect:
+    """Return the variables that a column in use gives, and what was noticed.
+
+    `entry` is what a given codebook says of it.
+    """
+    column, name, stated = item.column, item.name, entry.type if entry else ""
+    listing = Listing(entry, item)
+    notes: list[Diagnostic] = []
+    if name in options.multiselect or (stated == "multiselect" and use.bins is None):
+        separator = options.multiselect.get(name) or listing.separator()
         codings, notes = multiselect.split_multiselect(
-            column, options.multiselect[name], options.merge_levels, options.as_typed
+            column, separator, options.merge_levels, options.as_typed, listing.texts
         )
+        codings = listing.choices(codings)
+    elif use.bins is not None:
+        coding, notes = _binned(item, use, listing, options)
+        codings = [coding]
+    elif stated == "tick":
+        codings = [listing.tick_box()]
     else:
-        coding, notes = _learn_one(item, guess, options)
+        coding, notes = _categories(item, None if entry else use.guess, listing, options)
         codings = [coding]
     labels = {str(code): shown for shown, code in item.codes.items() if str(code) != shown}
-    missing, aliases = tuple(sorted(item.missing)), item.metadata.aliases
+    missing = tuple(sorted(item.missing))
+    aliases = (*item.metadata.aliases, *(entry.aliases if entry else ()))
     return [
-        replace(c, missing=missing, value_labels=labels, aliases=aliases, label=_label(c, item))
+        replace(
+            c, missing=missing, value_labels=labels, aliases=aliases, label=_label(c, item, entry)
+        )
         for c in codings
     ], notes
 
 
-def _learn_one(
-    item: Item, guess: Guess | None, options: Options
+def _binned(
+    item: Item, use: Use, listing: Listing, options: Options
+) -> tuple[Coding, list[Diagnostic]]:
+    """Cut a number where the options say, or else a codebook, or else a guess."""
+    name, numbers = item.name, use.numbers or read_numbers(item, options.thousands)
+    asked = options.bins.get(name) if isinstance(options.bins, Mapping) else options.bins
+    is_asked, is_automatic = isinstance(asked, Integral), use.bins == "auto"
+    if not len(numbers.values):
+        way_out = "take it out of " + option("bins") if is_asked else "give it another type"
+        raise DataError(f"Column {name!r} has no numbers to bin; " + way_out + ".")
+    listed = None if is_asked else listing.edges()
+    if listed:
+        edges, labels = listed, listing.bin_labels(listed, bins.bin_labels(listed, numbers))
+    elif is_automatic:
+        edges = bins.automatic_edges(numbers)
+        labels = worded_labels(edges, whole=numbers.are_whole, least=numbers.values[0])
+    else:
+        edges = bins.quantile_edges(numbers, int(use.bins or 0))
+        labels = interval_labels(edges)
+    coding = replace(bins.binned(name, numbers, edges, labels), optional=is_automatic)
+    if options.reads_gaps:
+        # Bins that nobody asked for must not lose their order to a stray word.
+        known = filter(is_off_scale, numbers.words if options.finds_codes else ())
+        guessed = numbers.words if is_automatic else list(known)
+        coding = bins.with_words_aside(coding, listing.off_scale(numbers.words, guessed))
+    return coding, [] if listed or is_automatic else [bins.notice_quantiles(coding)]
+
+
+def _categories(
+    item: Item, guess: Guess | None, listing: Listing, options: Options
 ) -> tuple[Coding, list[Diagnostic]]:
     column, name = item.column, item.name
-    if bins := _bins_for(column, guess.code if guess else None, options):
-        return levels.bin_numbers(column, bins, options.thousands)
     coding, notes = levels.learn_levels(
         name, column.present(), ordered=column.ordered, merge=options.merge_levels
     )
+    # A codebook that lists the values has settled how they are spelt.
+    notes = [] if listing.texts else notes + levels.notice_similar(name, coding.levels)
     notes += multiselect.notice_multiselect(column)
-    notes += levels.notice_similar(name, coding.levels)
-    finds_off_scale = options.reads_gaps and options.finds_codes and name not in options.no_codes
-    if finds_off_scale and (strays := stray_words(coding.levels)):
-        item = replace(item, off_scale=item.off_scale | set(map(str, strays)))
-    placed = coding.ordered or name in (options.order or ())
     if len(coding.levels) <= MAX_LEVELS:
-        coding = put_in_order(coding, item, options)
-    if options.reads_gaps and (box := as_tick_box(coding, item)) is not coding:
-        return box, []
-    if finds_off_scale and len(coding.levels) <= MAX_LEVELS:
-        coding = mark_off_scale(coding, item, placed=placed)
+        if (
+            options.reads_gaps
+            and not listing.type
+            and (box := as_tick_box(coding, item)) is not coding
+        ):
+            return box, []
+        coding = _on_scale(coding, item, listing, options)
     if options.pool_below is not None:
         coding, pooling = levels.pool_levels(coding, column, options.pool_below)
         coding, notes = with_off_scale(coding, coding.off_scale), notes + pooling
@@ -144,17 +129,30 @@ def _learn_one(
     return coding, notes
 
 
+def _on_scale(coding: Coding, item: Item, listing: Listing, options: Options) -> Coding:
+    """Order the levels and mark those off the scale: by guess, then codebook, then options."""
+    is_given = item.name in (options.order or ())
+    guesses = options.reads_gaps and options.finds_codes and item.name not in options.no_codes
+    if guesses and (strays := stray_words(coding.levels)):
+        item = replace(item, off_scale=item.off_scale | set(map(str, strays)))
+    # An order that was given may name the codebook's labels, so it then comes last.
+    waits = is_given and listing.entry is not None
+    placed = coding.ordered or is_given
+    coding = put_in_order(coding, item, replace(options, order={}) if waits else options)
+    if guesses:
+        coding = mark_off_scale(coding, item, placed=placed)
+    coding = listing.levels(coding, marks=options.reads_gaps)
+    if waits:
+        aside = frozenset(str(coding.levels[at]) for at in coding.off_scale)
+        coding = put_in_order(coding, replace(item, off_scale=aside), options)
+        coding = with_off_scale(coding, coding.off_scale)
+    return coding
+
+
 def is_constant(coding: Coding, column: Column, options: Options) -> bool:
     """Say whether a variable cannot tell anybody apart, not even by a gap."""
     has_gaps = options.missing != "drop" and column.has_missing()
     return len(coding.levels) + has_gaps < 2 or not coding.levels
-
-
-def profile_options(item: Item, kind: str | None, options: Options) -> Options:
-    """Return the options for a profile column: a continuous one is binned without being asked."""
-    if kind != "continuous_column" or _bins_for(item.column, kind, options):
-        return options
-    return replace(options, bins={item.name: PROFILE_BINS})
 
 
 def check_profile(coding: Coding) -> None:
@@ -170,33 +168,14 @@ def check_profile(coding: Coding) -> None:
         )
 
 
-def _label(coding: Coding, item: Item) -> str:
+def _label(coding: Coding, item: Item, entry: Entry | None) -> str:
     """Return a variable's question or description, or ""."""
-    label = item.metadata.label
+    given = entry.label if entry else ""
     if coding.unticked:
-        return box_label(coding, label)
+        return given or box_label(coding, item.metadata.label)
+    label = given or item.metadata.label
     # A choice of a multi-select question is named after its column.
     return label and label + str(coding.name).removeprefix(str(coding.column))
-
-
-def notice_losses(left_out: Mapping[Hashable, str], n_used: int) -> list[Diagnostic]:
-    """Warn when more columns of answers were left out than used."""
-    lost = [name for name, kind in left_out.items() if kind in _LOST_ANSWERS]
-    if len(lost) <= n_used:
-        return []
-    continuous = any(left_out[name] == "continuous_column" for name in lost)
-    note = Diagnostic(
-        "most_columns_left_out",
-        f"{len(lost):,} of {len(lost) + n_used:,} columns of answers were left out because they "
-        f"are not categories: {quote_some(lost, 3)}.",
-        "The results say nothing about them.",
-        "Give " + option("bins", 4) + " to use the numbers among them, cut into quartiles."
-        if continuous
-        else "Code them into a few categories, or list them in " + option("exclude", lost) + ".",
-        "warning",
-        tuple(map(str, lost)),
-    )
-    return [note]
 
 
 def check_variables(codings: Sequence[Coding], notes: Sequence[Diagnostic]) -> None:

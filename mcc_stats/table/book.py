@@ -1,35 +1,108 @@
 """The codebook: all that was decided about a file's columns."""
 
+import os
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+
+import pandas as pd
 
 from mcc_stats.table.coding import Coding
+from mcc_stats.table.entries import Entry, Value
 from mcc_stats.table.options import ColumnFinder, Options
 from mcc_stats.table.routing import Routing
 
+VARIABLE_COLUMNS = ("role", "type", "label", "battery", "why")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Codebook:
-    """The coding of each variable, and the options that still apply to new data.
+    """What each column and value of a file was taken to mean, and why.
 
-    `routing` says who never saw a question of tick boxes. `guesses` is for files of format 1,
-    which give a cluster even to a row in which nothing is recognised.
+    `codebook` makes one. Edit its two frames in place, or its workbook, and give it to any function
+    as ``codebook=``. Its other attributes are private and may change.
+
+    Attributes
+    ----------
+    variables : DataFrame
+        By ``column``: its ``role``, ``type``, ``label``, ``battery`` and ``why``.
+    levels : DataFrame
+        By ``column`` and ``value``, as text: its ``label``, ``kind``, ``rank``, ``people`` and
+        ``why``. The values of a column that is not used are not listed.
+
+    Examples
+    --------
+    >>> import mcc_stats as ms
+    >>> data = {"tea": ["Yes", "No", "Don't know"], "size": ["S", "L", "M"]}
+    >>> book = ms.codebook(data)
+    >>> book.levels.loc["tea", "kind"].to_dict()
+    {'No': 'answer', 'Yes': 'answer', "Don't know": 'off-scale'}
+    >>> book.levels.loc[("size", "M"), "label"] = "L"
+    >>> ms.tabulate(data, codebook=book).levels[1]
+    ('L', 'S')
     """
 
     codings: tuple[Coding, ...]
+    # The options that still apply to new data.
     options: Options
+    # Who never saw a question of tick boxes.
     routing: Routing = field(default_factory=Routing)
+    # Files of format 1 give a cluster even to a row in which nothing is recognised.
     guesses: bool = False
     profile: tuple[Coding, ...] = ()
     profile_routing: Routing = field(default_factory=Routing)
+    entries: tuple[Entry, ...] = ()
+    # The variables that describe the respondent; None if the user chose the columns.
+    demographics: tuple[Hashable, ...] | None = None
+
+    @cached_property
+    def variables(self) -> pd.DataFrame:
+        """A row for each column of the file."""
+        names = [entry.column for entry in self.entries]
+        index = pd.Index(names, dtype=object, name="column", tupleize_cols=False)
+        rows = [[getattr(entry, name) for name in VARIABLE_COLUMNS] for entry in self.entries]
+        return pd.DataFrame(rows, index, list(VARIABLE_COLUMNS), dtype=object)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """A row for each value of the columns in use."""
+        rows = [value for entry in self.entries for value in entry.values]
+        owners = [entry.column for entry in self.entries for _ in entry.values]
+        # Levels that are numbered as they come keep the index sorted, which pandas needs for speed.
+        names = list(dict.fromkeys(owners))
+        places = {name: place for place, name in enumerate(names)}
+        codes, texts = pd.factorize(pd.Series([row.value for row in rows], dtype=object))
+        index = pd.MultiIndex(
+            [pd.Index(names, dtype=object, tupleize_cols=False), texts],
+            [[places[name] for name in owners], codes],
+            names=["column", "value"],
+        )
+        frame = pd.DataFrame(
+            [row[1:] for row in rows], index, list(Value._fields[1:]), dtype=object
+        )
+        return frame.astype({"rank": float, "people": float})
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write a workbook to edit, and to give back as ``codebook=`` or ``--codebook``."""
+        from mcc_stats.reporting.codebook_sheets import write_codebook
+
+        write_codebook(self, path)
 
     def find_columns(
         self, available: Sequence[Hashable], aliases: Mapping[Hashable, Hashable]
-    ) -> list[Hashable]:
-        """Return the columns of new data that stand for the source columns, in their order."""
-        finder = ColumnFinder(available, aliases)
-        found = []
-        for column, others in {each.column: each.aliases for each in self.codings}.items():
-            named = [name for each in (column, *others) for name in finder.called(each)]
-            found.append(named[0] if named else finder.refuse(column))
-        return found
+    ) -> dict[Hashable, Hashable]:
+        """Return the column of new data for each source column. Optional ones may be absent."""
+        finder, found = ColumnFinder(available, aliases), {}
+        for column, coding in {each.column: each for each in self.codings}.items():
+            named = [name for each in (column, *coding.aliases) for name in finder.called(each)]
+            if named or not coding.optional:
+                found[column] = named[0] if named else finder.refuse(column)
+        return found or finder.refuse(self.codings[0].column)
+
+    def __repr__(self) -> str:
+        roles = Counter(self.variables["role"])
+        return f"<Codebook: {', '.join(f'{n:,} {role}' for role, n in roles.items()) or 'empty'}>"
+
+    def _repr_html_(self) -> str:
+        return self.variables.to_html(max_rows=60)

@@ -135,6 +135,8 @@ class Coding:
                 for part in chosen
             )
             text = YES if picked else NO
+        elif self.spellings.get(text) in self.off_scale:
+            pass
         elif self.bin_labels and (number := read_number(value, self.thousands)) is not None:
             text = self.bin_labels[bisect_left(self.edges, number)]
         elif not isinstance(value, str) and NOT_TEXT + text in self.spellings:

@@ -14,6 +14,7 @@ from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import option
 from mcc_stats.table import MISSING_RULES
+from mcc_stats.table.entries import Entry
 from mcc_stats.table.values import Column, clean, fold, plain_number, quote_some, unescape
 
 FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
@@ -79,7 +80,8 @@ class Options:
     `na_values` holds those for all columns and `na_by_column` the others. `finds_codes` is off
     when ``na_values=[]`` was given, and `no_codes` has the columns for which alone it was.
     `as_typed` turns off all that `Table.as_typed` undoes.
-    `row_filters` are detected, and so is `id` if `guessed_id` says so.
+    `row_filters` are detected, and so is `id` if `guessed_id` says so. `entries` are those of a
+    given codebook.
     """
 
     columns: list[Hashable] | None = None
@@ -87,7 +89,7 @@ class Options:
     missing: str = "auto"
     na_values: tuple[str, ...] = ()
     merge_levels: bool = True
-    bins: int | Mapping[Hashable, int] | None = None
+    bins: int | Mapping[Hashable, int] | Literal["auto"] | None = "auto"
     pool_below: int | None = None
     multiselect: Mapping[Hashable, str | None] = field(default_factory=dict)
     thousands: str | None = None
@@ -107,6 +109,7 @@ class Options:
     keep_previews: bool = False
     row_filters: tuple[RowFilter, ...] = ()
     no_codes: frozenset[Hashable] = frozenset()
+    entries: tuple[Entry, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, MISSING_RULES)
@@ -125,7 +128,7 @@ class Options:
                 + option("order", {"q1": ["Low", "Middle", "High"]})
                 + "."
             )
-        if self.bins is not None:
+        if self.bins not in (None, "auto"):
             for number in self.bins.values() if isinstance(self.bins, Mapping) else [self.bins]:
                 check_integer("bins", number, 2, MAX_LEVELS)
         if self.pool_below is not None:

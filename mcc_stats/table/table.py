@@ -16,6 +16,7 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats.table.answers import Answers, Closing, Join, answers_of
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.coding import Coding, Encoded
+from mcc_stats.table.measurements import Measurement
 from mcc_stats.table.options import Options
 from mcc_stats.table.respondents import Respondents
 
@@ -63,6 +64,8 @@ class Table(Displayed):
         The sets of variables that say one thing and count once. Their contents may change.
     closing : dict
         The answers after which people were asked little else. Its contents may change.
+    measurements : tuple
+        The numbers in their own units, for medians and quartiles. Their contents may change.
     """
 
     variables: tuple[Hashable, ...]
@@ -86,6 +89,7 @@ class Table(Displayed):
     _as_typed: "Table | Callable[[], Table] | DataError | None" = None
     closing: Closing = field(default_factory=dict)
     _asked_joins: tuple[Join, ...] | None = None
+    measurements: tuple[Measurement, ...] = ()
 
     @classmethod
     def from_counts(
@@ -302,7 +306,8 @@ class Table(Displayed):
 
     def _reads_as(self, other: "Table") -> bool:
         return (
-            self.codebook.codings == other.codebook.codings
+            [replace(each, battery="") for each in self.codebook.codings]
+            == [*other.codebook.codings]
             and (self.ignores_missing, self.joins) == (other.ignores_missing, other.joins)
             and np.array_equal(self.codes, other.codes)
             and np.array_equal(self.counts, other.counts)
@@ -320,6 +325,7 @@ class Table(Displayed):
         ----------
         new_data : data frame, array, mapping or path
             Rows with the table's `source_columns`, in any order; other columns are ignored.
+            A number that was binned automatically may be absent, and is then unanswered.
 
         Returns
         -------
@@ -364,11 +370,12 @@ class Table(Displayed):
             _respondents=None,
             _uncounted=None,
             _as_typed=None,
+            measurements=(),
         )
 
     @cached_property
     def codebook(self) -> Codebook:
-        """The rules that made the variables. Its contents are private and may change."""
+        """What each column and value was taken to mean."""
         if self._codebook is not None:
             return self._codebook
         named = zip(self.variables, self.levels, strict=True)

@@ -1,16 +1,17 @@
 """`tabulate`: whatever the user has, to a `Table`."""
 
 import inspect
+import os
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats._utils.errors import DataError, MCCWarning, TooManyRowsError
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_rows
@@ -18,11 +19,14 @@ from mcc_stats.backends.source import Backend, Source
 from mcc_stats.readers.frames import as_frame, is_file
 from mcc_stats.survey.columns import repeats, screening, tools
 from mcc_stats.survey.copies import find_joins
+from mcc_stats.survey.describing import with_findings
+from mcc_stats.survey.given.reading import read_codebook
 from mcc_stats.survey.items import Counted
 from mcc_stats.survey.proposal import propose
 from mcc_stats.survey.roles import assign_roles
 from mcc_stats.survey.routing import find_closing
 from mcc_stats.survey.variables import check_variables
+from mcc_stats.table.book import Codebook
 from mcc_stats.table.options import Options, Reading, as_list, check_flag, missing_spellings
 from mcc_stats.table.table import Table
 from mcc_stats.tabulation.crosstabs import looks_like_crosstab, unfold_array, unfold_crosstab
@@ -30,6 +34,7 @@ from mcc_stats.tabulation.new_rows import PREVIEW_ROWS
 from mcc_stats.tabulation.rows import Rows, read_backend, read_frame
 from mcc_stats.tabulation.rows_to_cells import count_rows
 
+Result = TypeVar("Result")
 _PLAIN_OPTIONS = (
     *(
         "counts",
@@ -49,6 +54,7 @@ _PLAIN_OPTIONS = (
 def tabulate(
     data: Any,
     *,
+    codebook: Codebook | str | os.PathLike[str] | None = None,
     columns: Iterable[Hashable] | None = None,
     exclude: Iterable[Hashable] | None = None,
     profile: Iterable[Hashable] | None = None,
@@ -63,7 +69,7 @@ def tabulate(
     order: Mapping[Hashable, Sequence[Any]] | Literal[False] | None = None,
     merge_levels: bool = True,
     join_copies: bool = True,
-    bins: int | Mapping[Hashable, int] | None = None,
+    bins: int | Mapping[Hashable, int] | Literal["auto"] | None = "auto",
     pool_below: int | None = None,
     multiselect: Iterable[Hashable] | Mapping[Hashable, str] | None = None,
     thousands: Literal[",", "."] | None = None,
@@ -87,8 +93,11 @@ def tabulate(
     data : data frame, 2-D array of rows, or path
         pandas, Polars, Arrow, DuckDB, Dask or Spark data; a pandas crosstab; or a CSV, TSV,
         Excel, Parquet, JSON Lines, SPSS or Stata file (``"-"`` is standard input).
+    codebook : Codebook or path, optional
+        What the columns and values mean: a `Codebook`, its workbook, a REDCap data dictionary or
+        an XLSForm. It overrides the file and the guesses, and the other options override it.
     columns : sequence, optional
-        The columns to use. By default all but identifiers, free text, continuous numbers,
+        The columns to use. By default all but identifiers, free text, dates,
         constants and a survey tool's own records. Here and wherever columns are listed, ``"Q2_*"``
         is a shell-style wildcard unless a column has that very name. What only a wildcard matches
         may still be left out as by default.
@@ -113,21 +122,24 @@ def tabulate(
         Let an unanswered item say nothing about a person, make it a level of its own, leave its
         row out, or refuse it. "auto" is "level" for a well-filled table of two or three variables
         and "ignore" otherwise. All but "level" and "error" also recognise missing codes, such as
-        ``NA`` and ``-99``, and tick boxes, and leave out people who answered nothing.
+        ``NA`` and ``-99``, off-scale answers, such as "Don't know", and tick boxes, and leave out
+        people who answered nothing. A table with off-scale answers ignores them and its gaps.
     na_values : value, sequence or mapping, optional
         Values to take as missing besides empty cells, None, NaN and ``pd.NA``: for all columns, or
         by column. In an SPSS or Stata file, codes or labels. An empty list says that there are no
-        missing codes to recognise.
+        missing codes or off-scale answers to recognise.
     order : mapping or False, optional
         Each named column's levels from low to high; an empty list says that it has no order.
         Other columns take theirs from a file's codes, from numbers or from the words of a common
-        English scale, unless this is False.
+        scale, unless this is False.
     merge_levels : bool
         Merge levels that differ only in letter case or Unicode form, or as ``2`` and ``"2"``.
     join_copies : bool
         Let columns that say the same thing, such as an item and its reverse, count once.
-    bins : int or mapping, optional
-        Cut continuous columns into this many ordered quantile bins, or give a number by column.
+    bins : "auto", int, mapping or None
+        "auto" cuts numbers of more than 12 values into at most 8 ordered bins, at round numbers.
+        A number, or one by column, cuts at quantiles instead, and None leaves numbers out. Whole
+        numbers that `columns` names stay codes unless a number is given.
     pool_below : int, optional
         Pool the levels that have fewer people than this into ``"(other)"``.
     multiselect : sequence or mapping, optional
@@ -188,27 +200,62 @@ def tabulate(
     return _tabulate_given(locals(), as_typed=False)
 
 
+def codebook(data: Any, **options: Any) -> Codebook:
+    """Return every guess that `tabulate` makes about a file, to read and to correct.
+
+    Parameters
+    ----------
+    data : data frame, 2-D array of rows, or path
+        Anything that `tabulate` takes.
+    **options
+        Those of `tabulate`, which the codebook then records. With ``codebook=``, an older one is
+        brought up to date.
+
+    Returns
+    -------
+    Codebook
+        Given back unedited, it yields the same table.
+
+    Examples
+    --------
+    >>> book = codebook({"id": [1, 2, 3, 4], "tea": ["Never", "Often", "Always", "Often"]})
+    >>> book.variables["role"].to_dict(), book.variables.loc["tea", "type"]
+    ({'id': 'ignore', 'tea': 'cluster'}, 'ordered')
+    """
+    given = _with_defaults(data, options)
+    if isinstance(data, Table):
+        return _tabulate_given(given, as_typed=False).codebook
+    return _finished(_book_of, data, _as_options(given), given["crosstab"])
+
+
 def tabulate_as_typed(data: Any, **options: Any) -> Table:
     """Return ``tabulate(data, **options).as_typed()``, even where only that reading works."""
+    return _tabulate_given(_with_defaults(data, options), as_typed=True)
+
+
+def _with_defaults(data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     call = inspect.signature(tabulate).bind(data, **options)
     call.apply_defaults()
-    return _tabulate_given(call.arguments, as_typed=True)
+    return call.arguments
 
 
 def _tabulate_given(given: Mapping[str, Any], *, as_typed: bool) -> Table:
     data, crosstab, options = given["data"], given["crosstab"], _as_options(given)
-    if crosstab is not None:
-        check_flag("crosstab", crosstab)
     if isinstance(data, Table):
         as_level = options.missing == "level"
-        plain = replace(options, missing="auto" if as_level else options.missing, finds_codes=True)
+        plain = replace(
+            options,
+            missing="auto" if as_level else options.missing,
+            finds_codes=True,
+            bins="auto" if options.bins is None else options.bins,
+        )
         if plain != Options() or crosstab:
             raise DataError(
                 "The data is already a Table, so options for tabulating it cannot apply; give "
                 "them to tabulate with the original data."
             )
         return data.as_typed() if as_typed or as_level else data
-    table = _tabulate(data, replace(options, as_typed=as_typed), crosstab)
+    table = _finished(_make_table, data, replace(options, as_typed=as_typed), crosstab)
     for note in table.diagnostics:
         if note.severity == "warning":
             warnings.warn(MCCWarning(note.message), stacklevel=3)
@@ -221,6 +268,8 @@ def _as_options(given: Mapping[str, Any]) -> Options:
     def listed(name: str) -> list[Any]:
         return [] if given[name] is None else as_list(given[name])
 
+    if given["crosstab"] is not None:
+        check_flag("crosstab", given["crosstab"])
     multiselect, na_values = given["multiselect"], given["na_values"]
     if not isinstance(multiselect, Mapping):
         multiselect = dict.fromkeys(listed("multiselect"))
@@ -235,6 +284,7 @@ def _as_options(given: Mapping[str, Any]) -> Options:
         finds_codes=na_values is None or by_column is not None or bool(everywhere),
         order={} if given["order"] is None else given["order"],
         multiselect=multiselect,
+        entries=() if given["codebook"] is None else read_codebook(given["codebook"]),
         reading=Reading(**{each.name: given[each.name] for each in fields(Reading)}),
         **{name: given[name] for name in _PLAIN_OPTIONS},
     )
@@ -247,18 +297,21 @@ def tabulate_counts(
     cells = unfold_array(counts, variables, levels)
     *names, count = cells.columns
     options = Options(columns=names, counts=count, merge_levels=False, as_typed=True)
-    return _from_cells(cells, options)
+    return _make_table(*_from_cells(cells, options))
 
 
-def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
+def _finished(
+    finish: Callable[[Rows, Options], Result], data: Any, options: Options, crosstab: bool | None
+) -> Result:
+    """Read the data, and make a table or a codebook of its rows."""
     if not is_file(data):
         if crosstab is None and options.counts is None:
             held = list(data.columns) if isinstance(data, pd.DataFrame) else []
-            rows = any(name in held for name in options.columns or ())
-            crosstab = not rows and looks_like_crosstab(data)
+            named = [*(options.columns or ()), *(entry.column for entry in options.entries)]
+            crosstab = not any(name in held for name in named) and looks_like_crosstab(data)
         if crosstab:
             grid = data if isinstance(data, pd.Series) else as_frame(data)
-            return _from_crosstab(grid, options)
+            return finish(*_from_crosstab(grid, options))
     reading = options.reading
     if crosstab and reading.header is None:
         reading = replace(reading, header=True)
@@ -266,13 +319,26 @@ def _tabulate(data: Any, options: Options, crosstab: bool | None) -> Table:
     if crosstab:
         grid = source.frame(source.columns)
         grid = grid.set_index(grid.columns[0])
-        return _from_crosstab(grid, options, source.description, source.diagnostics)
-    return _from_source(source, options)
+        return finish(*_from_crosstab(grid, options, source.description, source.diagnostics))
+    try:
+        return finish(*_from_source(source, options))
+    except TooManyRowsError:
+        if options.bins != "auto" or options.as_typed:
+            raise
+    rows, options = _from_source(source, replace(options, bins=None))
+    note = Diagnostic(
+        "numbers_left_out",
+        "With its numbers, the data has more different rows than a table can hold.",
+        "They were left out, so the results say nothing about them.",
+        "To use them, round them in the data, choose fewer columns or take a sample.",
+        "warning",
+    )
+    return finish(replace(rows, notes=(*rows.notes, note)), options)
 
 
 def _from_crosstab(
     grid: Any, options: Options, description: str = "", notes: Sequence[Diagnostic] = ()
-) -> Table:
+) -> tuple[Rows, Options]:
     if options.counts is not None:
         raise DataError(
             "A crosstab holds its own counts; give either counts or "
@@ -287,15 +353,15 @@ def _from_crosstab(
 
 def _from_cells(
     cells: pd.DataFrame, options: Options, description: str = "", notes: tuple[Diagnostic, ...] = ()
-) -> Table:
-    """Count the unfolded cells of a grid, whose counts cannot be respondents' weights."""
+) -> tuple[Rows, Options]:
+    """Read the unfolded cells of a grid, whose counts cannot be respondents' weights."""
     source = MemorySource(cells, None, description, notes)
     options, roles = assign_roles(options, source)
-    return _make_table(read_frame(cells, source, roles, options, may_be_weights=False), options)
+    return read_frame(cells, source, roles, options, may_be_weights=False), options
 
 
-def _from_source(source: Source, options: Options) -> Table:
-    """Count the rows. A backend finds the distinct ones, which are cleaned as any frame is."""
+def _from_source(source: Source, options: Options) -> tuple[Rows, Options]:
+    """Read the rows. A backend finds the distinct ones, which are cleaned as any frame is."""
     preview, is_whole = source.preview(PREVIEW_ROWS)
     if len(preview) <= source.header_rows:
         raise DataError("The data has no rows; give at least one row of values.")
@@ -312,7 +378,7 @@ def _from_source(source: Source, options: Options) -> Table:
         rows = read_frame(preview, source, roles, options)
     else:
         rows = read_backend(preview, source, roles, options)
-    return _make_table(replace(rows, notes=(*rows.notes, *notes)), options)
+    return replace(rows, notes=(*rows.notes, *notes)), options
 
 
 def _make_table(read: Rows, options: Options) -> Table:
@@ -333,8 +399,23 @@ def _make_table(read: Rows, options: Options) -> Table:
     closing = find_closing(table.answers, table.counts, apart) if table.ignores_missing else {}
     typed = None if options.as_typed else partial(_as_typed, read.stored(small=True), options)
     return replace(
-        table, diagnostics=tuple(notes), left_out=found.left_out, closing=closing, _as_typed=typed
+        table,
+        diagnostics=tuple(notes),
+        left_out=found.left_out,
+        closing=closing,
+        _codebook=with_findings(table.codebook, table.joins, closing),
+        _as_typed=typed,
     )
+
+
+def _book_of(rows: Rows, options: Options) -> Codebook:
+    """Return the codebook, also of data that makes no table until the codebook is mended."""
+    try:
+        return _make_table(rows, options).codebook
+    except TooManyRowsError:
+        raise
+    except DataError:
+        return propose(rows.filtered(options.row_filters).summaries, options).codebook
 
 
 def _as_typed(rows: Rows, options: Options) -> Table:

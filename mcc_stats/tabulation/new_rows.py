@@ -57,7 +57,7 @@ def encode_rows(table: Table, new_data: Any) -> Encoded:
     if not isinstance(source, _DistinctRows):
         _refuse_unrecognised(table, coded, ~nobody)
 
-    gaps = (coded.codes == MISSING) & ~nobody[:, None]
+    gaps = _refused_gaps(table, coded.codes) & ~nobody[:, None]
     if options.missing == "error" and gaps.any():
         first = int(gaps.any(axis=0).argmax())
         refuse_missing(table.codebook.codings[first].column, gaps[:, first].sum())
@@ -114,7 +114,7 @@ def _columns_to_read(table: Table, source: Source) -> list[Hashable]:
     """Add the counts and the marks of previews, if present, as a row may stand for nobody."""
     found = table.codebook.find_columns(source.columns, source.aliases)
     marking = [name for _, name in _filters_in(table, source.columns)]
-    return list(dict.fromkeys([*found, *_counts_in(table, source.columns), *marking]))
+    return list(dict.fromkeys([*found.values(), *_counts_in(table, source.columns), *marking]))
 
 
 def _filters_in(table: Table, available: list[Hashable]) -> list[tuple[RowFilter, Hashable]]:
@@ -137,15 +137,15 @@ def _by_column(table: Table) -> dict[Hashable, list[Coding]]:
 def _code(table: Table, frame: pd.DataFrame, source: Source) -> _Coded:
     rules, available, wanted = table.codebook, list(frame.columns), _by_column(table)
     found = rules.find_columns(available, source.aliases)
-    refuse_duplicates(found, available)
+    refuse_duplicates(list(found.values()), available)
     columns, known = {}, {}
-    for (name, codings), actual in zip(wanted.items(), found, strict=True):
+    for name, actual in found.items():
         item = Item(read_column(frame[actual]), source.metadata.get(actual, NOTHING_KNOWN))
-        columns[name], known[name] = respell(item, codings)
+        columns[name], known[name] = respell(item, wanted[name])
     codes = np.empty((len(frame), len(rules.codings)), np.int32, order="F")
     for position, coding in enumerate(rules.codings):
-        column = columns[coding.column]
-        codes[:, position] = coding.code(column.values)[column.rows]
+        column = columns.get(coding.column)
+        codes[:, position] = UNSEEN if column is None else coding.code_rows(column)
     rules.routing.apply(rules.codings, list(codes.T), MISSING)
     return _Coded(codes, columns, known)
 
@@ -161,8 +161,15 @@ def _dropped(table: Table, codes: Ints) -> Bools:
     rules = table.codebook
     dropped = np.zeros(len(codes), bool) if rules.guesses else nothing_known(table, codes)
     if rules.options.missing in ("drop", "error"):
-        dropped |= (codes == MISSING).any(axis=1)
+        dropped |= _refused_gaps(table, codes).any(axis=1)
     return dropped
+
+
+def _refused_gaps(table: Table, codes: Ints) -> Bools:
+    """Mark the gaps, but for those in a number that nobody asked for, if gaps are errors."""
+    rules = table.codebook
+    spared = [coding.optional and rules.options.missing == "error" for coding in rules.codings]
+    return (codes == MISSING) & ~np.array(spared)
 
 
 def nothing_known(table: Table, codes: Ints) -> Bools:
@@ -199,8 +206,9 @@ def _refuse_unrecognised(table: Table, coded: _Coded, rows: Bools) -> None:
     given = lost = 0
     worst: tuple[int, Hashable, list[Any]] = (0, None, [])
     strangers = np.zeros(len(rows), bool)
-    for name, codings in _by_column(table).items():
-        column, known = coded.columns[name], coded.known[name]
+    by_column = _by_column(table)
+    for name, column in coded.columns.items():
+        codings, known = by_column[name], coded.known[name]
         people = np.bincount(column.rows[rows], minlength=len(known))
         people[codings[0].code(column.values) == MISSING] = 0
         people[[value is None for value in column.values]] = 0
@@ -218,7 +226,7 @@ def _refuse_unrecognised(table: Table, coded: _Coded, rows: Bools) -> None:
     if 2 * lost <= given or strangers.sum() < ENOUGH_ROWS:
         return
     _, name, values = worst
-    codings = _by_column(table)[name]
+    codings = by_column[name]
     levels = [c.choice[0] for c in codings] if codings[0].separator else codings[0].levels
     raise DataError(
         f"{lost / given:.0%} of the answers in the new data are not recognised: {name!r} has "
@@ -231,7 +239,8 @@ def _warn_of_unseen(table: Table, coded: _Coded, unknown: Bools) -> None:
     unseen = []
     for position in np.flatnonzero(unknown.any(axis=0)):
         coding = table.codebook.codings[position]
-        column = coded.columns[coding.column]
+        if (column := coded.columns.get(coding.column)) is None:
+            continue
         values = [column.values[at] for at in np.unique(column.rows[unknown[:, position]])]
         shown = ["(missing)" if value is None else value for value in values]
         unseen.append(f"{quote_some(shown, 3)} in {coding.name!r}")

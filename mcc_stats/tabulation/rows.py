@@ -14,16 +14,18 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.source import Backend, Source
 from mcc_stats.readers.metadata import ColumnMetadata
+from mcc_stats.survey.choosing import choose
 from mcc_stats.survey.columns import screening
 from mcc_stats.survey.items import Summaries, apply_given
 from mcc_stats.survey.roles import Roles
-from mcc_stats.survey.variables import is_left_out
 from mcc_stats.table.numbers import parse_counts, parse_numbers
 from mcc_stats.table.options import Options, RowFilter
 from mcc_stats.table.values import Column, read_column
 from mcc_stats.tabulation.crosstabs import ends_in_total
 from mcc_stats.tabulation.design import Design, notice_weights, read_design
 from mcc_stats.tabulation.new_rows import PREVIEW_ROWS, fetch_cells
+
+GLANCED_ROWS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,8 @@ class Rows:
         The rows of a file that hold nothing but delimiters. They are not among the rows read.
     fetch : callable or None
         If a backend gathered equal rows: what finds the cells of its own.
+    unread : list of Column
+        The first rows of the columns that are neither candidates nor profile columns.
     marked : dict
         The rows that each of the options' row filters marks.
     """
@@ -60,6 +64,7 @@ class Rows:
     positions: Ints | None = None
     n_blank: int = 0
     fetch: Callable[..., Any] | None = None
+    unread: list[Column] = field(default_factory=list)
     marked: Mapping[RowFilter, Bools] = field(default_factory=dict)
 
     @cached_property
@@ -74,7 +79,14 @@ class Rows:
         """What the detectors may see."""
         grouped = self.fetch is not None
         return Summaries(
-            self.roles, self.columns, self.sampled, self.metadata, self.counted, grouped, self.notes
+            self.roles,
+            self.columns,
+            self.sampled,
+            self.metadata,
+            self.counted,
+            grouped,
+            self.notes,
+            self.unread,
         )
 
     def filtered(self, filters: Sequence[RowFilter]) -> "Rows":
@@ -134,20 +146,29 @@ def read_frame(
     rows = _read(body, people, source, roles, options, notes)
     positions = None if used.all() else np.flatnonzero(used)
     return replace(
-        rows, index=frame.index, positions=positions, n_blank=_count_blank(source, options)
+        rows,
+        unread=_glance(body, roles),
+        index=frame.index,
+        positions=positions,
+        n_blank=_count_blank(source, options),
     )
 
 
 def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: Options) -> Rows:
     """Have a backend count its distinct rows, without the columns that would make all distinct."""
-    columns = [read_column(preview[name].iloc[source.header_rows :]) for name in roles.candidates]
-    sampled = []
-    for item in apply_given(columns, source.metadata, roles):
-        # Columns of fewer values are cheap to count, and are judged on all the rows.
-        if len(item.typed.values) > screening.MANY_LEVELS:
-            kind = screening.judge(item.column, counted=options.counts is not None)
-            if is_left_out(item.column, kind, item.name in roles.named, options):
-                sampled.append(item.typed)
+    body = preview.iloc[source.header_rows :]
+    columns = [read_column(body[name]) for name in roles.candidates]
+    ignored = {name for name, entry in roles.given.items() if entry.role == "ignore"}
+    # Columns of fewer values are cheap to count, and are judged on all the rows.
+    varied = [
+        item
+        for item in apply_given(columns, source.metadata, roles)
+        if len(item.typed.values) > screening.MANY_LEVELS
+        and screening.judge(item.column, counted=options.counts is not None)
+    ]
+    uses = choose(varied, roles, options, grouped=False)
+    ignored |= {name for name, use in uses.items() if not use.is_used}
+    sampled = [column for column in columns if column.name in ignored]
     dropped = {column.name for column in sampled}
     kept = [name for name in roles.candidates if name not in dropped]
     if not kept:
@@ -170,7 +191,21 @@ def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: 
         notes += notice_weights(preview, first, options.counts)
     rows = _read(cells, people, source, replace(roles, candidates=kept), options, notes)
     n_blank = _count_blank(source, options)
-    return replace(rows, sampled=sampled, n_blank=n_blank, fetch=partial(fetch_cells, source))
+    return replace(
+        rows,
+        unread=_glance(body, roles),
+        sampled=sampled,
+        n_blank=n_blank,
+        fetch=partial(fetch_cells, source),
+    )
+
+
+def _glance(frame: pd.DataFrame, roles: Roles) -> list[Column]:
+    """Read enough of the other columns to list them in the codebook."""
+    read, first = {*roles.candidates, *roles.profile}, frame.iloc[:GLANCED_ROWS]
+    return [
+        read_column(first.iloc[:, at]) for at, name in enumerate(frame.columns) if name not in read
+    ]
 
 
 def _notice_filter(marks: RowFilter, people: float) -> Diagnostic:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.errors import DataError, TooManyRowsError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.phrases import option
 from mcc_stats.table.book import Codebook
@@ -20,6 +20,7 @@ from mcc_stats.table.routing import Routing, answered_nothing
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import Column, unused_label
 from mcc_stats.tabulation.design import gather, notice_extremes
+from mcc_stats.tabulation.measuring import measure
 from mcc_stats.tabulation.new_rows import nothing_known, refuse_missing
 from mcc_stats.tabulation.rows import Rows
 
@@ -60,6 +61,7 @@ def count_rows(rows: Rows, book: Codebook) -> Table:
         ignores_missing=ignores,
         variable_labels={c.name: c.label for c in (*codings, *book.profile) if c.label},
         n_blank=n_blank,
+        measurements=measure((*codings, *book.profile), columns, cells, rows),
     )
 
 
@@ -254,7 +256,7 @@ def check_size(n_cells: int, n_variables: int) -> None:
     """Refuse too many observed cells."""
     most = min(MAX_CELLS, MAX_CODES // n_variables)
     if n_cells > most:
-        raise DataError(
+        raise TooManyRowsError(
             f"The data has {n_cells:,} different rows, and the limit for {n_variables:,} variables "
             f"is {most:,}; choose fewer columns, pool rare levels with "
             + option("pool_below")

@@ -98,7 +98,7 @@ def test_the_headline_says_when_most_columns_were_left_out():
     sliders = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 6))).add_prefix("slider")
     data = pd.concat([ms.datasets.independent(200, 2, rng=1), sliders], axis="columns")
     with pytest.warns(ms.MCCWarning):
-        banner = banner_of(ms.analyze(data, draws=20))
+        banner = banner_of(ms.analyze(data, draws=20, bins=None))
     assert "most columns were left out" in banner.headline
     assert "6 columns were left out" in banner.data
 

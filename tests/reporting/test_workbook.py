@@ -19,7 +19,15 @@ def values(sheet):
 
 def test_the_crosstab_is_what_pandas_counts(analysis, survey_crosstab, tmp_path):
     book = written(analysis("survey"), tmp_path)
-    assert book.sheetnames == ["Summary", "Crosstab", "Solutions", "Diagnostics", "Evidence"]
+    assert book.sheetnames == [
+        "Summary",
+        "Crosstab",
+        "Solutions",
+        "Diagnostics",
+        "Evidence",
+        "variables",
+        "levels",
+    ]
     assert book["Summary"]["A1"].value == "People fall into 3 distinct groups"
     header, *rows = book["Crosstab"].values
     assert header == ("Question", "Answer", "Early birds", "Cluster 1", "Cluster 2", "Everyone")

@@ -312,7 +312,7 @@ NOT_CATEGORIES = {
 @pytest.mark.parametrize("kind", NOT_CATEGORIES)
 def test_column_is_left_out_unless_named(kind):
     values, code = NOT_CATEGORIES[kind]
-    table, named = beside(values), beside(values, columns=["x", "p"])
+    table, named = beside(values, bins=None), beside(values, columns=["x", "p"], bins=None)
     assert (table.variables, codes(table)) == (("p", "q"), [code])
     assert (named.variables, codes(named)) == (("x", "p"), [code])
 

@@ -88,7 +88,7 @@ def test_a_continuous_column_marked_ordinal_is_screened_and_binned(tmp_path):
     path = tmp_path / "survey.sav"
     frame = CODES.assign(income=RNG.normal(size=N).round(2))
     pyreadstat.write_sav(frame, path, variable_measure={"income": "ordinal"})
-    assert ms.tabulate(path).left_out == {"income": "continuous_column"}
+    assert ms.tabulate(path, bins=None).left_out == {"income": "continuous_column"}
     assert ms.tabulate(path, bins=3).shape[-1] == 3
 
 

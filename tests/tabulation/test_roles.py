@@ -24,7 +24,7 @@ FRAME = pd.DataFrame(RNG.choice([*"xyz"], (N, len(NAMES))), columns=NAMES).assig
         ({"columns": "Q3[*]"}, ["Q3[a]", "Q3[b]"]),
         ({"columns": "Q[12]*"}, ["Q1", "Q2_1", "Q2_2"]),
         ({"columns": "Q?*", "exclude": "Q2*"}, ["Q1", "Q3[a]", "Q3[b]", "Q*"]),
-        ({"exclude": ["Q?_*", "Q3[a]", "Q*"]}, ["Q1", "Q3[b]", "sex"]),
+        ({"exclude": ["Q?_*", "Q3[a]", "Q*"]}, ["Q1", "Q3[b]", "sex", "age"]),
         ({"columns": ["Q1", "Q2_1", "sex"], "profile": "sex"}, ["Q1", "Q2_1"]),
     ],
 )
@@ -56,7 +56,7 @@ def test_bad_roles(options, message):
 def test_profile_variables_describe_and_change_nothing():
     frame = FRAME.assign(sex=FRAME.sex.mask(FRAME.sex == "z"))
     table = ms.tabulate(frame, profile=["sex", "age"])
-    plain = ms.tabulate(frame, exclude="sex")
+    plain = ms.tabulate(frame, exclude=["sex", "age"])
     assert np.array_equal(table.codes, plain.codes)
     assert np.array_equal(table.counts, plain.counts)
     draws = [each.draw_counts(2, np.random.default_rng(0)) for each in (table, plain)]
@@ -92,7 +92,7 @@ def test_a_warning_when_most_columns_are_left_out():
     sliders = pd.DataFrame(RNG.integers(101, size=(N, 3))).add_prefix("s")
     frame = sliders.join(FRAME[["Q1", "sex"]])
     with pytest.warns(ms.MCCWarning, match="3 of 5 columns"):
-        note = ms.tabulate(frame).diagnostics[-1]
+        note = ms.tabulate(frame, bins=None).diagnostics[-1]
     assert note.code == "most_columns_left_out"
     assert ms.tabulate(frame, **note.options).n_variables == 5
     records = {f"id{at}": [f"R{at}_{n}" for n in range(N)] for at in range(3)}

@@ -36,7 +36,7 @@ def upgraded_table(table: State) -> State:
     new["options"] = options | {"id": None, "row_filters": []}
     new["codings"] = [plain | each | added for each in old["codings"]]
     new["joins"] = [each | {"foretold": _FORETOLD} for each in new["joins"]]
-    new["asked_joins"] = None
+    new |= {"asked_joins": None, "profile_codings": [], "entries": [], "measurements": []}
     new["closing"] = _closing(new, table["arrays"]) if new["ignores_missing"] else []
     return table | {"description": new}
 

@@ -1,4 +1,4 @@
-"""Learn a column's levels: merge spellings, pool rare levels, bin numbers."""
+"""Learn a column's levels: merge spellings, and pool rare levels."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
 from mcc_stats.table.coding import NOT_TEXT, Coding
-from mcc_stats.table.numbers import find_thousands, read_number
-from mcc_stats.table.ranges import in_words, interval_labels
 from mcc_stats.table.values import (
     Column,
     fold,
@@ -90,47 +87,6 @@ def pool_levels(coding: Coding, column: Column, below: int) -> tuple[Coding, lis
     spellings = {text: pooled if code < 0 else code for text, code in kept.spellings.items()}
     levels = (*kept.levels, label)
     return replace(kept, levels=levels, spellings=spellings, pooled=pooled, ordered=False), [note]
-
-
-def bin_numbers(
-    column: Column, bins: int, thousands: str | None
-) -> tuple[Coding, list[Diagnostic]]:
-    """Cut numbers at their quantiles. Values that are not numbers keep levels of their own."""
-    thousands = thousands or find_thousands(column.values, column.name)
-    read = [(read_number(value, thousands), value, count) for value, count in column.present()]
-    numbered = sorted((number, count) for number, _, count in read if number is not None)
-    if not numbered:
-        raise DataError(
-            f"Column {column.name!r} has no numbers to bin; take it out of " + option("bins") + "."
-        )
-    numbers, people = np.array(numbered).T
-    shares = np.cumsum(people) / people.sum()
-    cuts = numbers[np.searchsorted(shares, np.arange(1, bins) / bins - 1e-12)]
-    # A cut at the largest number would leave the last bin empty, so it moves down by one value.
-    lower = numbers[numbers < numbers[-1]]
-    edges = np.unique(np.minimum(cuts, lower[-1])).tolist() if len(lower) else []
-    labels = interval_labels(edges)
-    words = sorted({str(value) for number, value, _ in read if number is None}, key=level_order)
-    coding = Coding.of_levels(
-        column.name,
-        [*labels, *words],
-        ordered=not words,
-        edges=tuple(edges),
-        bin_labels=labels,
-        thousands=thousands,
-    )
-    note = Diagnostic(
-        "binned_column",
-        f"{column.name!r} was cut at its quantiles into {quote_some([*map(in_words, labels)])}.",
-        f"{quote_some(words)} could not be read as numbers and stay levels of their own."
-        if words
-        else "Differences within a bin are ignored.",
-        "If they stand for no answer, list them in " + option("na_values") + "."
-        if words
-        else "Try another number of bins to see whether the clusters hold.",
-        variables=(str(column.name),),
-    )
-    return coding, [note]
 
 
 def notice_similar(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:

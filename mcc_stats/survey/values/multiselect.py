@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -23,9 +23,12 @@ ENOUGH_PEOPLE = 5
 
 
 def split_multiselect(
-    column: Column, separator: str | None, merge: bool, as_typed: bool = False
+    column: Column, separator: str | None, merge: bool, as_typed: bool, listed: Collection[str]
 ) -> tuple[list[Coding], list[Diagnostic]]:
-    """Make a yes/no variable of each choice. `as_typed` keeps write-ins, and splits in brackets."""
+    """Make a yes/no variable of each choice.
+
+    `as_typed` keeps write-ins, and splits in brackets. The `listed` choices are no write-ins.
+    """
     answers = [(str(value), count) for value, count in column.present()]
     texts = [text for text, _ in answers]
     if separator is None and not as_typed:
@@ -44,6 +47,7 @@ def split_multiselect(
         people[choices.spellings[text]] += count
         spellings[choices.spellings[text]].add(text)
     written = set() if as_typed else _write_ins(people, sum(count for _, count in answers))
+    written = {code for code in written if spellings[code].isdisjoint(listed)}
     if written:
         notes.append(_left_out(column, [choices.levels[code] for code in sorted(written)]))
     if len(people) - len(written) > MAX_VARIABLES:

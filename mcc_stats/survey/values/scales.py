@@ -233,7 +233,9 @@ def _graded(texts: list[str], steps: list[str], language: Language) -> list[Any]
         said = rest[0] if rest and first in yes | no else text
         answers[text] = language.tokens(re.sub(r"\bnot (.+) at all", r"not at all \1", said))
     used = {word for tokens in answers.values() for word in tokens}
-    ladder = max(language.ladders, key=lambda ladder: len(used.intersection(ladder)))
+    # The words of a ladder of amounts are degrees too, and must not outvote what they qualify.
+    qualities = used - degrees.keys()
+    ladder = max(language.ladders, key=lambda ladder: len(qualities.intersection(ladder)))
     places, subjects = {}, []
     for text, tokens in answers.items():
         place, subject = 1.0, set()

@@ -80,8 +80,13 @@ def is_tick(text: str) -> bool:
     return fold(text) in TICKS or plain(text) in words("yes")
 
 
+def is_denial(text: str) -> bool:
+    """Say whether a text says no."""
+    return fold(text) in DENIALS or yes_or_no(text) is False
+
+
 def _denies(text: str) -> bool:
-    return fold(text) in DENIALS or yes_or_no(text) is False or could_be_code(text)
+    return is_denial(text) or could_be_code(text)
 
 
 def box_label(coding: Coding, label: str) -> str:

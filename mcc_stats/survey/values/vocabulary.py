@@ -103,3 +103,8 @@ def _patterns(key: str) -> re.Pattern[str]:
 def says(key: str, text: str) -> bool:
     """Say whether plain text matches one of the lists of expressions, in any language."""
     return _patterns(key).fullmatch(text) is not None
+
+
+def name_words(name: object) -> list[str]:
+    """Split a column's name, such as ``birthYear_2``, into plain words."""
+    return re.findall(r"[^\W\d]+|\d+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))))

@@ -1,0 +1,156 @@
+"""Find the runs of like questions, and the columns that describe the respondent.
+
+Analysts cluster on a battery or two, and profile by the rest. Thresholds are conventions.
+"""
+
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import groupby, takewhile
+
+from mcc_stats._utils.diagnostic import Diagnostic, listed
+from mcc_stats._utils.phrases import option
+from mcc_stats.survey.items import SEE_CODEBOOK
+from mcc_stats.survey.values.vocabulary import name_words, words
+from mcc_stats.table.book import Codebook
+from mcc_stats.table.coding import Coding
+from mcc_stats.table.options import ColumnFinder
+from mcc_stats.table.values import quote_some, unused_label
+
+LEAST_COLUMNS = 3
+# A longer name is a question, in which "country" or "age" may mean anything.
+MOST_WORDS = 6
+# The batteries that drive the clusters: the fewest that hold this share of what all of them say.
+DRIVING_SHARE = 0.7
+
+# A name up to the last mark that parts a question from its item.
+_STEM = re.compile(
+    r"(.*\S)(?: - |: | ?[\[(]).+|(.*[^\W_])[_/.]+[^_/.\s]+|(.*\d)[a-z]\d*", re.DOTALL
+)
+_UNSPACED = re.compile("[\u3040-\u9fff]{2,8}$")
+_NUMBERED = re.compile(r"(\D+?)\W?\d+")
+
+
+def find_batteries(codings: Sequence[Coding]) -> dict[Hashable, str]:
+    """Return the battery of each column that has one. `codings` are in the order of the file."""
+    columns = list({coding.column: coding for coding in codings}.values())
+    runs: list[tuple[str, list[Coding]]] = []
+    loose: list[Coding] = []
+    for stem, group in groupby(columns, _stem):
+        run = list(group)
+        if stem and (len(run) >= LEAST_COLUMNS or run[0].separator):
+            runs += [*_by_scale(loose), (stem, run)]
+            loose = []
+        else:
+            loose += run
+    found: dict[Hashable, str] = {}
+    for name, run in [*runs, *_by_scale(loose)]:
+        found |= dict.fromkeys((each.column for each in run), unused_label(name, found.values()))
+    return found
+
+
+def _stem(coding: Coding) -> str:
+    if coding.separator:
+        return str(coding.column)
+    found = _STEM.fullmatch(str(coding.column))
+    return next(filter(None, found.groups())).strip() if found else ""
+
+
+def _by_scale(columns: Sequence[Coding]) -> list[tuple[str, list[Coding]]]:
+    """Gather neighbours that offer the same answers, and part ``A1`` to ``A5`` from ``C1``."""
+    runs: list[list[Coding]] = []
+    scale: set[str] = set()
+    for coding in columns:
+        steps = coding.levels[: len(coding.levels) - len(coding.off_scale)]
+        own = set() if coding.bin_labels else {str(level).casefold() for level in steps}
+        # A rare step may be absent from a column, but yes and no are not part of a longer list.
+        fewer, more = (own, scale) if len(own) < len(scale) else (scale, own)
+        if len(fewer) > 1 and fewer <= more and len(fewer) >= 0.75 * len(more):
+            runs[-1].append(coding)
+            scale |= own
+        else:
+            runs.append([coding])
+            scale = set(own)
+    found = []
+    for run in runs:
+        parts = [(stem, list(part)) for stem, part in groupby(run, _letters)]
+        if len(parts) > 1 and all(stem and len(part) >= LEAST_COLUMNS for stem, part in parts):
+            found += parts
+        elif len(run) >= LEAST_COLUMNS:
+            found.append((f"{run[0].column} to {run[-1].column}", run))
+    return found
+
+
+def _letters(coding: Coding) -> str:
+    found = _NUMBERED.fullmatch(str(coding.column))
+    return found[1] if found else ""
+
+
+def is_demographic(coding: Coding) -> bool:
+    """Say whether a column's name or label is one for age, sex, income and the like."""
+    known = words("demographics")
+    for text in (coding.column, coding.label):
+        said = name_words(text)
+        # Languages without spaces run their words together.
+        inside = any(word in each for each in said if _UNSPACED.match(each) for word in known)
+        if len(said) <= MOST_WORDS and (inside or not known.isdisjoint([*said, " ".join(said)])):
+            return True
+    return False
+
+
+def notice_batteries(book: Codebook, importance: Mapping[Hashable, float]) -> list[Diagnostic]:
+    """Say which batteries drive the clusters, and how to cluster on those and profile by people.
+
+    `importance` is how much each variable says of the clusters. There is a note only if the user
+    chose no columns, and the advice would change something.
+    """
+    if book.demographics is None:
+        return []
+    told: dict[str, float] = {}
+    for coding in book.codings:
+        if coding.battery:
+            told[coding.battery] = told.get(coding.battery, 0.0) + importance[coding.name]
+    driving: list[str] = []
+    for name in sorted(told, key=told.__getitem__, reverse=True):
+        if sum(told[each] for each in driving) < DRIVING_SHARE * sum(told.values()):
+            driving.append(name)
+    columns = list(dict.fromkeys(c.column for c in book.codings if c.battery in driving))
+    if not columns or all(coding.battery for coding in book.codings):
+        return []
+    total = sum(importance.values())
+    shares = [f"{quote_some([name])} ({told[name] / total:.0%})" for name in driving]
+    finding = (
+        f"{'These batteries drive' if driving[1:] else 'One battery drives'} the clusters: "
+        f"{listed(shares, 8)} of what all the questions say about them."
+    )
+    advice = f"To cluster on {'these' if driving[1:] else 'it'} alone, give "
+    advice += option("columns", _patterns(columns, book))
+    if people := list(book.demographics):
+        seem = "look like demographics" if people[1:] else "looks like a demographic"
+        finding += f" {quote_some(people, 8)} {seem}."
+        advice += " with " + option("profile", people)
+    note = Diagnostic(
+        "batteries",
+        finding,
+        "No columns were chosen, so all of them formed the clusters. Clusters are easier to read "
+        "when a battery or two form them, and the rest describes them.",
+        advice + ". " + SEE_CODEBOOK,
+        variables=tuple(map(str, (*columns, *people))),
+    )
+    return [note]
+
+
+def _patterns(columns: Sequence[Hashable], book: Codebook) -> list[Hashable]:
+    """Shorten a list of columns by a wildcard for each battery that one matches exactly."""
+    finder = ColumnFinder([entry.column for entry in book.entries])
+    batteries = {coding.column: coding.battery for coding in book.codings}
+    found: list[Hashable] = []
+    for _, group in groupby(columns, batteries.__getitem__):
+        run = list(group)
+        letters = takewhile(lambda each: len(set(each)) == 1, zip(*map(str, run), strict=False))
+        start = "".join(each[0] for each in letters)
+        # The shortest start that will do keeps a long question out of the command.
+        starts = [start[:size] for size in range(20, len(start), 10)] + [start]
+        patterns = (each + "*" for each in starts if each and not set(each) & set("*?["))
+        pattern = next((each for each in patterns if finder.matching(each) == run), None)
+        found += run if pattern is None or len(run) == 1 else [pattern]
+    return found

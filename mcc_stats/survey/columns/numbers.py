@@ -1,0 +1,166 @@
+"""Tell a number that measures something from one that only names or records.
+
+Thresholds are conventions.
+"""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.errors import DataError
+from mcc_stats.survey.columns.screening import FEW_CODES, names_an_identifier
+from mcc_stats.survey.items import Guess, Item
+from mcc_stats.survey.values.vocabulary import name_words
+from mcc_stats.table.numbers import find_thousands, read_number
+
+# Up to this many values are the steps of a scale. Of more, this share must be numbers.
+MOST_STEPS, MOSTLY = 12, 0.8
+# Neighbouring codes differ in frequency by this many times what chance would give, and by half.
+JAGGED = 4
+# Codes use under a tenth of their range, though this many people share each.
+PEOPLE_A_CODE = 5
+
+# Each pattern is for the words of a whole name, with a space between them.
+_COORDINATE = re.compile(
+    r"(.* )?(lat|latitude|lon|lng|longitude|easting|northing|gps|[xy]?coord\w*)( .*)?"
+    r"|((geo|location|home|start) )?long"
+)
+_DURATION = re.compile(
+    r"((.* )?(loi|elapsed( time)?|(completion|response) time)|time (taken|spent|to complete)"
+    r"|(total )?(duration|dauer|duracion|duracao|duree|durata|duur))( in)?( (ms|s|sec\w*|min\w*))?"
+    r"|.*\b(interview|survey|questionnaire|int|iw) (duration|length|time|min\w*|sec\w*)\b.*"
+    r"|(duration|length) of (the )?(interview|survey).*|intlen\w*|inwtm|qtime"
+)
+_DATE = re.compile(r"(.* )?(date|datetime|timestamp|datum|fecha|dob)|date .*")
+_IDENTIFIER = re.compile(
+    r"(.* )?(id|serial|key)|id .*|no|nr|(tele)?phone|(case|resp|hh|p|u|rec)id|seqn"
+    r"|(account|customer|record|serial|phone|order|household) (number|no|nr|num)"
+)
+_CODES = re.compile(
+    r"(.* )?(code|codes|zip|zipcode|postcode|postal|plz|fips|isco|naics|sic|icd|nuts)( \d+)?"
+    r"|(\w+ )?(state|county|country|region|district|city|municipality|province|occupation"
+    r"|industry|interviewer|store|branch|school|site|brand|language|nationality|category"
+    r"|cluster|stratum|psu)"
+)
+_COUNTS = re.compile(r"freq|frequency|counts?|n|cases|anzahl")
+_WEIGHT = re.compile(r"[a-z]?w ?\d*")
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A column's different numbers, rising, with their people; and its values that are none."""
+
+    values: Floats
+    people: Floats
+    words: list[str]
+    thousands: str
+
+    @property
+    def are_whole(self) -> bool:
+        """Whether none has a fraction."""
+        return not (self.values % 1).any()
+
+
+def read_numbers(item: Item, thousands: str | None) -> Numbers:
+    """Read a column's numbers. Those that are marked off the scale count as words."""
+    column = item.column
+    thousands = thousands or find_thousands(column.values, column.name)
+    present = column.present()
+    read = np.array([read_number(value, thousands) for value, _ in present], float)
+    if item.off_scale:
+        read[[str(value) in item.off_scale for value, _ in present]] = np.nan
+    known = ~np.isnan(read)
+    values, same = np.unique(read[known], return_inverse=True)
+    people = np.bincount(same, np.array([count for _, count in present])[known]).astype(float)
+    words = sorted({str(present[at][0]) for at in np.flatnonzero(~known)})
+    return Numbers(values, people, words, thousands)
+
+
+def many_numbers(item: Item, thousands: str | None) -> Numbers | None:
+    """Return a column's numbers, if it mostly holds them and they are too many for a scale."""
+    if item.column.categorical or len(item.column.values) <= MOST_STEPS + 1:
+        return None
+    # A leading zero marks a code.
+    if any(isinstance(text, str) and re.match(r"0\d", text) for text in item.column.values):
+        return None
+    try:
+        numbers = read_numbers(item, thousands)
+    except DataError:
+        return None
+    size = len(numbers.values)
+    return numbers if size > MOST_STEPS and size >= MOSTLY * (size + len(numbers.words)) else None
+
+
+def objection(name: Hashable, numbers: Numbers) -> Guess | None:
+    """Return the reason, if there is one, why a column of many numbers is no measurement."""
+    said, values, people = " ".join(name_words(name)), numbers.values, numbers.people
+    if _COORDINATE.fullmatch(said) and not (said.endswith("long") and numbers.are_whole):
+        return Guess("metadata_column", "a coordinate")
+    if _DURATION.fullmatch(said):
+        return Guess("metadata_column", "the duration of the interview")
+    if _DATE.fullmatch(said) or _are_dates(numbers):
+        return Guess("date_column")
+    if _COUNTS.fullmatch(said) and values[0] >= 0:
+        return Guess("continuous_column", "a column of counts", "count")
+    if (
+        _WEIGHT.fullmatch(said)
+        and values[0] >= 0
+        and abs(np.average(values, weights=people) - 1) < 0.05
+    ):
+        return Guess("weight_column", role="weight")
+    if not numbers.are_whole:
+        return None
+    each_once = len(values) > 0.95 * people.sum()
+    # Long numbers of one width that never repeat are accounts or telephones.
+    is_long = values[0] >= 1e6 and len(f"{values[0]:.0f}") == len(f"{values[-1]:.0f}")
+    if names_an_identifier(name) or _IDENTIFIER.fullmatch(said) or (each_once and is_long):
+        return Guess("identifier_column")
+    if values[0] >= 0 and (_CODES.fullmatch(said) or _are_codes(numbers)):
+        return Guess("continuous_column", "a long list of codes")
+    return None
+
+
+def _are_dates(numbers: Numbers) -> bool:
+    """Know 20240131 and 202401, and the seconds or milliseconds from 2000 to 2040 since 1970."""
+    values = numbers.values
+    if any(values[0] >= 9.46e8 * unit and values[-1] <= 2.21e9 * unit for unit in (1, 1e3)):
+        return True
+    for months in (values, values // 100) if numbers.are_whole else ():
+        if (
+            months[0] >= 190001
+            and months[-1] <= 210012
+            and np.isin(months % 100, range(1, 13)).all()
+        ):
+            return True
+    return False
+
+
+def _are_codes(numbers: Numbers) -> bool:
+    """Say whether whole numbers lack the smooth shape of a count, an age or a slider."""
+    values, people = numbers.values, numbers.people
+    if people.max() == 1 and np.ptp(np.diff(values)) == 0:
+        return True
+    # People round their answers, to fives or to even numbers, which makes any number jagged.
+    is_round = values % 5 == 0
+    is_even = people[values % 2 == 0].sum() > 0.75 * people.sum()
+    step = np.gcd.reduce(np.diff(values).astype(np.int64))
+    if np.median(np.diff(values)) > 10 * step:
+        are_prices = (values % 10 == 9).mean() > 0.5
+        heaped = people[values % 50 == 0].sum() > 0.5 * people.sum()
+        return bool(np.median(people) >= PEOPLE_A_CODE and not (heaped or are_prices))
+    plain = people[~is_round][1:-1]
+    if len(plain) > MOST_STEPS // 2 and not is_even:
+        one, other = plain[:-1], plain[1:]
+        surprise = np.median((one - other) ** 2 / (one + other)) / 0.455
+        if surprise > JAGGED and np.median(np.abs(np.log(one / other))) > np.log(1.5):
+            return True
+    # A flat list from 1, or a short one from 0, numbers things unless it ends as a slider does.
+    first, last = values[0], values[-1]
+    is_list = first == 1 or (first == 0 and last < FEW_CODES and last % 10)
+    if not is_list or last > 1.25 * len(values) or last in (99, 100):
+        return False
+    parts = np.array([part.mean() for part in np.array_split(people, 4)])
+    return bool(len(values) > FEW_CODES // 3 and parts.max() < 2 * parts.min())

@@ -1,0 +1,314 @@
+"""Follow a given codebook's entry for a column, and keep the guesses where it is silent."""
+
+import math
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.limits import MAX_LEVELS
+from mcc_stats.survey.items import Item
+from mcc_stats.survey.values.tick_boxes import is_denial
+from mcc_stats.table.coding import NO, NOT_TEXT, YES, Coding, split_choices
+from mcc_stats.table.entries import BLANK, Entry, Value
+from mcc_stats.table.options import missing_spellings
+from mcc_stats.table.ranges import cuts, just_below
+from mcc_stats.table.values import fold, plain_number, quote_some
+
+CUT = re.compile(r"([<>]=?)\s*(.*)")
+# A label of this form was made from the cuts, and is made again in case they were edited.
+_RANGE = re.compile(r"(under |over )?[-+\d,.e]+( to [-+\d,.e]+| or (more|under))?|any number")
+
+
+def value_text(spelling: str) -> str:
+    """Write a spelling as the codebook does, which tells the number 2 from the text."""
+    return f"{spelling[1:]} (number)" if spelling.startswith(NOT_TEXT) else spelling
+
+
+def level_text(level: Any, levels: Sequence[Any]) -> str:
+    """Write a level as the codebook does."""
+    has_twin = not isinstance(level, str) and str(level) in levels
+    return value_text(NOT_TEXT * has_twin + str(level))
+
+
+def cut_texts(edges: Sequence[float]) -> list[str]:
+    """Write each bin as the codebook does: by its upper end, and the last by its lower."""
+    ends = [("<" if starts else "<=", repr(cut).removesuffix(".0")) for cut, starts in cuts(edges)]
+    last = [(">=" if sign == "<" else ">", cut) for sign, cut in ends[-1:]]
+    return [" ".join(end) for end in ends + last]
+
+
+@dataclass
+class _Level:
+    """The values that share a label. `code` is their place among the guessed levels, if any."""
+
+    rank: float = math.inf
+    row: float = math.inf
+    code: int | None = None
+    is_answer: bool = False
+    spellings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What a given codebook says of a column. With no `entry`, every guess stands."""
+
+    entry: Entry | None
+    item: Item
+
+    @property
+    def type(self) -> str:
+        """The type that is stated, or ""."""
+        return self.entry.type if self.entry else ""
+
+    @cached_property
+    def texts(self) -> dict[str, Value]:
+        """The rows, by their value."""
+        return {row.value: row for row in self.entry.values} if self.entry else {}
+
+    @cached_property
+    def _loosely(self) -> dict[object, Value]:
+        rows = list(reversed(self.texts.values()))
+        numbered = {n: row for row in rows if (n := plain_number(row.value)) is not None}
+        by_text: dict[object, Value] = {fold(row.label): row for row in rows}
+        return by_text | {fold(row.value): row for row in rows} | dict(numbered.items())
+
+    def find(self, text: str) -> Value | None:
+        """Return the row for a text: by its value or a file's code, else loosely or by label."""
+        exact = self.texts.get(text) or self.texts.get(str(self.item.codes.get(text, "")))
+        if exact or not self.texts:
+            return exact
+        # A spreadsheet turns a retyped 2.50 into 2.5, but 007 is no 7.
+        number = None if re.match(r"0\d", text) else plain_number(text)
+        return self._loosely.get(fold(text)) or self._loosely.get(number)
+
+    def marked(self) -> Item:
+        """Return the item with the codebook's missing and off-scale values in place of others."""
+        item = self.item
+        if not self.texts:
+            return item
+        missing, aside = set(item.missing), set(item.off_scale)
+        few = item.texts if len(item.texts) <= MAX_LEVELS else ()
+        for text, row in (self.texts | {text: self.find(text) for text in few}).items():
+            if row is None or not row.kind or text == BLANK:
+                continue
+            if row.kind == "missing":
+                missing |= set(missing_spellings(text)) - self.texts.keys() | {text}
+            else:
+                missing -= set(missing_spellings(text)) - self.texts.keys() | {text}
+            (aside.add if row.kind == "off-scale" else aside.discard)(text)
+        return replace(item, missing=item.named_missing | missing, off_scale=frozenset(aside))
+
+    def levels(self, guessed: Coding, *, marks: bool) -> Coding:
+        """Return a coding with the codebook's labels and order, and if it `marks`, its kinds."""
+        if self.entry is None:
+            return guessed
+        ordered = self.type == "ordered" if self.type else guessed.ordered
+        if not self.texts:
+            return replace(guessed, ordered=ordered)
+        found = self._gather(guessed)
+        steps = [label for label, level in found.items() if level.is_answer or not marks]
+        listed = [label for label in steps if found[label].row < math.inf]
+        unranked = all(found[label].rank == math.inf for label in listed)
+        if ordered and guessed.ordered and unranked:
+            listed.sort(key=lambda label: (found[label].code is None, found[label].code))
+        else:
+            listed.sort(key=lambda label: (found[label].rank, found[label].row))
+        new = sorted(set(steps) - set(listed), key=lambda label: found[label].code or 0)
+        if ordered and listed:
+            placed = _among(listed, new, found) if guessed.ordered else None
+            # A new value of unknown rank is safer off the scale than at its top.
+            steps = placed or (listed if marks else listed + new)
+        else:
+            steps = listed + new
+        rest = sorted(
+            found.keys() - set(steps), key=lambda at: (found[at].row, found[at].code or 0)
+        )
+        labels = steps + rest
+        objects = {level_text(level, guessed.levels): level for level in guessed.levels}
+        spellings = {label: code for code, label in enumerate(labels) if label not in objects}
+        spellings |= {
+            text: at for at, label in enumerate(labels) for text in found[label].spellings
+        }
+        return replace(
+            guessed,
+            levels=tuple(objects.get(label, label) for label in labels),
+            spellings=spellings,
+            ordered=ordered,
+            off_scale=tuple(range(len(steps), len(labels))),
+        )
+
+    def _gather(self, guessed: Coding) -> dict[str, _Level]:
+        """Gather the values under their labels, with those that nobody has this time."""
+        found: dict[str, _Level] = {}
+        rows = {text: self.find(value_text(text)) for text in guessed.spellings}
+        # A new spelling of a listed value goes with it.
+        siblings = {guessed.spellings[text]: row for text, row in rows.items() if row}
+        seen = set(rows.values())
+        absent = {
+            text: row
+            for text, row in self.texts.items()
+            if row not in seen and text not in {BLANK, *self.item.missing} and not self._cut(text)
+        }
+        places = {text: place for place, text in enumerate(self.texts)}
+        for text, row in (rows | absent).items():
+            code = guessed.spellings.get(text)
+            row = row or siblings.get(guessed.spellings[text])
+            label = row.label if row else level_text(guessed.levels[code or 0], guessed.levels)
+            level = found.setdefault(label, _Level())
+            level.spellings.append(text)
+            level.code = code if level.code is None else level.code
+            level.is_answer |= (
+                row.kind == "answer" if row and row.kind else code not in guessed.off_scale
+            )
+            if row:
+                level.row = min(level.row, places[row.value])
+                level.rank = min(level.rank, math.inf if row.rank is None else row.rank)
+        return found
+
+    def tick_box(self) -> Coding:
+        """Return the yes/no rule in which all is a tick that is not labelled "no"."""
+        rows = self.texts | {str(v): self.find(str(v)) for v, _ in self.item.column.present()}
+        blank = rows.pop(BLANK, None)
+        labels = {
+            text: row.label if row else text
+            for text, row in rows.items()
+            if text not in self.item.missing
+        }
+        unticked = {text for text, label in labels.items() if is_denial(label)}
+        spellings = {NO: 0, YES: 1} | dict.fromkeys(labels.keys() - unticked, 1)
+        if blank is None or blank.kind != "missing":
+            unticked.add("")
+        # With nothing else to mean "no", the word itself marks the rule as a tick box's.
+        name = self.item.name
+        return Coding(name, name, (NO, YES), spellings, unticked=tuple(sorted(unticked or {NO})))
+
+    def separator(self) -> str | None:
+        """Return the mark that splits most answers into the listed choices, if any does."""
+        texts = [str(value) for value, _ in self.item.column.present() if not self.find(str(value))]
+        if not self.texts or not texts:
+            return None
+
+        def known(mark: str) -> int:
+            return sum(all(map(self.find, split_choices(text, mark, True))) for text in texts)
+
+        marks = sorted({mark for text in texts[:MAX_LEVELS] for mark in re.findall(r"\W", text)})
+        best = max(marks, key=known, default=None)
+        return best if best and 2 * known(best) > len(texts) else None
+
+    def choices(self, guessed: list[Coding]) -> list[Coding]:
+        """Rename, merge and drop the choices of a multi-select column."""
+        found: dict[Hashable, Coding] = {}
+        for coding in guessed:
+            row = next(filter(None, map(self.find, coding.choice)), None)
+            if row is None or row.kind in ("answer", ""):
+                name = f"{coding.column}: {row.label}" if row else coding.name
+                choice = (*found[name].choice, *coding.choice) if name in found else coding.choice
+                found[name] = replace(coding, name=name, choice=choice)
+        return list(found.values())
+
+    @staticmethod
+    def _cut(text: str) -> tuple[str, float] | None:
+        found = CUT.fullmatch(text)
+        number = plain_number(found[2]) if found else None
+        return None if found is None or number is None else (found[1], number)
+
+    @cached_property
+    def _bins(self) -> dict[float, Value]:
+        """The rows of the bins by their upper edge, which for the last is infinite."""
+        found = {}
+        for text, row in self.texts.items():
+            if cut := self._cut(text):
+                sign, number = cut
+                found[{"<": just_below(number), "<=": number}.get(sign, math.inf)] = row
+        return found
+
+    def edges(self) -> list[float] | None:
+        """Return the edges of the bins, if any are listed."""
+        return sorted(self._bins.keys() - {math.inf}) or None
+
+    def bin_labels(self, edges: Sequence[float], made: Sequence[str]) -> tuple[str, ...]:
+        """Put the names that the user gave to bins in place of those `made` from the cuts."""
+        rows = [self._bins.get(edge) for edge in (*edges, math.inf)]
+        return tuple(
+            label
+            if row is None or row.label == row.value or _RANGE.fullmatch(row.label)
+            else row.label
+            for row, label in zip(rows, made, strict=True)
+        )
+
+    def off_scale(self, words: Sequence[str], guessed: Sequence[str]) -> list[str]:
+        """Return those of the `words` beside a number's bins that are off its scale."""
+        kinds = {word: row.kind for word in words if (row := self.find(word)) and row.kind}
+        return [w for w in words if (kinds[w] == "off-scale" if w in kinds else w in guessed)]
+
+    def new_values(self, codings: Sequence[Coding]) -> list[str]:
+        """Return the answers that the codebook does not list, if it lists this column's."""
+        first = codings[0]
+        if first.separator:
+            texts = [coding.choice[0] for coding in codings]
+            return [
+                text
+                for text in texts
+                if self.texts
+                and not self.find(text)
+                and not any(text in each for each in self.texts)
+            ]
+        if first.bin_labels:
+            texts = [text for text in first.spellings if text not in first.bin_labels]
+            return [text for text in texts if self.edges() and not self.find(text)]
+        texts = [str(value) for value, _ in self.item.column.present()]
+        is_listed = self.texts and not self.edges()
+        return sorted({text for text in texts if is_listed and not self.find(text)})
+
+
+def _among(listed: list[str], new: list[str], found: Mapping[str, _Level]) -> list[str] | None:
+    """Put new steps where the guess has them, if that agrees with the codebook on the others."""
+    codes = {label: code for label in listed + new if (code := found[label].code) is not None}
+    known = [codes[label] for label in listed if label in codes]
+    if known not in (sorted(known), sorted(known, reverse=True)):
+        return None
+    sign, steps = 1 if known == sorted(known) else -1, list(listed)
+    for label in new:
+        later = (
+            at
+            for at, each in enumerate(steps)
+            if each in codes and sign * codes[each] > sign * codes[label]
+        )
+        steps.insert(next(later, len(steps)), label)
+    return steps
+
+
+def notice_differences(
+    columns: Sequence[Hashable], values: Mapping[Hashable, list[str]], absent: Sequence[Hashable]
+) -> list[Diagnostic]:
+    """Name the `columns` and `values` that a codebook lacks, and its columns that are `absent`."""
+    notes = []
+    parts = [f"{quote_some(new, 8)} in {name!r}" for name, new in values.items()]
+    parts = parts[:10] + [f"values in {len(parts) - 10:,} more columns"] * (len(parts) > 10)
+    if columns:
+        parts.insert(0, f"the column{'s' * (len(columns) > 1)} {quote_some(columns, 10)}")
+    if parts:
+        notes.append(
+            Diagnostic(
+                "not_in_codebook",
+                f"The codebook does not list {'; '.join(parts)}.",
+                "They were guessed. A value that has no clear place on its scale is off it.",
+                "To see and correct those guesses, write the codebook again from this file, and "
+                "give the old one to that command.",
+                variables=tuple(map(str, (*columns, *values))),
+            )
+        )
+    if absent:
+        notes.append(
+            Diagnostic(
+                "not_in_data",
+                f"The data lacks {quote_some(absent, 10)}, which the codebook uses.",
+                "The results say nothing about them.",
+                "If a column was renamed, rename it on both sheets of the codebook.",
+                variables=tuple(map(str, absent)),
+            )
+        )
+    return notes

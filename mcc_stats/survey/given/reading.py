@@ -1,0 +1,161 @@
+"""Read and check a codebook: ours, as an object or a workbook, or another tool's form."""
+
+import difflib
+import io
+import math
+import os
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.phrases import option
+from mcc_stats.readers.bytes_to_text import load_bytes
+from mcc_stats.readers.files import name_of, read_file
+from mcc_stats.readers.formats import readable
+from mcc_stats.readers.frames import is_file
+from mcc_stats.survey.given import forms
+from mcc_stats.survey.given.following import CUT
+from mcc_stats.table.book import Codebook
+from mcc_stats.table.entries import KINDS, ROLE_OPTIONS, ROLES, TYPES, Entry, Value
+from mcc_stats.table.values import clean, fold, plain_number, quote_some
+
+Cells = Sequence[Sequence[Any]]
+
+
+def read_codebook(given: Any) -> tuple[Entry, ...]:
+    """Return the entries of a `Codebook`, or of the file at a path."""
+    if isinstance(given, Codebook):
+        sheets = {"variables": as_grid(given.variables), "levels": as_grid(given.levels)}
+        return _from_sheets(sheets, "the codebook")
+    if not is_file(given):
+        raise DataError(
+            option("codebook") + " takes a Codebook, or the path of its workbook, of a REDCap data "
+            "dictionary or of an XLSForm."
+        )
+    name = name_of(given)
+    data = load_bytes(os.fspath(given) if isinstance(given, os.PathLike) else given, name)[0]
+    sheets = _sheets(data, name)
+    if "variables" in sheets:
+        return _from_sheets(sheets, name)
+    tables = {
+        title: [row.cells for row in _rows(grid, title, name)] for title, grid in sheets.items()
+    }
+    if entries := forms.from_xlsform(tables) or forms.from_redcap(tables):
+        return entries
+    raise DataError(
+        f"{name} is not a codebook. Give a workbook with the sheets 'variables' and 'levels', as "
+        "mcc-stats codebook writes it, a REDCap data dictionary, or an XLSForm."
+    )
+
+
+def as_grid(frame: pd.DataFrame) -> list[list[Any]]:
+    """Lay one of a codebook's frames out as its sheet is."""
+    whole = frame if "column" in frame else frame.reset_index()
+    return [list(whole.columns), *map(list, whole.itertuples(index=False, name=None))]
+
+
+def _sheets(data: bytes, name: str) -> dict[str, Any]:
+    if not data.startswith((b"PK", b"\xd0\xcf")):
+        frame = read_file(io.BytesIO(data), header=True, header_rows=1).frame
+        return {"": [list(frame.columns), *frame.to_numpy(object).tolist()]}
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    with readable(name, "Excel", CalamineError):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        return {
+            fold(title).strip(): book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            for title in book.sheet_names
+        }
+
+
+class _Row:
+    """A row of a sheet by its headings, which can say where it is."""
+
+    def __init__(self, cells: Mapping[str, Any], place: str) -> None:
+        self.column: Hashable = cells.get("column")
+        self.cells = {
+            name: "" if (v := clean(cell)) is None else str(v) for name, cell in cells.items()
+        }
+        self.place = place
+
+    def refuse(self, fault: str) -> NoReturn:
+        column, value = self.cells.get("column"), self.cells.get("value")
+        about = f", which describes {column!r}" if column else ""
+        about += f" (value {value!r})" if column and value else ""
+        raise DataError(f"In {self.place}{about}: {fault}.")
+
+    def one_of(self, heading: str, choices: Sequence[str]) -> str:
+        """Return a cell that must hold one of some words, or be empty."""
+        typed = self.cells.get(heading, "")
+        text = "-".join(fold(typed).replace("_", " ").split())
+        if text and text not in choices:
+            close = difflib.get_close_matches(text, choices, 1)
+            hint = f" (did you mean {close[0]!r}?)" if close else ""
+            self.refuse(f"{typed!r} is no {heading}{hint}; choose from {', '.join(choices)}")
+        return text
+
+
+def _rows(grid: Cells, title: str, name: str, needed: Sequence[str] = ()) -> Iterator[_Row]:
+    headings = [fold(str(cell)).strip() for cell in grid[0]] if grid else []
+    if lacking := [heading for heading in needed if heading not in headings]:
+        raise DataError(
+            f"In {name}, row 1 of the sheet {title!r} lacks the heading {quote_some(lacking)}; it "
+            f"needs {', '.join(needed)}."
+        )
+    for number, cells in enumerate(grid[1:], 2):
+        row = _Row(
+            dict(zip(headings, cells, strict=False)), f"{name}, sheet {title!r}, row {number}"
+        )
+        if any(row.cells.values()):
+            yield row
+
+
+def _key(row: _Row) -> Hashable:
+    # A name keeps its spaces, by which two columns may differ.
+    return row.column if isinstance(row.column, str | tuple) else clean(row.column)
+
+
+def _from_sheets(sheets: Mapping[str, Cells], name: str) -> tuple[Entry, ...]:
+    entries: dict[Hashable, Entry] = {}
+    holders: dict[str, Hashable] = {}
+    for row in _rows(sheets["variables"], "variables", name, ("column", "role", "type")):
+        column, role = _key(row), row.one_of("role", ROLES)
+        if column in entries:
+            row.refuse("the column is listed twice; delete one of the rows")
+        if role in ROLE_OPTIONS and holders.setdefault(role, column) != column:
+            row.refuse(f"{holders[role]!r} already has the role {role}, which only one column can")
+        label, battery = row.cells.get("label", ""), row.cells.get("battery", "")
+        entries[column] = Entry(column, role, row.one_of("type", TYPES), label, battery)
+    if not entries:
+        raise DataError(f"In {name}, the sheet 'variables' lists no column; write it again.")
+    values: dict[Hashable, dict[str, Value]] = {column: {} for column in entries}
+    levels = sheets.get("levels", [["column", "value"]])
+    for row in _rows(levels, "levels", name, ("column", "value")):
+        column, text = _key(row), row.cells["value"]
+        if column not in entries:
+            names = [*map(str, entries)]
+            choices = difflib.get_close_matches(str(column), names) or names
+            row.refuse(
+                f"the sheet 'variables' has no such column; choose from {quote_some(choices, 10)}"
+            )
+        if not text or text in values[column]:
+            row.refuse(
+                f"the value is {'listed twice' if text else 'empty'}; delete the row or mend it"
+            )
+        cut = CUT.fullmatch(text) if entries[column].type == "number" else None
+        kind = row.one_of("kind", KINDS)
+        if cut and kind == "answer" and plain_number(cut[2]) is None:
+            row.refuse("a bin ends at a plain number, as in '< 2.5' or '<= 1000'")
+        values[column][text] = Value(text, row.cells.get("label") or text, kind, _rank(row))
+    return tuple(replace(entry, values=tuple(values[at].values())) for at, entry in entries.items())
+
+
+def _rank(row: _Row) -> float | None:
+    text = row.cells.get("rank", "")
+    rank = plain_number(text.replace(",", "."))
+    if text and (rank is None or not math.isfinite(rank)):
+        row.refuse(f"{text!r} is no rank; give a number, from 1 for the lowest step, or nothing")
+    return rank
