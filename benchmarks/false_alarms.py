@@ -49,12 +49,32 @@ def leaning(shape, rng):
     return data.assign(**design), {"weights": "w", "psu": "unit", "strata": "stratum"}
 
 
+def domain(shape, rng):
+    """Only 8 of 40 such units, two in each stratum, hold anybody of a weight above 0."""
+    data, design = leaning((5 * shape[0], *shape[1:]), rng)
+    return data.assign(w=data["w"] * (data["unit"] < 8)), design
+
+
+def repeated(shape, rng):
+    """Everybody's row stands five times."""
+    data = ms.datasets.independent(*shape, rng=rng)
+    return pd.concat([data.assign(person=range(len(data)))] * 5), {"id": "person"}
+
+
+def imputed(shape, rng):
+    """Five imputations of a tenth of the answers are stacked, and no option says so."""
+    data = ms.datasets.independent(*shape, rng=rng)
+    gaps = rng.random(data.shape) < 0.1
+    copies = (data.mask(gaps, rng.permuted(data.to_numpy(), axis=0)) for _ in range(5))
+    return pd.concat(copy.assign(id=range(len(data))) for copy in copies), {}
+
+
 SURVEYS = [
     (routed, (400, 10, 2)),
     (routed, SPARSE),
     *(
         (design, shape)
-        for design in (lognormal, informative, leaning)
+        for design in (lognormal, informative, leaning, domain, repeated, imputed)
         for shape in (NARROW, SPARSE)
     ),
 ]
@@ -84,6 +104,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--repeats", type=int, default=1000)
     parser.add_argument("--parts", default="plain,surveys")
+    parser.add_argument("--designs", nargs="+", help="of the surveys, only these")
     options = parser.parse_args()
     warnings.simplefilter("ignore", ms.MCCWarning)
     for path in sorted(options.folder.glob("*.csv")) if options.folder else []:
@@ -92,6 +113,8 @@ if __name__ == "__main__":
     for shape in SHAPES if "plain" in options.parts else []:
         print(shape, false_alarms(shape, options.repeats), flush=True)
     for simulate, shape in SURVEYS if "surveys" in options.parts else []:
+        if options.designs and simulate.__name__ not in options.designs:
+            continue
         print(
             simulate.__name__,
             shape,

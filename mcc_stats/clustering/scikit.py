@@ -17,7 +17,7 @@ from mcc_stats.estimators.protocol import Estimator
 class MCC(ClusterMixin, BaseEstimator):
     """Modal clustering of categorical data, for `clone`, `Pipeline` and the rest of scikit-learn.
 
-    Every column is read as categorical, so give the levels themselves and not one-hot codes.
+    Columns are read as `tabulate` reads them, so give the levels themselves, not one-hot codes.
 
     Parameters
     ----------
@@ -75,6 +75,12 @@ class MCC(ClusterMixin, BaseEstimator):
     def fit(self, X: Any, y: object = None) -> Self:
         """Cluster the rows of `X`, a data frame or a 2-D array. `y` is ignored."""
         frame = _as_frame(X)
+        for size, what in zip(frame.shape, ("sample", "feature"), strict=True):
+            if size < 2:
+                raise DataError(
+                    f"X has {size} {what}(s) (shape={frame.shape}) while a minimum of 2 is "
+                    "required; give more."
+                )
         options = self.get_params(deep=False)
         n_clusters = options.pop("n_clusters")
         fit = cluster(frame, **options)
@@ -133,6 +139,10 @@ def _as_frame(X: Any) -> pd.DataFrame:
     rows = X if isinstance(X, np.ndarray) else np.asarray(X, dtype=object)
     if rows.ndim != 2:
         raise DataError(
-            f"X has {rows.ndim} dimensions; give a data frame or a 2-D array of equally long rows."
+            f"X has {rows.ndim} dimensions. Reshape your data: give a data frame or a 2-D array "
+            "of equally long rows."
         )
-    return pd.DataFrame(rows).infer_objects()
+    frame = pd.DataFrame(rows).infer_objects()
+    if any(dtype.kind == "c" for dtype in frame.dtypes):
+        raise DataError("Complex data not supported; give categories or real numbers.")
+    return frame

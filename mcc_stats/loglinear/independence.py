@@ -34,7 +34,8 @@ TAIL_EXPECTED = 20.0
 # That of the sum falls only with the square of the distance: at 5% it takes 45 standard deviations.
 SETTLED_BY_PAIR, SETTLED_BY_SUM = 1e-4, 1e-2
 # Shuffles then serve only `strength` and the plot, and stop at about this many entries handled.
-SETTLED_ANSWERS, SETTLED_WORK = 100_000, 5_000_000
+SETTLED_ANSWERS, SETTLED_WORK = 100_000, 1_000_000
+FEWEST_SETTLED, MOST_SETTLED = 4, 19
 METHODS = ("auto", "chi2", "permutation", "rao-scott", "resampling")
 
 
@@ -243,7 +244,7 @@ def _by_permutation(
     answers = permutation.people_of(table, most, rng)
     statistics = permutation.Statistics(answers)
     if settled:
-        resamples = int(np.clip(SETTLED_WORK // statistics.work, 3, 99))
+        resamples = int(np.clip(SETTLED_WORK // statistics.work, FEWEST_SETTLED, MOST_SETTLED))
     else:
         resamples = _enough(resamples, 999 if answers.size <= CHEAP_ANSWERS else 199, alpha)
     values = permutation.resample(statistics, resamples, alpha, rng)

@@ -1,10 +1,7 @@
 """The association of every pair of variables, among those who answered both."""
 
-from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,14 +9,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
+from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.onehot import level_offsets, one_hot
-from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
+from mcc_stats.table.pairs import answered_by_level, by_variable, crossings
 from mcc_stats.table.table import Table
 
-BLOCK_ENTRIES = 4_000_000
-CACHED_ENTRIES = 100_000
+# With more levels a variable than this, the two-way tables are mostly empty and are held sparse.
 DENSE_LEVELS = 12
 # A pair's p-value is withheld unless its cells expect this many people, at least and on average.
 LEAST_EXPECTED, MEAN_EXPECTED = 1.0, 5.0
@@ -120,69 +116,6 @@ def pairs_of(table: Table, cells: Bools | None = None) -> Pairs:
     return _KNOWN.setdefault(table, pair_statistics(answers.codes, counts, answers.shape))
 
 
-def indicators(answers: Ints, shape: Ints, dtype: Any) -> Floats:
-    """Return the dense indicators, (..., levels, people), of answers (..., variables, people)."""
-    levels = np.arange(shape.sum()) - np.repeat(level_offsets(shape), shape)
-    small = np.min_scalar_type(-int(shape.max()))
-    repeated = np.repeat(answers.astype(small, order="C"), shape, axis=-2)
-    return (repeated == levels.astype(small)[:, None]).astype(dtype)
-
-
-def summing_matrix(shape: Ints) -> Any:
-    """Return the sparse (variables, levels) matrix that adds up each variable's levels."""
-    edges = np.append(0, np.cumsum(shape))
-    return scipy.sparse.csr_array((np.ones(edges[-1]), np.arange(edges[-1]), edges))
-
-
-def by_variable(values: Any, shape: Ints) -> Floats:
-    """Add up each variable's rows of `values`, (levels, m). `numpy.add.reduceat` is far slower."""
-    return summing_matrix(shape) @ values
-
-
-def answered_by_level(codes: Ints, counts: Floats, shape: Ints) -> Floats:
-    """Return the people at each level who answered each variable, (levels, variables)."""
-    columns = zip(np.ascontiguousarray(codes.T), shape.tolist(), strict=True)
-    margins = np.concatenate(
-        [np.bincount(each + 1, counts, size + 1)[1:] for each, size in columns]
-    )
-    result = np.broadcast_to(margins[:, None], (len(margins), len(shape)))
-    if len(gaps := np.flatnonzero((codes < 0).any(axis=0))):
-        result, indicator = result.copy(), one_hot(codes, shape)
-        for part in blocks(len(gaps), BLOCK_ENTRIES // len(codes)):
-            result[:, gaps[part]] = indicator.T @ ((codes[:, gaps[part]] >= 0) * counts[:, None])
-    return result
-
-
-def _crossings(codes: Ints, counts: Floats, shape: Ints) -> Iterator[tuple[slice, Floats]]:
-    """Yield a few variables, and the people at each of their levels and each level from there."""
-    edges, levels = np.append(0, np.cumsum(shape)), int(shape.sum())
-    # Sums of whole numbers are exact in single precision, so threads cannot change them.
-    is_exact = counts.sum() < 2**24 and not (counts % 1).any()
-    dtype = np.float32 if is_exact else np.float64
-    for part in _runs(edges, BLOCK_ENTRIES // levels):
-        start, first = edges[part.start], part.start
-        crossed: Any = np.zeros((edges[part.stop] - start, levels - start), dtype)
-        for cells in blocks(len(codes), BLOCK_ENTRIES // levels):
-            right = indicators(codes[cells, first:].T, shape[first:], dtype)
-            left = right[: len(crossed)]
-            if not is_exact:
-                right *= np.sqrt(counts[cells])
-            elif (counts[cells] != 1).any():
-                left = left * counts[cells].astype(dtype)
-            with nullcontext() if is_exact else one_blas_thread():
-                crossed += left @ right.T
-        for run in _runs(edges[first : part.stop + 1], CACHED_ENTRIES // levels):
-            few = slice(first + run.start, first + run.stop)
-            low, high = edges[few.start] - start, edges[few.stop] - start
-            yield few, crossed[low:high, low:]
-
-
-def _runs(edges: Ints, most: int) -> list[slice]:
-    """Cut the variables, whose levels lie between `edges`, into runs of about `most` levels."""
-    starts = np.unique((edges[:-1] - edges[0]) // max(most, 1), return_index=True)[1].tolist()
-    return [slice(*ends) for ends in pairwise([*starts, len(edges) - 1])]
-
-
 def _sums_over_cells(
     codes: Ints, counts: Floats, shape: Ints, margins: Floats, people: Floats
 ) -> Floats:
@@ -201,7 +134,7 @@ def _sums_over_cells(
         totals = [np.bincount(one * width + other, term, width**2) for term in terms]
         return np.reshape(totals, (2, width, width))
     sums, inverse = np.zeros((2, width, width)), 1 / np.where(margins > 0, margins, np.inf)
-    for few, crossed in _crossings(codes, counts, shape):
+    for few, crossed in crossings(codes, counts, shape):
         first, rows = few.start, slice(edges[few.start], edges[few.stop])
         scale = inverse[rows, first:] * people[variable[rows], first:]
         lift = crossed * np.repeat(scale, shape[first:], axis=1)
@@ -248,22 +181,36 @@ def name_pairs(table: Table, **columns: Floats | Ints) -> pd.DataFrame:
     return frame.sort_values("cramers_v", ascending=False, kind="stable", ignore_index=True)
 
 
-def pair_table(table: Table) -> pd.DataFrame:
-    """Return each pair's statistics, with p-values adjusted by Holm's method."""
+def _pvalues(table: Table) -> Floats:
     pairs = pairs_of(table)
     # Pearson's reference knows nothing of a design.
-    pvalues = np.full(len(pairs.df), np.nan) if table.respondents.has_design else pairs.pvalues()
-    adjusted = np.full(len(pvalues), np.nan)
-    if (tested := ~np.isnan(pvalues)).any():
-        from statsmodels.stats.multitest import multipletests
+    return np.full(len(pairs.df), np.nan) if table.respondents.has_design else pairs.pvalues()
 
-        # A pair that is too thin to test still belongs to the family.
-        adjusted[tested] = multipletests(np.where(tested, pvalues, 1), method="holm")[1][tested]
+
+def pair_table(table: Table) -> pd.DataFrame:
+    """Return each pair's statistics, with p-values adjusted by Holm's method."""
+    from statsmodels.stats.multitest import multipletests
+
+    pairs, pvalues = pairs_of(table), _pvalues(table)
+    # A pair that is too thin to test still belongs to the family.
+    adjusted = multipletests(np.nan_to_num(pvalues, nan=1), method="holm")[1] if len(pvalues) else 1
     return name_pairs(
         table,
         deviance=pairs.deviance,
         df=pairs.df,
         cramers_v=pairs.cramers_v,
         pvalue=pvalues,
-        adjusted_pvalue=adjusted,
+        adjusted_pvalue=np.where(np.isnan(pvalues), np.nan, adjusted),
     )
+
+
+def ranked_pairs(table: Table) -> pd.DataFrame:
+    """Return the pairs for a report, with p-values adjusted by Bonferroni's method.
+
+    For the strongest pairs that is all but Holm's, and importing statsmodels would take longer
+    than a small report does.
+    """
+    pvalues = _pvalues(table)
+    adjusted = np.minimum(pvalues * len(pvalues), 1)
+    strengths = pairs_of(table).cramers_v
+    return name_pairs(table, cramers_v=strengths, pvalue=pvalues, adjusted_pvalue=adjusted)

@@ -9,7 +9,7 @@ from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats._utils.progress import progress
 from mcc_stats.loglinear.deviance import LEAST_EXPECTED, patterns_of
-from mcc_stats.loglinear.pairs import answered_by_level, by_variable, indicators
+from mcc_stats.table.pairs import answered_by_level, by_variable, indicators
 from mcc_stats.table.table import Table
 
 MOST_ROWS = 20_000
@@ -114,7 +114,7 @@ class Statistics:
         is_first[..., 1:] = rows[..., 1:] != rows[..., :-1]
         firsts = np.flatnonzero(is_first)
         terms = self.xlogx[np.diff(firsts, append=rows.size)]
-        return np.bincount(firsts // rows.shape[-1], terms).reshape(keys.shape[:-1])
+        return np.bincount(firsts // rows.shape[-1], terms).astype(float).reshape(keys.shape[:-1])
 
     def _margins(self, shuffles: Ints) -> Floats:
         patterns = self.patterns[self.shared]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
+from mcc_stats.loglinear.pairs import ranked_pairs
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.blocks import Aside, Block, Card, Drawing, Figure, Grid, Section
 from mcc_stats.reporting.findings import MOST_CLUSTERS, describe_cell, grade, is_narrow
@@ -112,11 +113,11 @@ def pairs_section(test: Clusterability) -> Section:
             if np.isnan(pair.adjusted_pvalue)
             else wording.pvalue(pair.adjusted_pvalue, pair.pvalue <= SMALLEST_PVALUE),
         ]
-        for pair in test.pairs.nlargest(MOST_PAIRS, "cramers_v").itertuples()
+        for pair in ranked_pairs(test.table).head(MOST_PAIRS).itertuples()
     ]
     key = (
         "Cramer's V says how closely two variables go together, from 0 (unrelated) to 1. "
-        "The p-values allow for the number of pairs."
+        "The p-values allow for the number of pairs (Bonferroni)."
     )
     grid = Grid(["Variable", "Goes with", "V", "p-value"], rows, text_columns=2, bars=2)
     return Section("The most related variables", [grid, Aside(key)])

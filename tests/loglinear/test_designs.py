@@ -11,8 +11,9 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import mcc_stats as ms
-from mcc_stats.loglinear import pairs, permutation
+from mcc_stats.loglinear import permutation
 from mcc_stats.loglinear.pairs import pair_statistics
+from mcc_stats.table import pairs as kernel
 
 LINES = (Path(__file__).parents[1] / "data" / "r_survey_cases.jsonl").read_text().splitlines()
 CASES = [json.loads(line) for line in LINES]
@@ -94,8 +95,8 @@ def two_way(data, pair, weights=None, **options):
 @pytest.mark.parametrize("levels", [3, 20])
 @pytest.mark.parametrize("scale", [1, 0.37])
 def test_pairs_crossed_in_small_blocks_equal_scipys(monkeypatch, levels, scale):
-    monkeypatch.setattr(pairs, "BLOCK_ENTRIES", 150)
-    monkeypatch.setattr(pairs, "CACHED_ENTRIES", 80)
+    monkeypatch.setattr(kernel, "BLOCK_ENTRIES", 150)
+    monkeypatch.setattr(kernel, "CACHED_ENTRIES", 80)
     rng, shape = np.random.default_rng(0), levels + np.arange(5) % 3
     codes, counts = rng.integers(-1, shape, (90, 5)), scale * rng.integers(1, 4, 90)
     found, data = pair_statistics(codes, counts, shape), pd.DataFrame(codes).mask(codes < 0)
