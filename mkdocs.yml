@@ -59,6 +59,7 @@ nav:
       - results.md
       - profile-variables.md
       - reports.md
+      - typing-and-tracking.md
       - saved-format.md
   - Vignettes: vignettes
   - Reference:

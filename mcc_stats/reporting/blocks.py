@@ -64,13 +64,19 @@ class Trait(NamedTuple):
 
 @dataclass(frozen=True)
 class Portrait:
-    """One cluster. `grade` is its stability in a word, or empty without draws."""
+    """One cluster. `grade` is its stability in a word, or empty without draws.
+
+    `description` says in a line what marks it. `apart` sets it against its `nearest` neighbour.
+    """
 
     cluster: int
     name: str
+    description: str
     share: Figure
     size: str
     answers: list[Trait]
+    nearest: str
+    apart: list[Trait]
     profile: list[Trait]
     grade: str
     facts: list[tuple[str, str]]

@@ -17,6 +17,7 @@ from mcc_stats.reporting.findings import MOST_CLUSTERS
 from mcc_stats.reporting.names import Names
 from mcc_stats.reporting.numbers import Summaries
 from mcc_stats.uncertainty.contrasts import SMALL_BASE, Contrasts, Question
+from mcc_stats.uncertainty.portraits import Portrayal
 from mcc_stats.uncertainty.solutions import neighbouring_solutions, shared_people
 
 if TYPE_CHECKING:
@@ -139,10 +140,11 @@ def solutions_of(analysis: Analysis) -> list[Solution]:
 
 def solution_grid(fit: Clustering, solution: Solution) -> Grid:
     """A solution's clusters: what marks each, and which reported clusters it draws on."""
-    names, contrasts = Names(fit.table), Contrasts(fit.table, solution.labels)
+    names = Names(fit.table)
+    signatures = Portrayal(fit.table, solution.labels).signatures(len(solution.names))
     shared, rows = shared_people(fit.table.counts, [solution.labels, fit.cell_labels]), []
     for at, (name, share) in enumerate(zip(solution.names, solution.shares, strict=True)):
-        marked = [names.answer(each.variable, *each.levels) for each in contrasts.leading(at, 2)]
+        marked = [names.answer(each.variable, *each.levels) for each in signatures[at]]
         parts = shared[at] / share
         sources = [
             f"{fit.names[source]} ({wording.percent(parts[source])})"
@@ -150,7 +152,7 @@ def solution_grid(fit: Clustering, solution: Solution) -> Grid:
             if parts[source] >= min(NAMED_SOURCE, parts.max())
         ]
         drawn_from = "" if solution.is_chosen else ", ".join(sources)
-        rows.append([name, *[*marked, "", ""][:2], drawn_from, Figure(share)])
+        rows.append([name, "".join(marked[:1]), "; ".join(marked[1:]), drawn_from, Figure(share)])
     title = f"{len(rows)} clusters" + " (this report)" * solution.is_chosen
     return Grid([title, "Typical answer", "And", "Made of", "Share"], rows, text_columns=4)
 

@@ -22,13 +22,13 @@ from mcc_stats.reporting.names import Names
 from mcc_stats.reporting.numbers import Summaries
 from mcc_stats.reporting.wording import counted, people, series
 from mcc_stats.uncertainty.contrasts import (
-    Contrasts,
     Typical,
     gradient_ends,
     respondents_by_cluster,
 )
 from mcc_stats.uncertainty.diagnostics import DISSOLVED_JACCARD, STABLE_JACCARD
 from mcc_stats.uncertainty.placement import firm_shares
+from mcc_stats.uncertainty.portraits import Portrayal
 
 if TYPE_CHECKING:
     from mcc_stats.analysis import Analysis
@@ -38,7 +38,9 @@ if TYPE_CHECKING:
 
 MOST_CLUSTERS = 20
 MOST_ANSWERS = 5
-MOST_PROFILE = 2
+MOST_APART = MOST_PROFILE = 2
+# In letters: the room for each question in a cluster's one-line description.
+BRIEF = 56
 MOST_MAKERS = 5
 # A convention: a variable helps to make a gradient from this loading, or from half the largest.
 LEAST_LOADING = 0.3
@@ -75,9 +77,21 @@ def _traits(names: Names, answers: list[Typical]) -> list[Trait]:
     return traits
 
 
+def describe_clusters(contrasts: Portrayal, count: int) -> list[str]:
+    """A line on each of the first clusters that no other has; empty if nothing sets one apart."""
+    names = Names(contrasts.table, BRIEF)
+    return [
+        "; ".join(names.answer(each.variable, *each.levels) for each in signature)
+        for signature in contrasts.signatures(count)
+    ]
+
+
 def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Portrait]:
     table, called = fit.table, fit.names
-    names, contrasts = Names(table), Contrasts(table, fit.cell_labels)
+    names, contrasts = Names(table), Portrayal(table, fit.cell_labels)
+    descriptions, nearest = describe_clusters(contrasts, count), contrasts.nearest
+    # With two clusters, the neighbour is everyone else.
+    apart = MOST_APART if fit.n_clusters > 2 else 0
     shares, sizes = fit.sizes / table.total, respondents_by_cluster(table, fit.cell_labels)
     counts = [
         f"{counted(size, 'respondent')} before weighting" if is_weighted(table) else people(size)
@@ -99,9 +113,12 @@ def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Po
         Portrait(
             at,
             called[at],
+            descriptions[at],
             Figure(shares[at]),
             counts[at],
-            _traits(names, contrasts.leading(at, MOST_ANSWERS)),
+            _traits(names, contrasts.marks(at, MOST_ANSWERS)),
+            called[nearest[at]],
+            _traits(names, contrasts.against(at, nearest[at], apart)),
             _traits(names, contrasts.leading(at, MOST_PROFILE, profile=True)),
             grades[at],
             facts[at],

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mcc_stats.reporting.findings import describe_clusters
 from mcc_stats.table.measurements import mean_steps
-from mcc_stats.uncertainty.contrasts import Contrasts, respondents_by_cluster
+from mcc_stats.uncertainty.contrasts import respondents_by_cluster
 from mcc_stats.uncertainty.placement import firm_shares, likely_counts
+from mcc_stats.uncertainty.portraits import Portrayal
 
 if TYPE_CHECKING:
     from mcc_stats.analysis import Analysis
@@ -79,21 +81,32 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
     profiles, route = fit.profiles, fit.route
     telling = profiles[profiles["telling"]]
     columns = ["variable", "level", "share_inside", "share_outside", "lift"]
-    contrasts = Contrasts(fit.table, fit.cell_labels)
+    contrasts = Portrayal(fit.table, fit.cell_labels)
+    descriptions = describe_clusters(contrasts, fit.n_clusters)
     respondents, shares = respondents_by_cluster(fit.table, fit.cell_labels), fit.crosstab()
     clusters = [
         {
             "cluster": cluster,
             "name": fit.names[cluster],
+            "description": descriptions[cluster],
             "respondents": respondents[cluster],
             "size": size,
             "share": size / fit.table.total,
             "mode": dict(zip(fit.table.variables, mode, strict=True)),
             "telling_levels": telling.loc[telling["cluster"] == cluster, columns].head(MOST_LISTED),
-            "typical_answers": [each._asdict() for each in contrasts.leading(cluster, MOST_LISTED)],
+            "typical_answers": [each._asdict() for each in contrasts.marks(cluster, MOST_LISTED)],
+            "nearest": nearest if nearest != cluster else None,
+            "unlike_nearest": [
+                each._asdict() for each in contrasts.against(cluster, nearest, MOST_LISTED)
+            ],
         }
-        for cluster, (size, mode) in enumerate(
-            zip(fit.sizes, fit.modes.itertuples(index=False, name=None), strict=True)
+        for cluster, (size, mode, nearest) in enumerate(
+            zip(
+                fit.sizes,
+                fit.modes.itertuples(index=False, name=None),
+                contrasts.nearest,
+                strict=True,
+            )
         )
     ]
     return {

@@ -122,10 +122,16 @@ class Sheet:
         for each in block.clusters:
             facts = [each.size, each.grade, *(f"{label}: {value}" for label, value in each.facts)]
             self.heading(f"{each.name}: {each.share}", cluster_style(each.cluster))
+            if each.description:
+                self.line(each.description, {"bold": True})
             self.line("; ".join(filter(None, facts)), FAINT)
-            for title, traits in (("Question", each.answers), ("Who they are", each.profile)):
+            for title, traits, others in (
+                ("Question", each.answers, "The others"),
+                ("Unlike its nearest neighbour", each.apart, each.nearest),
+                ("Who they are", each.profile, "The others"),
+            ):
                 if traits:
-                    header = [title, "Typical answer", "This cluster", "The others"]
+                    header = [title, "Typical answer", "This cluster", others]
                     self.grid(Grid(header, [list(trait) for trait in traits], 2))
 
     def sections(self, sections: list[Section]) -> None:

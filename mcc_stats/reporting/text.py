@@ -39,13 +39,15 @@ def _facts(title: str, facts: list[tuple[str, str]]) -> list[str]:
     return [*lines, ""]
 
 
-def _trait(trait: Trait) -> str:
-    return f"{trait.question} = {trait.answer}: {trait.inside} here, {trait.outside} elsewhere"
+def _trait(trait: Trait, where: str = "elsewhere") -> str:
+    return f"{trait.question} = {trait.answer}: {trait.inside} here, {trait.outside} {where}"
 
 
 def _portrait(portrait: Portrait) -> list[str]:
     grade = f", {portrait.grade}" if portrait.grade else ""
-    facts = [("Typical", _trait(trait)) for trait in portrait.answers]
+    facts = [("In short", portrait.description)] if portrait.description else []
+    facts += [("Typical", _trait(trait)) for trait in portrait.answers]
+    facts += [("Vs nearest", _trait(trait, f"in {portrait.nearest}")) for trait in portrait.apart]
     facts += [("Who", _trait(trait)) for trait in portrait.profile]
     title = f"{portrait.name}: {portrait.share} ({portrait.size}){grade}"
     return _facts(title, facts + portrait.facts)

@@ -52,7 +52,7 @@ def check(tool, people, folder):
     found = many.filter(like="probability: ")[:size].to_numpy(float)
     np.testing.assert_allclose(found, chances, atol=1e-9)
     assert many["segment"][:size].dropna().tolist() == [names[at] for at in labels[labels >= 0]]
-    assert many[size:].isna().all(axis=None)
+    assert many[size:].drop(columns="answers").isna().all(axis=None)
     assert one["Segment"] == names[labels.iloc[0]]
     np.testing.assert_allclose([one[name] for name in names], chances.iloc[0], atol=1e-9)
     return many

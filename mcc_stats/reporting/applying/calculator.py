@@ -16,7 +16,6 @@ from mcc_stats.reporting.applying.questionnaire import (
     typing_banner,
     typing_sections,
 )
-from mcc_stats.reporting.evidence import diagnostics_sections
 from mcc_stats.reporting.figures.palette import cluster_colour
 from mcc_stats.reporting.sheets import (
     FAINT,
@@ -27,6 +26,7 @@ from mcc_stats.reporting.sheets import (
     Sheet,
     cluster_style,
     new_workbook,
+    write_diagnostics,
 )
 
 if TYPE_CHECKING:
@@ -182,7 +182,7 @@ def _best(scores: str) -> str:
 
 
 def _probability(score: str, scores: str) -> str:
-    return f"EXP({score}-MAX({scores}))/SUMPRODUCT(EXP({scores}-MAX({scores})))"
+    return f"1/SUMPRODUCT(EXP({scores}-{score}))"
 
 
 def _write_coefficients(sheet: Sheet, tool: TypingTool) -> _Scorer:
@@ -303,7 +303,7 @@ def _write_many(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: 
     count = str(size) if _only_boxes(readers) else scorer.answered(terms)
 
     def placed(formula: str) -> str:
-        return f'IF(N({cell(answered)})>0,{formula},"")'
+        return f'IF({cell(answered)}>0,{formula},"")'
 
     def filled(formula: str) -> str:
         return f'IF({is_empty},"",{formula})'
@@ -317,7 +317,7 @@ def _write_many(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: 
         (placed(scorer.name(scores)), plain),
         (filled(f"COUNTIF({terms},{UNRECOGNISED})"), plain),
         *((placed(_probability(cell(at), scores)), share) for at in range(starts[1], stop)),
-        (filled(count), working),
+        (f"IF({is_empty},0,{count})", sheet.format(_WORKING | {"num_format": "0;;"})),
         *(
             (filled(each.term(cell(1 + tool.questions.index(each.lookup.coding.column)))), working)
             for each in readers
@@ -343,4 +343,5 @@ def write_calculator(tool: TypingTool, path: str | os.PathLike[str]) -> None:
         _write_one(one, tool, readers, scorer)
         _write_many(many, tool, readers, scorer)
         accuracy.banner(typing_banner(tool))
-        accuracy.sections(typing_sections(tool) + diagnostics_sections(tool.diagnostics))
+        accuracy.sections(typing_sections(tool))
+        write_diagnostics(book, tool.diagnostics)

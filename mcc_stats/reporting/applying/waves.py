@@ -9,8 +9,10 @@ from mcc_stats.reporting import wording
 from mcc_stats.reporting.banner import Banner, cautions_of
 from mcc_stats.reporting.blocks import Aside, Block, Drawing, Figure, Grid, Section
 from mcc_stats.reporting.figures.palette import cluster_colour
+from mcc_stats.reporting.findings import MOST_CLUSTERS, describe_clusters
 from mcc_stats.reporting.sheets import Sheet, new_workbook, write_diagnostics
 from mcc_stats.reporting.wording import counted, name, percent, series
+from mcc_stats.uncertainty.portraits import Portrayal
 
 if TYPE_CHECKING:
     from mcc_stats.applying.tracking import Tracking
@@ -26,11 +28,6 @@ _METHODS = {
     "counted. The intervals follow each wave's weights and design, and take the segments' borders "
     "as given. Whether a question's meaning has drifted cannot be checked.",
 }
-
-
-def points(change: float) -> str:
-    """A change of a share in percentage points, with its sign."""
-    return f"{100 * change:+z.1f}"
 
 
 def _answer(tracking: Tracking) -> tuple[str, str]:
@@ -72,8 +69,11 @@ def tracking_banner(tracking: Tracking) -> Banner:
         figures.append((f"{changes['clear'].sum()} of {len(changes)}", "changes are clear"))
     if len(panel):
         figures.append((percent(1 - panel["moved"].iloc[-1]), "stayed in their segment"))
-    sizes = [f"{size:,} in {name(wave)}" for wave, size in waves["respondents"].items()]
-    data = f"respondents: {wording.listing(sizes, 6)}."
+    sizes = [
+        f"{size:,}{'' if at else ' respondents'} in {name(wave)}"
+        for at, (wave, size) in enumerate(waves["respondents"].items())
+    ]
+    data = f"{wording.listing(sizes, 6)}."
     return Banner(*_answer(tracking), *cautions_of(tracking.diagnostics), figures, data)
 
 
@@ -85,12 +85,19 @@ def _shares_grid(tracking: Tracking) -> Grid:
             shares, tracking.intervals.itertuples(), strict=True
         )
     ]
-    return Grid(["Wave", "Segment", "Share", "At least", "At most"], rows, text_columns=2)
+    return Grid(["Wave", "Segment", "Share", "90% from", "to"], rows, text_columns=2)
 
 
 def _shares(tracking: Tracking) -> Section:
     caption = "Each segment's share of the people in each wave, with its 90% interval."
-    blocks: list[Block] = [Drawing("wave_shares", tracking, caption), _shares_grid(tracking)]
+    fit = tracking.clustering
+    lines = describe_clusters(
+        Portrayal(fit.table, fit.cell_labels), min(fit.n_clusters, MOST_CLUSTERS)
+    )
+    blocks: list[Block] = [
+        Drawing("wave_shares", (tracking, lines), caption),
+        _shares_grid(tracking),
+    ]
     return Section("The segments' shares", blocks, "Shares")
 
 
@@ -100,18 +107,19 @@ def _changes(tracking: Tracking) -> list[Section]:
         [
             f"{name(row.previous)} to {name(row.Index[0])}",
             names[row.Index[1]],
-            ("grew" if row.change > 0 else "shrank") if row.clear else "no clear change",
             *(Figure(100 * value, 1) for value in (row.change, row.low, row.high)),
             wording.pvalue(row.pvalue),
+            ("grew" if row.change > 0 else "shrank") if row.clear else "not clear",
         ]
         for row in tracking.changes.itertuples()
     ]
-    header = ["Waves", "Segment", "Finding", "Points", "At least", "At most", "Test"]
+    header = ["Waves", "Segment", "Points", "90% from", "to", "Test", "Finding"]
     key = Aside(
-        "The intervals hold 90%. Every segment is tested, so a change is called clear only if its "
+        "Changes are in percentage points, among all who answered in each wave. "
+        "Every segment is tested, so a change is called clear only if its "
         f"p-value is at most 0.05 divided by {len(names)}."
     )
-    return [Section("What changed", [Grid(header, rows, 3), key], "Changes")] if rows else []
+    return [Section("What changed", [Grid(header, rows, 2), key], "Changes")] if rows else []
 
 
 def _moves(tracking: Tracking) -> list[Section]:
@@ -165,7 +173,7 @@ def write_tracking(tracking: Tracking, path: str | os.PathLike[str]) -> None:
     """Write the summary, the shares with a chart, the transitions and the diagnostics."""
     names, count = tracking.clustering.names, len(tracking.shares)
     with new_workbook(path) as book:
-        summary = Sheet(book, "Summary", [24, 28, 16, 14, 12, 12, 14])
+        summary = Sheet(book, "Summary", [24, 28, 14, 14, 12, 14, 12])
         summary.banner(tracking_banner(tracking))
         summary.sections([*_changes(tracking), _shares(tracking), _method(tracking)])
 
@@ -173,7 +181,7 @@ def write_tracking(tracking: Tracking, path: str | os.PathLike[str]) -> None:
         rows = [[name(wave), *map(Figure, row)] for wave, *row in tracking.shares.itertuples()]
         shares.grid(Grid(["Wave", *names], rows))
         chart = book.add_chart({"type": "line"})
-        for column in range(1, min(len(names), 20) + 1):
+        for column in range(1, min(len(names), MOST_CLUSTERS) + 1):
             colour = {"color": cluster_colour(column - 1)}
             chart.add_series(
                 {
