@@ -108,7 +108,7 @@ class Used:
         steps = first.levels[: len(first.levels) - len(first.off_scale)]
         if any(plain_number(str(level)) is None for level in steps):
             return "Its words form a scale."
-        if first.battery:
+        if first.battery or (plain_number(str(steps[0])) or 0) <= 0:
             return "Its values are numbers."
         return CHECK + "Its values are numbers. If they only name things, make it nominal."
 

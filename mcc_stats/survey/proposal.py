@@ -11,7 +11,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats.survey import choosing, variables
 from mcc_stats.survey.choosing import Use
 from mcc_stats.survey.columns import screening
-from mcc_stats.survey.columns.batteries import find_batteries, is_demographic
+from mcc_stats.survey.columns.batteries import find_batteries, find_demographics
 from mcc_stats.survey.describing import Used, unused_entry
 from mcc_stats.survey.given.following import Listing, notice_differences
 from mcc_stats.survey.items import Guess, Item, Summaries, apply_given, notice_unmatched
@@ -96,11 +96,7 @@ def propose(data: Summaries, options: Options) -> Proposal:
             columns, {name: each for name, each in new.items() if each}, roles.absent
         )
 
-    people = [
-        each.item.name
-        for each in own
-        if not each.codings[0].battery and is_demographic(each.codings[0])
-    ]
+    people = find_demographics(codings)
     doubtful = {coding.column for each in unknown for coding in each}
     entries = _entries(used, unused, doubtful, people, data, options)
     book = Codebook(

@@ -7,10 +7,14 @@ therefore has as its edge the float just below that.
 import math
 import re
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 _BOUND = r"(-?inf|-?\d+(?:\.\d+)?(?:e[-+]\d+)?)"
 _INTERVAL = re.compile(rf"\({_BOUND}, {_BOUND}(\]|(?<=inf)\))")
+_WORDED = re.compile(
+    r"(?P<side>under |over )?(?P<low>-?\d[\d,.]*)(?: to (?P<high>-?\d[\d,.]*)| or more| or under)?"
+)
 # Whole numbers up to this are named "30 to 39"; larger ones "1,000 to 2,000".
 _SMALL = 100
 
@@ -30,9 +34,10 @@ def cuts(edges: Sequence[float]) -> list[tuple[float, bool]]:
     return found
 
 
-def written(number: float) -> str:
-    """Write a number as a person would. Four digits stay together, as in a year."""
-    return f"{number + 0.0:{',' if abs(number) >= 10_000 else ''}.12g}"
+def _written(number: float, largest: float) -> str:
+    """Write a number as a person would. Four digits stay together if they may be a year."""
+    is_year = largest < 2_100
+    return f"{number + 0.0:{'' if is_year else ','}.12g}"
 
 
 def interval_labels(edges: Sequence[float]) -> tuple[str, ...]:
@@ -56,7 +61,8 @@ def worded_labels(edges: Sequence[float], *, whole: bool, least: float) -> tuple
         bounds = [
             (math.ceil(cut) if starts else math.floor(cut) + 1, True) for cut, starts in bounds
         ]
-    small = whole and max(abs(cut) for cut, _ in bounds) <= _SMALL
+    largest = max(abs(cut) for cut, _ in bounds)
+    small, written = whole and largest <= _SMALL, partial(_written, largest=largest)
     first, starts = bounds[0]
     labels = [f"under {written(first)}" if starts else f"{written(first)} or under"]
     if least == 0 and (first, starts) == ((1, True) if whole else (0, False)):
@@ -77,7 +83,23 @@ def in_words(level: object) -> str:
     """
     if not (found := _INTERVAL.fullmatch(str(level))):
         return str(level)
-    low, high = (written(float(found[end])) for end in (1, 2))
+    low, high = (_written(float(found[end]), abs(float(found[end]))) for end in (1, 2))
     if low == "-inf":
         return f"{high} or under"
     return f"over {low}" if high == "inf" else f"over {low} to {high}"
+
+
+def spanning(first: str, last: str) -> str | None:
+    """Write the run of ranges from `first` to `last` as one; None if they are not ranges.
+
+    >>> spanning("under 25", "30 to 39"), spanning("45 to 49", "65 or more")
+    ('up to 39', '45 or more')
+    """
+    low, high = _WORDED.fullmatch(first), _WORDED.fullmatch(last)
+    if not (low and high) or (first, last) == (low["low"], high["low"]):
+        return None
+    is_bottom, is_top = "under" in first, not high["high"] and last != high["low"]
+    start = f"{low['side'] or ''}{low['low']}"
+    if is_top:
+        return "any" if is_bottom else start if low["side"] else f"{start} or more"
+    return f"{'up' if is_bottom else start} to {high['high'] or high['low']}"

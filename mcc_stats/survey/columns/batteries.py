@@ -17,6 +17,8 @@ from mcc_stats.table.options import ColumnFinder
 from mcc_stats.table.values import quote_some, unused_label
 
 LEAST_COLUMNS = 3
+# Columns share a scale if each has this share of its steps, or of its codes.
+MOST_STEPS, MOST_CODES = 0.75, 0.83
 # A longer name is a question, in which "country" or "age" may mean anything.
 MOST_WORDS = 6
 # The batteries that drive the clusters: the fewest that hold this share of what all of them say.
@@ -61,10 +63,12 @@ def _by_scale(columns: Sequence[Coding]) -> list[tuple[str, list[Coding]]]:
     scale: set[str] = set()
     for coding in columns:
         steps = coding.levels[: len(coding.levels) - len(coding.off_scale)]
-        own = set() if coding.bin_labels else {str(level).casefold() for level in steps}
-        # A rare step may be absent from a column, but yes and no are not part of a longer list.
+        texts = () if coding.bin_labels else map(str, steps)
+        own = {text.casefold().removesuffix(".0") for text in texts}
+        # A rare step may be absent from a column. Short lists of codes match by chance, though.
         fewer, more = (own, scale) if len(own) < len(scale) else (scale, own)
-        if len(fewer) > 1 and fewer <= more and len(fewer) >= 0.75 * len(more):
+        least = MOST_CODES if all(map(str.isdigit, more)) else MOST_STEPS
+        if len(fewer) > 1 and fewer <= more and len(fewer) >= least * len(more):
             runs[-1].append(coding)
             scale |= own
         else:
@@ -85,7 +89,17 @@ def _letters(coding: Coding) -> str:
     return found[1] if found else ""
 
 
-def is_demographic(coding: Coding) -> bool:
+def find_demographics(codings: Sequence[Coding]) -> list[Hashable]:
+    """Return the columns that describe the respondent. One item of a battery is not among them."""
+    found = {coding.column: _is_demographic(coding) for coding in codings}
+    votes: dict[str, list[bool]] = {}
+    for coding in codings:
+        votes.setdefault(coding.battery, []).append(found[coding.column])
+    apart = {name for name, each in votes.items() if not name or 2 * sum(each) > len(each)}
+    return list(dict.fromkeys(c.column for c in codings if found[c.column] and c.battery in apart))
+
+
+def _is_demographic(coding: Coding) -> bool:
     """Say whether a column's name or label is one for age, sex, income and the like."""
     known = words("demographics")
     for text in (coding.column, coding.label):
@@ -106,35 +120,38 @@ def notice_batteries(book: Codebook, importance: Mapping[Hashable, float]) -> li
     if book.demographics is None:
         return []
     told: dict[str, float] = {}
-    for coding in book.codings:
+    asked = [coding for coding in book.codings if coding.column not in book.demographics]
+    for coding in asked:
         if coding.battery:
             told[coding.battery] = told.get(coding.battery, 0.0) + importance[coding.name]
     driving: list[str] = []
     for name in sorted(told, key=told.__getitem__, reverse=True):
         if sum(told[each] for each in driving) < DRIVING_SHARE * sum(told.values()):
             driving.append(name)
-    columns = list(dict.fromkeys(c.column for c in book.codings if c.battery in driving))
-    if not columns or all(coding.battery for coding in book.codings):
+    chosen = [coding for coding in asked if coding.battery in driving or not driving]
+    if not LEAST_COLUMNS <= len(chosen) < len(book.codings):
         return []
-    total = sum(importance.values())
-    shares = [f"{quote_some([name])} ({told[name] / total:.0%})" for name in driving]
-    finding = (
-        f"{'These batteries drive' if driving[1:] else 'One battery drives'} the clusters: "
-        f"{listed(shares, 8)} of what all the questions say about them."
-    )
-    advice = f"To cluster on {'these' if driving[1:] else 'it'} alone, give "
-    advice += option("columns", _patterns(columns, book))
-    if people := list(book.demographics):
+    columns, people = list(dict.fromkeys(each.column for each in chosen)), list(book.demographics)
+    findings = []
+    if driving:
+        total = sum(importance.values())
+        shares = listed([f"{quote_some([name])} ({told[name] / total:.0%})" for name in driving], 8)
+        lead = "The batteries that drive" if driving[1:] else "The battery that drives"
+        findings.append(
+            f"{lead} the clusters, by share of what all the questions say about them: {shares}."
+        )
+    if people:
         seem = "look like demographics" if people[1:] else "looks like a demographic"
-        finding += f" {quote_some(people, 8)} {seem}."
-        advice += " with " + option("profile", people)
+        findings.append(f"{quote_some(people, 8)} {seem}.")
+    forming = option("columns", _patterns(columns, book)) if driving else ""
+    describing = option("profile", people) if people else ""
     note = Diagnostic(
         "batteries",
-        finding,
+        " ".join(findings),
         "No columns were chosen, so all of them formed the clusters. Clusters are easier to read "
         "when a battery or two form them, and the rest describes them.",
-        advice + ". " + SEE_CODEBOOK,
-        variables=tuple(map(str, (*columns, *people))),
+        "Give " + forming + " with " * bool(driving and people) + describing + ". " + SEE_CODEBOOK,
+        variables=tuple(map(str, (*(columns if driving else ()), *people))),
     )
     return [note]
 
