@@ -19,9 +19,10 @@ PAIR_LEVELS = 2_048
 BLOCK_ENTRIES = 1_000_000
 # Levels are crossed this many at a time, which keeps the products in the cache.
 BLOCK_LEVELS = 256
-# Resampling stops at a look if the p-value is above HOPELESS and three times alpha. Stopping only
-# ever accepts the null, so it cannot add false alarms. Dear shuffles get earlier looks.
-LOOKS, DEAR_LOOKS, DEAR_ENTRIES = (99,), (19, 39, 69, 99), 1_000_000
+# Resampling stops at a look if the p-value is above HOPELESS and three times alpha. Dear shuffles
+# get more looks, and also stop once more of them have beaten the data than a rejection allows.
+# Stopping only ever accepts the null, so it cannot add false alarms.
+LOOKS, DEAR_LOOKS, DEAR_ENTRIES = (99,), range(19, 200, 10), 1_000_000
 HOPELESS = 0.25
 
 
@@ -195,7 +196,8 @@ def resample(
     answers = statistics.answers
     size = max(1, BLOCK_ENTRIES // (statistics.levels * max(answers.shape[1], statistics.levels)))
     found, done = [statistics.of(answers[None])], 0
-    looks = DEAR_LOOKS if statistics.work > DEAR_ENTRIES else LOOKS
+    is_dear = statistics.work > DEAR_ENTRIES
+    looks = DEAR_LOOKS if is_dear else LOOKS
     with progress("Shuffling", resamples) as advance:
         for stop in (*(look for look in looks if look < resamples), resamples):
             while done < stop:
@@ -203,6 +205,8 @@ def resample(
                 found.append(statistics.of(shuffles))
                 done += len(shuffles)
                 advance(len(shuffles))
-            if joint_pvalue(np.vstack(found)) > max(HOPELESS, 3 * alpha):
+            pvalue = joint_pvalue(np.vstack(found))
+            is_lost = is_dear and pvalue * (done + 1) > alpha * (resamples + 1) + 0.5
+            if is_lost or pvalue > max(HOPELESS, 3 * alpha):
                 break
     return np.vstack(found)

@@ -255,6 +255,23 @@ def test_dear_shuffles_stop_early_on_noise():
     assert (test.pvalue > 0.25, test.n_resamples < 99) == (True, True)
 
 
+def test_stopping_dear_shuffles_changes_no_answer(monkeypatch):
+    tables = [ms.datasets.latent_classes(80, 8, signal=0.25, rng=seed)[0] for seed in range(20)]
+    whole = [ms.clusterability(table, resamples=99) for table in tables]
+    monkeypatch.setattr(permutation, "DEAR_ENTRIES", 0)
+    monkeypatch.setattr(permutation, "HOPELESS", 1)
+    stopped = [ms.clusterability(table, resamples=99) for table in tables]
+    assert [test.associated for test in stopped] == [test.associated for test in whole]
+    assert {test.n_resamples < 99 for test in stopped} == {True, False}
+
+
+def test_rao_scott_on_a_domain_has_the_degrees_of_the_units_that_hold_it():
+    data = ms.datasets.independent(1200, 2, 2).assign(psu=np.arange(1200) % 40)
+    data = data.assign(stratum=data["psu"] // 10, weight=data["psu"].isin([0, 1, 2, 10, 11]) * 1.0)
+    found = ms.clusterability(data, method="rao-scott", **DESIGN).observed_statistics
+    assert found["denominator_df"] == pytest.approx(5 - 2)
+
+
 def test_a_far_out_pair_settles_the_test_with_few_shuffles():
     data = ms.datasets.latent_classes(2000, 30, signal=0.6)[0]
     test = ms.clusterability(data)
