@@ -66,12 +66,12 @@ class Trait(NamedTuple):
 class Portrait:
     """One cluster. `grade` is its stability in a word, or empty without draws.
 
-    `description` says in a line what marks it. `apart` sets it against its `nearest` neighbour.
+    `description` has a few answers that mark it. `apart` sets it against its `nearest` neighbour.
     """
 
     cluster: int
     name: str
-    description: str
+    description: list[str]
     share: Figure
     size: str
     answers: list[Trait]

@@ -39,8 +39,8 @@ if TYPE_CHECKING:
 MOST_CLUSTERS = 20
 MOST_ANSWERS = 5
 MOST_APART = MOST_PROFILE = 2
-# In letters: the room for each question in a cluster's one-line description.
-BRIEF = 56
+# In letters: the room for each question in a cluster's description.
+BRIEF = 72
 MOST_MAKERS = 5
 # A convention: a variable helps to make a gradient from this loading, or from half the largest.
 LEAST_LOADING = 0.3
@@ -77,11 +77,11 @@ def _traits(names: Names, answers: list[Typical]) -> list[Trait]:
     return traits
 
 
-def describe_clusters(contrasts: Portrayal, count: int) -> list[str]:
-    """A line on each of the first clusters that no other has; empty if nothing sets one apart."""
+def describe_clusters(contrasts: Portrayal, count: int) -> list[list[str]]:
+    """For each of the first clusters, answers that mark no other; none if nothing sets it apart."""
     names = Names(contrasts.table, BRIEF)
     return [
-        "; ".join(names.answer(each.variable, *each.levels) for each in signature)
+        [names.answer(each.variable, *each.levels) for each in signature]
         for signature in contrasts.signatures(count)
     ]
 
@@ -90,6 +90,7 @@ def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Po
     table, called = fit.table, fit.names
     names, contrasts = Names(table), Portrayal(table, fit.cell_labels)
     descriptions, nearest = describe_clusters(contrasts, count), contrasts.nearest
+    marks = [contrasts.marks(at, MOST_ANSWERS) for at in range(count)]
     # With two clusters, the neighbour is everyone else.
     apart = MOST_APART if fit.n_clusters > 2 else 0
     shares, sizes = fit.sizes / table.total, respondents_by_cluster(table, fit.cell_labels)
@@ -116,9 +117,9 @@ def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Po
             descriptions[at],
             Figure(shares[at]),
             counts[at],
-            _traits(names, contrasts.marks(at, MOST_ANSWERS)),
+            _traits(names, marks[at]),
             called[nearest[at]],
-            _traits(names, contrasts.against(at, nearest[at], apart)),
+            _traits(names, contrasts.against(at, nearest[at], apart, marks[at])),
             _traits(names, contrasts.leading(at, MOST_PROFILE, profile=True)),
             grades[at],
             facts[at],

@@ -10,6 +10,7 @@ from itertools import accumulate, chain, zip_longest
 from typing import TYPE_CHECKING
 
 from mcc_stats.reporting import wording
+from mcc_stats.table.ranges import spanning
 
 if TYPE_CHECKING:
     from mcc_stats.table.table import Table
@@ -164,7 +165,9 @@ class Names:
     def run(self, variable: Hashable, levels: Sequence[Hashable]) -> str:
         """One level, or neighbouring levels of a scale."""
         first, last = (self.level(variable, levels[at]) for at in (0, -1))
-        return first if len(levels) == 1 else f"{first} {'or' if len(levels) == 2 else 'to'} {last}"
+        if len(levels) == 1:
+            return first
+        return spanning(first, last) or f"{first} {'or' if len(levels) == 2 else 'to'} {last}"
 
     def answer(self, variable: Hashable, *levels: Hashable) -> str:
         """A variable with its level or run of levels, as ``Sex = Male``."""

@@ -88,7 +88,7 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
         {
             "cluster": cluster,
             "name": fit.names[cluster],
-            "description": descriptions[cluster],
+            "description": "; ".join(descriptions[cluster]),
             "respondents": respondents[cluster],
             "size": size,
             "share": size / fit.table.total,

@@ -123,7 +123,7 @@ class Sheet:
             facts = [each.size, each.grade, *(f"{label}: {value}" for label, value in each.facts)]
             self.heading(f"{each.name}: {each.share}", cluster_style(each.cluster))
             if each.description:
-                self.line(each.description, {"bold": True})
+                self.line("; ".join(each.description), {"bold": True})
             self.line("; ".join(filter(None, facts)), FAINT)
             for title, traits, others in (
                 ("Question", each.answers, "The others"),

@@ -45,7 +45,7 @@ def _trait(trait: Trait, where: str = "elsewhere") -> str:
 
 def _portrait(portrait: Portrait) -> list[str]:
     grade = f", {portrait.grade}" if portrait.grade else ""
-    facts = [("In short", portrait.description)] if portrait.description else []
+    facts = [("In short", answer) for answer in portrait.description]
     facts += [("Typical", _trait(trait)) for trait in portrait.answers]
     facts += [("Vs nearest", _trait(trait, f"in {portrait.nearest}")) for trait in portrait.apart]
     facts += [("Who", _trait(trait)) for trait in portrait.profile]

@@ -72,15 +72,12 @@ class Contrasts:
         table, tally = self.table, self._tally
         ordered = dict(zip(table.variables, table.ordered, strict=True))
         ordered |= {each.name: each.ordered for each in table.respondents.profile}
-        gaps = dict(zip(table.variables, table.missing_codes, strict=True))
+        answers = dict(zip(table.variables, table.n_answers, strict=True))
         variables, every_level, layout = tally.variables.tolist(), tally.levels.tolist(), []
         for start, size in zip(level_offsets(tally.shape).tolist(), tally.shape, strict=True):
             name, levels = variables[start], every_level[start : start + size]
-            steps = [
-                at
-                for at, level in enumerate(levels)
-                if ordered[name] and at != gaps.get(name) and not is_off_scale(level)
-            ]
+            scale = levels[: answers.get(name)] if ordered[name] and size >= LEAST_STEPS else []
+            steps = [at for at, level in enumerate(scale) if not is_off_scale(level)]
             layout.append((name, start, levels, steps if len(steps) >= LEAST_STEPS else []))
         return layout
 
@@ -138,6 +135,7 @@ class Contrasts:
                 name, levels, steps, name in profile, shares[:, own], bases, marks[:, own]
             )
 
+    @cached_property
     def _candidates(self) -> Ints:
         """Each level, and each run over at most half a scale, as (variable, first, last + 1)."""
         runs = []
@@ -156,7 +154,7 @@ class Contrasts:
         An answer counts by its lead over the other clusters and by how many of the cluster were
         asked, so that a question put to a few of them does not describe them all.
         """
-        tally, (owners, starts, stops) = self._tally, self._candidates()
+        tally, (owners, starts, stops) = self._tally, self._candidates
         running = np.pad(tally.people.cumsum(axis=1), ((0, 0), (1, 0)))
         people = running[:, stops] - running[:, starts]
         inside, outside, _, is_clear = self._compare(people, owners)

@@ -1,20 +1,22 @@
 """Choose the answers that describe each cluster, so that neighbours do not look alike."""
 
-import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.clustering.profiles import LevelTally
+from mcc_stats.survey.columns.batteries import find_batteries
 from mcc_stats.uncertainty.contrasts import Contrasts, Typical
 
 # A convention: each answer already shown from a battery leaves the next this share of its worth.
 SAME_BATTERY = 0.7
-# What follows a battery's stem in a name such as "Q5_2", "Q5[b]" or "Trust: banks".
-_ITEM = re.compile(r"(?<=.)[_.:?\[][^_.:?\[]+$")
+# Conventions: the worth left to a question that is on show already, and the part that its lead
+# over the neighbour has in the worth of a typical answer.
+SHOWN, NEIGHBOUR = 0.6, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +43,11 @@ class Portrayal(Contrasts):
 
     @cached_property
     def _batteries(self) -> dict[Hashable, Hashable]:
-        """Each variable's battery. Files saved before batteries were known go by their names."""
+        """Each variable's battery, or else its column. Older files did not record batteries."""
         codings = self.table.codebook.codings
-        if any(coding.battery for coding in codings):
-            return {coding.name: coding.battery or (coding.column,) for coding in codings}
-        return {coding.name: _ITEM.sub("", str(coding.column)) for coding in codings}
+        found = {coding.column: coding.battery for coding in codings if coding.battery}
+        found = found or find_batteries(codings)
+        return {coding.name: found.get(coding.column) or (coding.column,) for coding in codings}
 
     def _spread(self, answers: list[Typical], worth: list[float], most: int) -> list[Typical]:
         """Take the best answers in turn, each time marking down the rest of that battery."""
@@ -71,21 +73,39 @@ class Portrayal(Contrasts):
     def marks(self, cluster: int, most: int) -> list[Typical]:
         """Return a cluster's typical answers, by their lead over the rest and its neighbour."""
         answers = self.leading(cluster, self.table.n_variables)
-        worth = [
-            (2 * each.share_inside - each.share_outside - self._share(self.nearest[cluster], each))
-            * each.share_answering
+        rivals = [
+            (1 - NEIGHBOUR) * each.share_outside
+            + NEIGHBOUR * self._share(self.nearest[cluster], each)
             for each in answers
+        ]
+        worth = [
+            (each.share_inside - rival) * each.share_answering
+            for each, rival in zip(answers, rivals, strict=True)
         ]
         return self._spread(answers, worth, most)
 
-    def against(self, cluster: int, other: int, most: int) -> list[Typical]:
-        """Return the answers that are commoner in `cluster` than in `other`, their "outside"."""
-        pair = _Pair(self.table, self.labels, self, [cluster, other])
-        answers = pair.leading(0, self.table.n_variables) if other != cluster else []
+    def against(
+        self, cluster: int, other: int, most: int, shown: Iterable[Typical] = ()
+    ) -> list[Typical]:
+        """Return the answers that are commoner in `cluster` than in `other`, their "outside".
+
+        Questions that are `shown` already give way to others that say nearly as much.
+        """
+        if other == cluster or not most:
+            return []
+        clusters = min(cluster, other), max(cluster, other)
+        pair = self._pairs.setdefault(clusters, _Pair(self.table, self.labels, self, [*clusters]))
+        answers = pair.leading(clusters.index(cluster), self.table.n_variables)
+        old = {each.variable for each in shown}
         worth = [
-            (each.share_inside - each.share_outside) * each.share_answering for each in answers
+            (inside - outside) * answering * (SHOWN if variable in old else 1)
+            for variable, _, inside, outside, answering in answers
         ]
         return self._spread(answers, worth, most)
+
+    @cached_property
+    def _pairs(self) -> dict[tuple[int, int], "_Pair"]:
+        return {}
 
     def signatures(self, count: int) -> list[list[Typical]]:
         """Return two answers or so for each of the first clusters, never the same for two.
@@ -95,7 +115,7 @@ class Portrayal(Contrasts):
         found: list[list[Typical]] = []
         for cluster in range(count):
             own = self.marks(cluster, 1)
-            own += _new(own, self.against(cluster, self.nearest[cluster], 2))
+            own += _new(own, self.against(cluster, self.nearest[cluster], 2, chain(*found)))
             for other, theirs in enumerate(found):
                 if _said(own) == _said(theirs):
                     own += _new(own, self.against(cluster, other, len(own) + 1))
@@ -126,6 +146,10 @@ class _Pair(Contrasts):
     @cached_property
     def _layout(self) -> list[tuple[Hashable, int, list[Hashable], list[int]]]:
         return self.whole._layout
+
+    @cached_property
+    def _candidates(self) -> Ints:
+        return self.whole._candidates
 
     @cached_property
     def _sizes(self) -> Floats:

@@ -67,6 +67,6 @@ def test_the_reports_show_the_neighbour():
     assert len({each["description"] for each in clusters}) == 3
     page, text = analysis.to_html(), " ".join(repr(analysis).split())
     for each in clusters:
-        assert each["description"] in page
-        first = each["unlike_nearest"][0]
-        assert f"{first['share_outside']:.0%} in Cluster {each['nearest']}" in text
+        assert all(f"<span>{part}</span>" in page for part in each["description"].split("; "))
+        shares = [f"{answer['share_outside']:.0%}" for answer in each["unlike_nearest"]]
+        assert any(f"{share} in Cluster {each['nearest']}" in text for share in shares)
