@@ -29,17 +29,11 @@ def test_labels_are_those_of_cluster(options, sizes):
     np.testing.assert_array_equal(labels, ms.cluster(TITANIC, **options).labels)
 
 
-@pytest.mark.parametrize(
-    "check",
-    [
-        estimator_checks.check_get_params_invariance,
-        estimator_checks.check_set_params,
-        estimator_checks.check_no_attributes_set_in_init,
-        estimator_checks.check_parameters_default_constructible,
-    ],
-)
-def test_passes_the_checks_of_scikit_learn_on_parameters(check):
-    check("MCC", MCC())
+@pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")
+def test_passes_the_checks_of_scikit_learn():
+    results = estimator_checks.check_estimator(MCC(), on_skip=None, on_fail=None)
+    assert [each["check_name"] for each in results if each["status"] == "failed"] == []
+    assert len(results) > 40
 
 
 def test_clone_is_unfitted_and_pickle_is_fitted():

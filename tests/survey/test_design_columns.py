@@ -60,6 +60,7 @@ def test_answers_with_such_names_are_kept():
     names = ["v001", "v005", "v021", "v022", "cluster", "domain", "stratum", "prob"]
     answers = ms.datasets.independent(200, len(names), 5).set_axis(names, axis="columns")
     assert ms.tabulate(answers).left_out == {}
+    assert ms.tabulate(answers.assign(wgt=10 + ROWS / 3, hgt=ROWS % 50 + 80.5)).left_out == {}
 
 
 def test_a_unit_marked_na_is_missing():

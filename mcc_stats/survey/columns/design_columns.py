@@ -30,6 +30,7 @@ _WEIGHT = re.compile(
     r"(_?(\d+|w\d+|final|var|norm\w*|trim\w*|rak\w+))?"
 )
 _WEIGHT_LIKE = re.compile(r"\w*(weight|wgt|wght|gewicht|poids|peso|pond)\w*|wt\w*|\w*wt_?\d*")
+_HEIGHT = re.compile(r"[\W_]*(height|(hgt|hght|ht)(?![a-z]))")
 # Names that are the design's beside any other column of it.
 _PLAIN = {"strata": ["strat(um|a)(_?id)?", "varstr(at)?"], "psu": ["psu(_?id)?", "var(psu|unit)"]}
 # For each part of a design: the codebook's role, and what its column looks like.
@@ -99,7 +100,7 @@ def _weights_of(
             signs = survey.get("signs")
             return name == given.weights or not signs or bool(_named(signs, header))
         numbers = _numbers(held[name])
-        return bool(numbers) and max(numbers) >= survey.get("least_weight", 0)
+        return any(n % 1 or n >= survey.get("least_weight", 0) for n in numbers)
 
     return list(filter(could_be, _named(survey["weights"], header)))
 
@@ -126,9 +127,9 @@ def _holds_weights(item: Item, header: tuple[Hashable, ...]) -> bool:
     if not _WEIGHT.fullmatch(name) or (whole and max(numbers) <= screening.MANY_LEVELS):
         return False
     # A plain "weight" is the body's beside a height, or in the range of kilograms and pounds.
-    bodily = any(re.match(r"[\W_]*height", fold(str(other))) for other in header)
+    bodily = any(_HEIGHT.match(fold(str(other))) for other in header)
     bodily |= BODY_WEIGHTS[0] <= min(numbers) and max(numbers) <= BODY_WEIGHTS[1]
-    return not (bodily and name in ("weight", "wt"))
+    return not (bodily and name in ("weight", "wt", "wgt", "wght"))
 
 
 def _guess(name: Hashable, part: str, best: Hashable, options: Options) -> Guess:

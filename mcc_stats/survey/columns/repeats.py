@@ -43,8 +43,9 @@ _PERSON = re.compile(
     r"|pidp|seqn|usubjid|mi"
 )
 _IMPUTATION = re.compile(r"mim|mj|imp|(imp|imputation|implicate)(no|nr|num|number|id)?")
-_EVENT = re.compile(r"(redcap)?(eventname|repeatinstance|repeatinstrument)")
-_OCCASION = re.compile(r"wave|visit|event|time(point)?|occasion|round|session|period|year|month")
+_EVENT = re.compile(r"(redcap)?(eventname|repeatinstance|repeatinstrument)|wave|visit|timepoint")
+# Pooled samples have these too, and number other people afresh in each.
+_OCCASION = re.compile(r"event|time|occasion|round|session|period|year|month")
 
 
 def inspect(
