@@ -33,11 +33,12 @@ AGE_SHARES = np.array([[0.2, 0.4, 0.4], [0.65, 0.25, 0.1], [0.15, 0.35, 0.5]])
 RESPONSE = np.array([0.3, 0.8, 1.0])
 
 
-def export(size=1200, seed=0):
-    """Return the export, and each respondent's true type."""
+def export(size=1200, seed=0, types=None):
+    """Return the export, and each respondent's true type, which `types` may give by number."""
     rng = np.random.default_rng(seed)
     reached = (np.array([*TYPES.values()])[:, None] * AGE_SHARES * RESPONSE).ravel()
-    types, ages = np.divmod(rng.choice(len(reached), size, p=reached / reached.sum()), len(AGES))
+    drawn, ages = np.divmod(rng.choice(len(reached), size, p=reached / reached.sum()), len(AGES))
+    types = drawn if types is None else types
 
     def answer(scale, means):
         return np.take(scale, np.digitize(rng.normal(means, 1.2, size), [-1.6, -0.5, 0.5, 1.6]))
@@ -64,3 +65,15 @@ def export(size=1200, seed=0):
     weight = (rng.lognormal(0, 0.15, size) / RESPONSE[ages]).round(3)
     frame = pd.DataFrame(records).join(answers).assign(Age=np.take(AGES, ages), weight=weight)
     return frame, pd.Series(np.take(list(TYPES), types), name="type")
+
+
+def next_year(first, truth, seed=1):
+    """Ask the same people again. Three in ten thrifty planners have become time savers."""
+    rng = np.random.default_rng(seed)
+    types = truth.map(list(TYPES).index).to_numpy()
+    types = np.where((types == 0) & (rng.random(len(types)) < 0.3), 1, types)
+    second = export(len(types), rng, types)[0].assign(Age=first["Age"], weight=first["weight"])
+    # The till now applies coupons by itself, so using them no longer says anything of a shopper.
+    answered = second["Uses coupons"].dropna()
+    second.loc[answered.index, "Uses coupons"] = rng.permutation(answered.to_numpy())
+    return second[rng.random(len(types)) < 0.85]

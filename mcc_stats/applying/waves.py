@@ -171,7 +171,7 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     if "id" in roles:
         _refuse_repeats(texts["id"], roles["id"])
     units = texts["psu"] + "/" + texts.get("strata", "") if "psu" in roles else None
-    n_blank = int((_is_person(source, len(codes)) & encoded.dropped).sum()) + len(source.blank_rows)
+    n_blank = int(encoded.dropped[source.header_rows :].sum())
     return Wave(name, codes, sample, lacking, texts.get("id"), units, n_blank, tuple(notes))
 
 

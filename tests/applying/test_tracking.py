@@ -197,6 +197,15 @@ def test_one_data_set_with_a_column_of_waves(fit, names):
     assert found.changes.loc[names[1], 2]["previous"] == names[0]
 
 
+def test_someone_who_answered_nothing_is_not_in_that_wave(fit):
+    people = wave(BEFORE, 200, 11)
+    later = people.assign(**{name: people[name][30:] for name in people.filter(like="q")})
+    tracking = ms.track(fit, {"a": people, "b": later}, "id")
+    assert tracking.waves.loc["b", ["respondents", "n_blank"]].tolist() == [170, 30]
+    assert tracking.panel.loc["a", ["matched", "left", "joined"]].tolist() == [170, 30, 0]
+    np.testing.assert_allclose(tracking.transitions.loc["a"], np.eye(3), atol=0.002)
+
+
 def test_waves_that_cannot_be_used(fit):
     people = wave(BEFORE, 200, 11)
     for waves, options, message in [
