@@ -46,8 +46,7 @@ nav:
   - getting-started.md
   - Your data:
       - input.md
-      - surveys.md
-      - columns.md
+      - codebook.md
       - weights.md
       - big-data.md
   - Methods:

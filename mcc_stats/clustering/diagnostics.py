@@ -49,8 +49,8 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
     if unlinked := _unlinked_forms(table):
         yield unlinked
     silent = [
-        [code for code, level in enumerate(levels) if code == gap or is_non_answer(level)]
-        for levels, gap in zip(table.levels, table.missing_codes, strict=True)
+        [code for code, level in enumerate(levels) if code >= answers or is_non_answer(level)]
+        for levels, answers in zip(table.levels, table.n_answers, strict=True)
     ]
     if any(silent):
         columns = zip(table.codes.T, silent, strict=True)
@@ -112,7 +112,7 @@ def _from_skipping(table: Table, labels: Ints, skipped: Bools) -> Diagnostic | N
     """Weigh what answering or not says of the clusters against all that the model saw."""
     total, skipping = 0.0, {}
     for at, column in enumerate(table.codes.T):
-        seen = column != (table.missing_codes[at] if table.ignores_missing else -1)
+        seen = column < (table.n_answers if table.ignores_missing else table.shape)[at]
         counts = table.counts[seen]
         share = counts.sum() / table.total
         total += share * _information(labels[seen], column[seen], counts) if share else 0
@@ -180,7 +180,7 @@ def _has_own_answers(table: Table, inside: Bools, skipped: Bools) -> bool:
 
 
 def _mostly_gaps(table: Table, cells: Bools, skipped: Bools) -> bool:
-    gaps = (table.codes[cells] == table.missing_codes).sum(axis=1)
+    gaps = (table.codes[cells] >= table.n_answers).sum(axis=1)
     return bool(table.counts[cells] @ (2 * gaps - skipped[cells].sum(axis=1)) > 0)
 
 
@@ -188,11 +188,11 @@ def _non_answers(table: Table, cells: Bools) -> list[str]:
     """Return the words, such as "Refused", that people in some cells gave in place of answers."""
     given = {
         levels[code]
-        for levels, column, gap in zip(
-            table.levels, table.codes[cells].T, table.missing_codes, strict=True
+        for levels, column, answers in zip(
+            table.levels, table.codes[cells].T, table.n_answers, strict=True
         )
         for code in np.flatnonzero(np.bincount(column))
-        if code != gap
+        if code < answers
     }
     return sorted(str(level) for level in given if is_non_answer(level))
 

@@ -87,7 +87,7 @@ def add_codebook(workbook: Any, book: Codebook) -> None:
         headings, *rows = as_grid(frame)
         sheet = Sheet(workbook, title, [_WIDTHS.get(heading, 13) for heading in headings])
         page, last = sheet.sheet, len(rows) + SPARE_ROWS
-        page.hide_gridlines(0)
+        page.hide_gridlines(1)
         page.freeze_panes(1, headings.index("value") + 1 if "value" in headings else 1)
         page.repeat_rows(0)
         page.autofilter(0, 0, len(rows), len(headings) - 1)

@@ -57,7 +57,7 @@ class Summaries:
         facts = []
         for name in chosen:
             digits = _digits(self.quartiles[name])
-            low, median, high = (Figure(value, digits) for value in self.quartiles[name][cluster])
+            low, median, high = (_short(value, digits) for value in self.quartiles[name][cluster])
             facts.append(("Median", f"{names.short[name]} = {median} (quartiles {low} to {high})"))
         apart = {
             name: abs(means[cluster] - means[-1]) / np.ptp(steps)
@@ -74,6 +74,10 @@ class Summaries:
 
 def _largest(apart: dict[Hashable, float]) -> list[Hashable]:
     return sorted((name for name in apart if not np.isnan(apart[name])), key=lambda n: -apart[n])
+
+
+def _short(value: float, digits: int) -> str:
+    return Figure(value, digits).rstrip("0").rstrip(".") if digits else Figure(value, 0)
 
 
 def _span(steps: Floats) -> str:

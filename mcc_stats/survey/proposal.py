@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -70,7 +70,9 @@ def propose(data: Summaries, options: Options) -> Proposal:
     )
     routing, profile_routing = _find_routing(codings, profile, data, options)
     recognised = {
-        name: codes & used[name].item.missing for name, codes in recognised.items() if name in used
+        name: (codes & used[name].item.missing) - used[name].listing.texts.keys()
+        for name, codes in recognised.items()
+        if name in used
     }
     notes += choosing.notice_losses(
         {
@@ -83,7 +85,9 @@ def propose(data: Summaries, options: Options) -> Proposal:
     notes += missing_codes.notice_recognised(
         {name: codes for name, codes in recognised.items() if codes}
     )
-    notes += off_scale.notice_off_scale(codings) + off_scale.notice_unknown_scales(unknown)
+    notes += off_scale.notice_off_scale(
+        codings, has_codebook=bool(given)
+    ) + off_scale.notice_unknown_scales(unknown)
     notes += bins.notice_automatic(codings) + notice_boxes(codings + profile, routing)
     if options.entries:
         new = {name: each.listing.new_values(each.codings) for name, each in used.items()}
@@ -129,9 +133,11 @@ def _learn(
         if is_sampled or not use.is_used:
             guess = use.guess if is_ignored else use.guess or Guess("many_levels_column")
             if guess is not None:
-                notes += choosing.notice_left_out(item.column, guess, options, sampled=is_sampled)
+                noticed = choosing.notice_left_out(item.column, guess, options, sampled=is_sampled)
+                # The codebook has said why, so only a warning needs saying again.
+                notes += [note for note in noticed if note.severity == "warning" or not is_ignored]
             elif not is_sampled and len(item.column.present()) + item.column.has_missing() < 2:
-                guess = _constant(item, [value for value, _ in item.column.present()], notes)
+                guess = Guess("constant_column")
             unused[name] = item, guess
             continue
         codings, noticed = variables.learn_variables(item, use, entry, options)
@@ -140,17 +146,13 @@ def _learn(
         if not codings:
             unused[name] = item, None
         elif not is_wanted and variables.is_constant(codings[0], item.column, options):
-            unused[name] = item, _constant(item, codings[0].levels, notes)
+            unused[name] = item, Guess("constant_column")
+            notes.append(screening.constant(name, codings[0].levels, left_out=True))
         else:
             for coding in codings if name in roles.profile else ():
                 variables.check_profile(coding)
             used[name] = Used(item, codings, Listing(entry, item), options)
     return used, unused
-
-
-def _constant(item: Item, levels: Sequence[Any], notes: list[Diagnostic]) -> Guess:
-    notes.append(screening.constant(item.name, levels, left_out=True))
-    return Guess("constant_column")
 
 
 def _is_guessed(column: Used, options: Options) -> bool:

@@ -96,7 +96,16 @@ class Coding:
 
     def code(self, values: Sequence[Any]) -> Ints:
         """Return the level number of each cleaned value, or `UNSEEN`, or `MISSING`."""
-        return np.array([self._code(value) for value in values], np.int32)
+        if not self.bin_labels:
+            return np.array([self._code(value) for value in values], np.int32)
+        # Fractions may be millions, so those that no rule names are cut all at once.
+        numbers = np.array([value if type(value) is float else np.nan for value in values])
+        named = [plain_number(text) for text in (*self.missing, *self.spellings)]
+        rest = np.flatnonzero(~np.isfinite(numbers) | np.isin(numbers, np.array(named, float)))
+        bins = np.array([self.spellings.get(label, UNSEEN) for label in self.bin_labels], np.int32)
+        codes = bins[np.searchsorted(self.edges, numbers)]
+        codes[rest] = [self._code(values[at]) for at in rest]
+        return codes
 
     def code_rows(self, column: Column) -> Ints:
         """Return the code of each row of a column."""

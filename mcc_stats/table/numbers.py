@@ -27,7 +27,9 @@ _WRITTEN = {
 def read_number(value: Any, thousands: str) -> float | None:
     """Read a cleaned value as a finite number, given the mark that groups thousands."""
     number = math.nan
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if type(value) is float:
+        number = value
+    elif isinstance(value, int | float) and not isinstance(value, bool):
         number = float(str(value))
     elif isinstance(value, str) and (found := _WRITTEN[thousands].fullmatch(value)):
         whole = "".join(filter(str.isdigit, found["whole"]))

@@ -111,6 +111,8 @@ def clean(value: Any) -> Any:
     """Return a value as a plain Python one: text trimmed, 2.0 as 2, anything empty as None."""
     if type(value) is int or type(value) is bool:
         return value
+    if type(value) is float:
+        return None if value != value else int(value) if value.is_integer() else value
     if isinstance(value, bytes):
         value = value.decode(errors="backslashreplace")
     if isinstance(value, str):

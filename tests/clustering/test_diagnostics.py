@@ -25,7 +25,8 @@ def check(data, labels, **options):
 
 @pytest.mark.parametrize("word", ["Skipped", "Refused", "Don't know"])
 def test_clusters_of_non_answers_are_named_with_advice_that_removes_them(word):
-    (note,) = check(routed(word), SKIPPERS)
+    assert check(routed(word), SKIPPERS)[0].options == check(routed(None), SKIPPERS)[0].options
+    (note,) = check(routed(word), SKIPPERS, na_values=[])
     assert (note.code, note.severity) == ("clusters_from_skipping", "warning")
     assert note.options == {"na_values": [word], "missing": "ignore"}
     assert not ms.clusterability(routed(word), **note.options).associated

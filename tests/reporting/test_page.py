@@ -61,6 +61,10 @@ def test_every_question_is_shown_as_pandas_counts_it(analysis, survey_crosstab, 
     for variable in [*(f"q{at}" for at in range(8)), "region"]:
         _, *rows, base = Page(between(html, f"<h4>{variable}</h4>", "</table>")).rows
         shares = survey_crosstab(variable)
+        rows, means = rows[: len(shares)], rows[len(shares) :]
+        if variable != "region":
+            expected = [f"{mean:.2f}" for mean in np.arange(1, len(shares) + 1) @ shares.to_numpy()]
+            assert means[0][:5] == [f"Mean step (1 to {len(shares)})", *expected]
         assert [[text.lstrip("▲▼") for text in row] for row in rows] == [
             [level, *map(wording.percent, row)] for level, row in shares.iterrows()
         ]

@@ -189,3 +189,11 @@ def test_quartiles_follow_the_weights():
 
 def test_independent_skewed_numbers_are_no_evidence():
     assert not ms.clusterability(pd.DataFrame(RNG.lognormal(size=(N, 6)))).associated
+
+
+def test_groups_that_differ_in_shape_are_found_along_a_shared_size():
+    rng = np.random.default_rng(0)
+    truth = rng.integers(2, size=400)
+    shapes = np.outer(2 * truth - 1, [1, 1, 1, -1, -1, -1])
+    values = 0.6 * shapes + rng.normal(size=(400, 1)) + rng.normal(0, 0.5, (400, 6))
+    assert adjusted_rand_score(truth, ms.cluster(pd.DataFrame(values)).labels) > 0.8

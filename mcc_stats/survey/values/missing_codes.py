@@ -144,7 +144,11 @@ def _suspect(item: Item) -> _Suspects:
 
 
 def _written_or_negative(column: Column) -> _Suspects:
-    texts = {str(value) for value, _ in column.present()}
+    values = [value for value, _ in column.present()]
+    # A fraction is no code, so of many only those at the ends are of interest.
+    fractions = sorted(value for value in values if type(value) is float)
+    others = (value for value in values if type(value) is not float)
+    texts = set(map(str, [*others, *fractions[:MANY_LEVELS], *fractions[-MANY_LEVELS:]]))
     words = {text for text in texts if _WRITTEN.fullmatch(text)}
     if not words and not any(text.startswith("-") for text in texts):
         return _Suspects()

@@ -62,7 +62,7 @@ def with_off_scale(coding: Coding, found: Sequence[int]) -> Coding:
     return replace(coding, off_scale=tuple(found)).keeping([*steps, *found])
 
 
-def notice_off_scale(codings: Sequence[Coding]) -> list[Diagnostic]:
+def notice_off_scale(codings: Sequence[Coding], *, has_codebook: bool) -> list[Diagnostic]:
     """Say which answers the models take as unanswered."""
     codings = [coding for coding in codings if coding.off_scale]
     if not codings:
@@ -74,7 +74,9 @@ def notice_off_scale(codings: Sequence[Coding]) -> list[Diagnostic]:
         f"{quote_some([level for level, _ in found.most_common()])} "
         f"{'is' if len(found) == 1 else 'are'} off the scale in {quote_some(names, 3)}.",
         "The profiles show such answers, and the test and the clusters take them as unanswered.",
-        "If they are all answers, give " + option("na_values", []) + ". " + SEE_CODEBOOK,
+        "If one is an answer, change its kind in the codebook."
+        if has_codebook
+        else "If they are all answers, give " + option("na_values", []) + ". " + SEE_CODEBOOK,
         variables=tuple(map(str, names)),
     )
     return [note]
