@@ -207,6 +207,13 @@ def describe_data(table: Table) -> str:
             f"{counted(round(table.total), 'respondent')} and {variables}. Shares are weighted, "
             f"which makes the effective sample size {number(round(table.effective_size))}."
         )
+    options, units = table.codebook.options, table.respondents.units
+    if options.id is not None and options.psu is None and units is not None:
+        text = (
+            f"{counted(int(units.max()) + 1, 'respondent')} in {number(round(table.total))} rows, "
+            f"and {variables}. Sizes count rows{', weighted' * is_weighted(table)}; the effective "
+            f"sample size is {number(round(table.effective_size))}."
+        )
     if blank:
         text += f" Another {number(blank)} answered nothing and {'is' if blank == 1 else 'are'}"
         text += " in no cluster."

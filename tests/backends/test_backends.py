@@ -1,6 +1,7 @@
 """Every backend gives the table and the labels that pandas gives."""
 
 import gzip
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -111,6 +112,14 @@ def hold(request, tmp_path):
         return request.getfixturevalue("spark").createDataFrame(table)
 
     return put
+
+
+def test_backends_leave_out_the_rows_of_a_header(hold, monkeypatch):
+    monkeypatch.setattr(build, "PREVIEW_ROWS", 40)
+    rows = pq.read_table(Path(__file__).parents[1] / "data/exports/qualtrics-header-rows.parquet")
+    data = hold(rows)
+    fit = ms.cluster(data)
+    assert (fit.table.total, (collect(fit.label(data))["cluster"] < 0).sum()) == (150, 2)
 
 
 @pytest.mark.filterwarnings("ignore::mcc_stats.MCCWarning")

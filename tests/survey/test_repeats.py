@@ -36,6 +36,7 @@ def test_a_stack_of_noise_gives_no_finding(file, person):
     for found in guessed, told:
         assert (found.verdict, found.clustering.n_clusters) == ("no_evidence", 1)
         assert found.test.table.variables == tuple(f"q{at}" for at in range(1, 8))
+    assert "150 respondents in" in repr(told)
     assert guessed.test.pvalue == told.test.pvalue
     assert not guessed.test.table.as_typed().sample.has_design
 

@@ -18,6 +18,7 @@ from mcc_stats._utils.errors import TooManyRowsError
 from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.source import Backend, Source
+from mcc_stats.readers.metadata import NOTHING_KNOWN
 from mcc_stats.survey.columns.screening import ENOUGH_VALUES, FEW_LEVELS, names_an_identifier
 from mcc_stats.survey.columns.tools import key_of
 from mcc_stats.survey.values.missing_codes import could_be_code
@@ -187,7 +188,8 @@ def _keep_one_imputation(
         else:
             present = read_column(rows[name]).present()
         # Imputations are of one size, though the data as observed may stand among them as 0.
-        copies = {str(value): size for value, size in present if str(value) not in ("0", "0.0")}
+        coded = source.metadata.get(name, NOTHING_KNOWN).codes.get
+        copies = {str(v): size for v, size in present if str(coded(v, v)) not in ("0", "0.0")}
         if len(copies) < 2 or len(set(copies.values())) > 1 or str(name).lower() == "imp":
             continue
         kept = min(copies, key=level_order)
