@@ -14,24 +14,33 @@ from mcc_stats.clustering.wide import WideModel
 
 # Conventions: transitions are doubtful with fewer matched people than this, or a smaller share.
 FEW_MATCHED, LEAST_KEPT = 100, 0.5
+# A convention: counted shares are doubtful if this share of people are placed by their neighbours.
+MANY_PARTIAL = 0.05
 
 
 def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnostic]:
     """Return what is amiss in one wave."""
     wave, notes = measured.wave, list(measured.wave.notes)
     if wave.lacking:
-        is_counted = method == "counted"
         notes.append(
             Diagnostic(
                 "questions_lacking",
                 f"{wave.name} has no answers to {listed([repr(each) for each in wave.lacking])}.",
-                "Its people are put with those who answered the rest most like them, so its shares "
-                "cannot be compared with those of a whole wave."
-                if is_counted
-                else "They count as unanswered, which widens that wave's intervals.",
+                "They count as unanswered, so that wave's shares rest on less.",
                 "If they were asked under other names, rename the columns.",
-                "warning" if is_counted else "note",
-                tuple(map(str, wave.lacking)),
+                variables=tuple(map(str, wave.lacking)),
+            )
+        )
+    partial = np.average((wave.codes < 0).any(axis=1), weights=wave.mass)
+    if method == "counted" and partial >= MANY_PARTIAL:
+        notes.append(
+            Diagnostic(
+                "placed_by_neighbours",
+                f"{partial:.0%} of the people of {wave.name} lack an answer that the fit knows.",
+                "They are counted with those who answered the rest most like them, which biases "
+                "that wave's shares.",
+                "Compare only waves that have the same questions, or fit on those that all have.",
+                "warning",
             )
         )
     if measured.drifts:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Hashable
 from dataclasses import replace
-from typing import Any
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
@@ -11,6 +10,7 @@ from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.table.routing import Routing
 from mcc_stats.table.table import Table
+from mcc_stats.table.values import unused_label
 
 
 def clusters_of(fit: object, function: str) -> tuple[Clustering, tuple[Diagnostic, ...]]:
@@ -46,7 +46,8 @@ def variables_of(table: Table, columns: Collection[Hashable]) -> list[int]:
 def narrowed(table: Table, kept: list[int], *, with_routing: bool) -> Table:
     """Return a table that encodes rows which have only the variables at the positions `kept`.
 
-    A gap drops no row. Without routing, each column is read by itself, as a spreadsheet can.
+    Every variable gets a last level for gaps, which drop no row, so -1 is an unknown answer.
+    Without routing, each column is read by itself, as a spreadsheet can.
     """
     rules = table.codebook
     rules = replace(
@@ -56,12 +57,21 @@ def narrowed(table: Table, kept: list[int], *, with_routing: bool) -> Table:
         routing=_renumbered(rules.routing, kept) if with_routing else Routing(),
         guesses=False,
     )
-    fields = ("variables", "levels", "ordered", "missing_codes")
-    parts: dict[str, Any] = {
-        name: tuple(getattr(table, name)[at] for at in kept) for name in fields
-    }
+    levels = tuple(
+        table.levels[at]
+        + (unused_label("(missing)", table.levels[at]),) * (table.missing_codes[at] < 0)
+        for at in kept
+    )
     return replace(
-        table, codes=table.codes[:, kept], joins=(), closing={}, _codebook=rules, **parts
+        table,
+        variables=tuple(table.variables[at] for at in kept),
+        levels=levels,
+        codes=table.codes[:, kept],
+        ordered=tuple(table.ordered[at] for at in kept),
+        missing_codes=tuple(len(each) - 1 for each in levels),
+        joins=(),
+        closing={},
+        _codebook=rules,
     )
 
 

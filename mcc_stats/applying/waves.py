@@ -26,6 +26,8 @@ from mcc_stats.table.values import quote_some, read_column
 from mcc_stats.tabulation.design import gather, read_design
 
 ROLES = ("weights", "strata", "psu", "counts")
+# A convention: unknown answers to a question deserve a warning from this share of the rows.
+MANY_UNSEEN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,18 +147,21 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MCCWarning)
         encoded = narrowed(table, kept, with_routing=True).encode(source)
-    notes += [_unseen(name, each.message) for each in caught if each.category is MCCWarning]
+    is_common = (encoded.codes < 0).mean(axis=0).max() >= MANY_UNSEEN
+    notes += [
+        _unseen(name, each.message, is_common) for each in caught if each.category is MCCWarning
+    ]
     codes = np.full((len(encoded.codes), table.n_variables), -1, np.int32)
     codes[:, kept] = encoded.codes
+    codes[codes == table.shape] = -1
 
     roles = {role: finder.one(column) for role, column in given.items()}
-    for role in ROLES:
-        column = getattr(table.codebook.options, role)
-        if role not in roles and column is not None:
-            if finder.called(column):
-                roles[role] = finder.one(column)
-            else:
-                notes.append(_undesigned(name, role, column))
+    fitted = {role: getattr(table.codebook.options, role) for role in ROLES if role not in roles}
+    fitted = {role: column for role, column in fitted.items() if column is not None}
+    roles |= {role: found for role, column in fitted.items() for found in finder.called(column)}
+    # Rows of single people need no counts.
+    if absent := {role: fitted[role] for role in fitted if role not in (*roles, "counts")}:
+        notes.append(_undesigned(name, absent))
     refuse_duplicates(list(roles.values()), source.columns)
     columns = list(dict.fromkeys(roles.values()))
     frame = source.frame(columns) if columns else pd.DataFrame(index=encoded.index)
@@ -218,23 +223,25 @@ def _refuse_repeats(ids: Any, column: Hashable) -> None:
         )
 
 
-def _unseen(wave: Hashable, message: Any) -> Diagnostic:
+def _unseen(wave: Hashable, message: Any, is_common: bool) -> Diagnostic:
     finding, _, advice = str(message).rpartition(". ")
     return Diagnostic(
         "unseen_levels",
         f"In {wave}: {finding}.",
         "They count as unanswered, which biases the shares if they stand for answers of the fit.",
         advice,
-        "warning",
+        "warning" if is_common else "note",
     )
 
 
-def _undesigned(wave: Hashable, role: str, column: Hashable) -> Diagnostic:
+def _undesigned(wave: Hashable, absent: Mapping[str, Hashable]) -> Diagnostic:
     return Diagnostic(
         "design_lacking",
-        f"The fit took its {role} from {column!r}, which {wave} does not have.",
-        f"That wave is counted without {role}.",
-        "If it has them under another name, rename the column, or give " + option(role) + ".",
-        "note" if role == "counts" else "warning",
-        (str(column),),
+        f"{wave} does not have {quote_some(list(absent.values()))}, of the fit's design.",
+        f"That wave is counted without {' or '.join(absent)}.",
+        "If it has such a column under another name, rename it, or give "
+        + option(next(iter(absent)))
+        + ".",
+        "warning",
+        tuple(map(str, absent.values())),
     )

@@ -105,5 +105,5 @@ def test_it_holds_no_respondent_and_no_users_text_in_a_formula(export_fit, tmp_p
     assert not any(text in formulas for text in ("1+1", "odd", "SUM(1)", "Leeds", "tea"))
     rows = list(book["Coefficients"].values)
     np.testing.assert_array_equal(rows[1][4:], tool.intercepts)
-    np.testing.assert_array_equal([row[4:] for row in rows[4:]], tool.coefficients)
+    np.testing.assert_array_equal([row[4:] for row in rows[3:]], tool.coefficients)
     book.close()

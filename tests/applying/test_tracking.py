@@ -171,7 +171,7 @@ def test_the_published_route_counts_labels():
     )
     wilson = scipy.stats.binomtest((after == 0).sum(), 800).proportion_ci(0.9, "wilson")
     np.testing.assert_allclose(tracking.intervals.loc["b", 0], wilson, atol=2e-4)
-    assert codes_of(ms.track(fit, {0: later.drop(columns="Sex")})) == ["questions_lacking"]
+    assert codes_of(ms.track(fit, {0: later.drop(columns="Sex")})) == ["placed_by_neighbours"]
 
 
 def test_the_fitted_export_tracks_as_itself_under_the_fits_weights(export, export_fit):
@@ -220,6 +220,8 @@ def test_waves_that_cannot_be_used(fit):
             ms.track(fit, waves, **options)
     strangers = ms.track(fit, {"a": people, "b": people.assign(id=None, q0="new")}, "id")
     assert codes_of(strangers) == ["unseen_levels", "few_matched"]
+    odd = ms.track(fit, {"a": people.assign(q0=["new", *people["q0"][1:]])}).diagnostics
+    assert [(note.code, note.severity) for note in odd] == [("unseen_levels", "note")]
     assert strangers.transitions.isna().all(axis=None)
     assert "0 people are in both" in strangers.to_html()
 

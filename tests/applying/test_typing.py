@@ -83,6 +83,8 @@ def test_counts_are_people_so_a_full_cell_is_in_every_fold():
     tool = ms.typing_tool(fit, 1)
     seen = (tool.predict(people) == fit.predict(people)).mean()
     assert tool.accuracy.loc[1, "accuracy"] == pytest.approx(seen, abs=0.005)
+    # The fit saw no blank, which is no reason to warn of one.
+    assert tool.predict({tool.questions[0]: [None]}).tolist() == [-1]
 
 
 def test_the_accuracy_is_weighted():

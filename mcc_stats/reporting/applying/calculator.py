@@ -189,11 +189,9 @@ def _write_coefficients(sheet: Sheet, tool: TypingTool) -> _Scorer:
     table, names = tool._table, list(tool.clustering.names)
     sheet.row(["term", "variable", "answer", "is an answer", *names], [HEADER] * (4 + len(names)))
     sheet.sheet.freeze_panes(1, 3)
-    zeros = [0] * len(names)
     rows: list[list[Any]] = [
         ["", "(intercept)", 0, *tool.intercepts.tolist()],
-        ["", "(not recognised)", 0, *zeros],
-        ["", "(no answer)", 0, *zeros],
+        ["", "(not recognised)", 0, *[0] * len(names)],
     ]
     values = iter(tool.coefficients.to_numpy().tolist())
     for position, (variable, levels) in enumerate(zip(table.variables, table.levels, strict=True)):

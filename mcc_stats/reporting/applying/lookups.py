@@ -14,8 +14,8 @@ from mcc_stats.table.values import clean, fold, plain_number
 if TYPE_CHECKING:
     from mcc_stats.table.table import Table
 
-# The terms of the scores are numbered: these three, and then the levels of all the variables.
-INTERCEPT, UNRECOGNISED, NO_ANSWER, FIRST_LEVEL = range(4)
+# The terms of the scores are numbered: these two, and then the levels of all the variables.
+INTERCEPT, UNRECOGNISED, FIRST_LEVEL = range(3)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _lookup(table: Table, position: int, start: int) -> Lookup:
 
     def term(code: int) -> int:
         if code == MISSING:
-            return start + gap if gap >= 0 else NO_ANSWER
+            return start + gap
         return UNRECOGNISED if code == UNSEEN else start + int(code)
 
     def term_of(value: Any) -> int:
