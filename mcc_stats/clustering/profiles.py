@@ -34,23 +34,24 @@ class LevelTally:
 def tally_levels(table: Table, labels: Ints, *, with_profile: bool = False) -> LevelTally:
     """Count the answers in each cluster. A variable that nobody answered is left out."""
     count, group = int(labels.max()) + 1, table.respondents
-    columns: list[tuple[Hashable, tuple[Hashable, ...], Ints, Ints | None]] = [
-        (name, levels[:missing] if table.ignores_missing and missing >= 0 else levels, codes, None)
+    columns: list[tuple[Hashable, tuple[Hashable, ...], Ints, bool]] = [
+        (name, levels[:missing] if table.ignores_missing and missing >= 0 else levels, codes, False)
         for name, levels, missing, codes in zip(
             table.variables, table.levels, table.missing_codes, table.codes.T.copy(), strict=True
         )
     ]
     if with_profile:
-        columns += [(each.name, each.levels, each.codes, group.cells) for each in group.profile]
+        columns += [(each.name, each.levels, each.codes, True) for each in group.profile]
     columns, parts = [column for column in columns if column[1]], []
-    for _, levels, codes, cells in columns:
-        people = table.counts if cells is None else group.people * group.weights
-        owners, size = labels if cells is None else labels[cells], len(levels) + 1
-        # No answer, whether coded -1 or as the last level, lands in a spare last column.
-        slots = owners * size + codes % size
-        parts.append(np.bincount(slots, people, count * size).reshape(count, size)[:, :-1])
+    # The cells, and the profile variables' groups, each with their people and their cluster.
+    units = (table.counts, labels), (group.people * group.weights, labels[group.cells])
+    for _, levels, codes, is_profile in columns:
+        people, owners = units[is_profile]
+        # No answer, whether coded -1 or as the last level, lands in a spare row at either end.
+        tally = np.bincount((codes + 1) * count + owners, people, (len(levels) + 2) * count)
+        parts.append(tally[count:-count])
     return LevelTally(
-        np.hstack(parts),
+        np.ascontiguousarray(np.concatenate(parts).reshape(-1, count).T),
         [len(levels) for _, levels, *_ in columns],
         pd.Series([name for name, levels, *_ in columns for _ in levels], dtype=object),
         pd.Series([level for _, levels, *_ in columns for level in levels], dtype=object),

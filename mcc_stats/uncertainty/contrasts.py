@@ -159,19 +159,31 @@ class Contrasts:
         people = running[:, stops] - running[:, starts]
         inside, outside, _, is_clear = self._compare(people, owners)
         asked = self._bases[:, owners] / self._sizes
+        scores = (inside - outside - STEP_COST * (stops - starts - 1)) * asked
+        is_typical = is_clear & (inside - outside >= TELLING_GAP)
+        shares = np.clip(np.stack([inside, outside, asked], axis=-1), 0, 1)
         levels, found = tally.levels.tolist(), []
-        for here, others, clear, reach in zip(inside, outside, is_clear, asked, strict=True):
-            leads = np.flatnonzero(clear & (here - others >= TELLING_GAP))
-            scores = ((here - others - STEP_COST * (stops - starts - 1)) * reach)[leads]
-            leads = leads[np.argsort(-scores, kind="stable")]
+        for cluster, leads in enumerate(map(np.flatnonzero, is_typical)):
+            leads = leads[np.argsort(-scores[cluster, leads], kind="stable")]
             best = leads[np.sort(np.unique(owners[leads], return_index=True)[1])]
-            shares = np.clip([here[best], others[best], reach[best]], 0, 1).T.tolist()
+            runs = zip(
+                self._candidates.T[best].tolist(), shares[cluster, best].tolist(), strict=True
+            )
             answers = (
-                Typical(self._layout[owners[at]][0], levels[starts[at] : stops[at]], *own)
-                for at, own in zip(best, shares, strict=True)
+                Typical(self._layout[owner][0], levels[start:stop], *own)
+                for (owner, start, stop), own in runs
             )
             found.append({answer.variable: answer for answer in answers})
         return found
+
+    @cached_property
+    def _families(self) -> tuple[dict[Hashable, int], dict[Hashable, int]]:
+        """A number that copies share: for each variable, and for each profile variable."""
+        table = self.table
+        return (
+            {table.variables[at]: family[0] for family in table.answers.members for at in family},
+            {each.name: at for at, each in enumerate(table.respondents.profile)},
+        )
 
     def leading(self, cluster: int, most: int, *, profile: bool = False) -> list[Typical]:
         """Return a cluster's first typical answers, or profile values.
@@ -179,12 +191,7 @@ class Contrasts:
         Copies speak once. An answer that closes the questionnaire does not: those who gave it
         gather in the largest cluster for want of other answers.
         """
-        table = self.table
-        if profile:
-            families = {each.name: at for at, each in enumerate(table.respondents.profile)}
-        else:
-            members = table.answers.members
-            families = {table.variables[at]: family[0] for family in members for at in family}
+        families = self._families[profile]
         chosen: dict[int, Typical] = {}
         for name, answer in self.typical[cluster].items():
             if name in families and len(chosen) < most and not self._closes(answer):

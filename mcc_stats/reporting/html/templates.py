@@ -15,8 +15,9 @@ if TYPE_CHECKING:
 
 def _as_text(value: object) -> object:
     # Markup is the output of our own macros.
-    is_text = isinstance(value, str) and not hasattr(value, "__html__")
-    return wording.printable(str(value)) if is_text else value
+    if not isinstance(value, str) or value.isprintable() or hasattr(value, "__html__"):
+        return value
+    return wording.printable(str(value))
 
 
 @cache
