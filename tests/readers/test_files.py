@@ -274,7 +274,7 @@ def test_value_labels_are_used_and_shared_ones_stay_apart(kind, tmp_path):
     assert table.levels[1] == ("b", "a")
     assert table.as_typed().ordered == (False, kind == "sav")
     assert people(table)["High", "b"] == 3
-    assert codes(table) == {"shared_value_label"}
+    assert codes(table) == {"shared_value_label", "off_scale_answers"}
 
 
 def test_empty_cells_are_missing_and_na_values_adds_more(write):
