@@ -11,7 +11,7 @@ from mcc_stats.survey.columns import screening
 from mcc_stats.survey.columns.numbers import many_numbers
 from mcc_stats.survey.given.following import Listing, cut_texts, level_text, value_text
 from mcc_stats.survey.items import Guess, Item
-from mcc_stats.survey.values import multiselect, scales
+from mcc_stats.survey.values import levels, multiselect, scales
 from mcc_stats.survey.values.missing_codes import could_be_code
 from mcc_stats.survey.values.tick_boxes import as_tick_box
 from mcc_stats.table.answers import Closing, Join
@@ -115,6 +115,8 @@ class Used:
     def _why_nominal(self, is_unknown_scale: bool) -> str:
         if multiselect.notice_multiselect(self.item.column):
             return CHECK + "Its values look like lists of choices. If so, make it multiselect."
+        if levels.notice_similar(self.item.name, self.codings[0].levels):
+            return CHECK + "Some values are written almost alike. One label would merge them."
         if is_unknown_scale:
             return CHECK + (
                 "Other columns share its words, which no list of scales knows. If they are a "
@@ -186,6 +188,8 @@ class Used:
             # Bins that share a label have their people listed once.
             people[code] = 0
         words = {text: at for text, at in coding.spellings.items() if text not in coding.bin_labels}
+        for text, number in coding.numerals.items():
+            found.append(Value(text, text, "answer", None, 0.0, f"Counted above, as {number:g}."))
         return found + self._levels(words)
 
     def _ticks(self) -> list[Value]:

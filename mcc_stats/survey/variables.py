@@ -22,7 +22,7 @@ from mcc_stats.survey.values.tick_boxes import as_tick_box, box_label
 from mcc_stats.table.coding import Coding
 from mcc_stats.table.entries import Entry
 from mcc_stats.table.options import Options
-from mcc_stats.table.ranges import interval_labels, worded_labels
+from mcc_stats.table.ranges import cuts, interval_labels, worded_labels
 from mcc_stats.table.values import Column, quote_some
 
 
@@ -65,13 +65,16 @@ def _binned(
     item: Item, use: Use, listing: Listing, options: Options
 ) -> tuple[Coding, list[Diagnostic]]:
     """Cut a number where the options say, or else a codebook, or else a guess."""
-    name, numbers = item.name, use.numbers or read_numbers(item, options.thousands)
+    name = item.name
     asked = options.bins.get(name) if isinstance(options.bins, Mapping) else options.bins
     is_asked, is_automatic = isinstance(asked, Integral), use.bins == "auto"
+    # Bins at quantiles keep a level for each word, also when a codebook lists their cuts.
+    listed = None if is_asked else listing.edges()
+    loosely = any(starts for _, starts in cuts(listed)) if listed else is_automatic
+    numbers = use.numbers or read_numbers(item, options.thousands, loosely=loosely)
     if not len(numbers.values):
         way_out = "take it out of " + option("bins") if is_asked else "give it another type"
         raise DataError(f"Column {name!r} has no numbers to bin; " + way_out + ".")
-    listed = None if is_asked else listing.edges()
     if listed:
         edges, labels = listed, listing.bin_labels(listed, bins.bin_labels(listed, numbers))
     elif is_automatic:

@@ -41,6 +41,8 @@ class Coding:
     edges, bin_labels, thousands
         For binned numbers: the upper edge of all bins but the last, the names of the bins, and
         the mark that groups thousands.
+    numerals : dict
+        For binned numbers: the number that a text such as "90+" or a code's label stands for.
     separator, choice
         For one choice of a multi-select column: what parts the choices, and this one's spellings.
     brackets : bool
@@ -87,6 +89,7 @@ class Coding:
     off_scale: tuple[int, ...] = ()
     optional: bool = False
     wholes: tuple[str, ...] = ()
+    numerals: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":
@@ -106,6 +109,11 @@ class Coding:
         codes = bins[np.searchsorted(self.edges, numbers)]
         codes[rest] = [self._code(values[at]) for at in rest]
         return codes
+
+    def number(self, value: Any) -> float | None:
+        """Read a cleaned value as a number."""
+        number = read_number(value, self.thousands)
+        return self.numerals.get(value) if number is None else number
 
     def code_rows(self, column: Column) -> Ints:
         """Return the code of each row of a column."""
@@ -146,7 +154,7 @@ class Coding:
             text = YES if picked else NO
         elif self.spellings.get(text) in self.off_scale:
             pass
-        elif self.bin_labels and (number := read_number(value, self.thousands)) is not None:
+        elif self.bin_labels and (number := self.number(value)) is not None:
             text = self.bin_labels[bisect_left(self.edges, number)]
         elif not isinstance(value, str) and NOT_TEXT + text in self.spellings:
             text = NOT_TEXT + text

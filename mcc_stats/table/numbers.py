@@ -11,7 +11,7 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
-from mcc_stats.table.values import read_column
+from mcc_stats.table.values import normalise, read_column
 
 _SPACING = " \xa0\u202f\u2009'\u2019"
 _WRITTEN = {
@@ -31,7 +31,7 @@ def read_number(value: Any, thousands: str) -> float | None:
         number = value
     elif isinstance(value, int | float) and not isinstance(value, bool):
         number = float(str(value))
-    elif isinstance(value, str) and (found := _WRITTEN[thousands].fullmatch(value)):
+    elif isinstance(value, str) and (found := _WRITTEN[thousands].fullmatch(normalise(value))):
         whole = "".join(filter(str.isdigit, found["whole"]))
         number = float(f"{found['sign']}0{whole}.{found['part'] or 0}{found['power'] or ''}")
     return number if math.isfinite(number) else None

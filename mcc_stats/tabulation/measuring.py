@@ -9,7 +9,6 @@ from mcc_stats.survey.columns.numbers import MOST_STEPS
 from mcc_stats.table.cells import add_up, number_cells
 from mcc_stats.table.coding import Coding
 from mcc_stats.table.measurements import Measurement
-from mcc_stats.table.numbers import read_number
 from mcc_stats.table.values import Column
 from mcc_stats.tabulation.rows import Rows
 
@@ -27,7 +26,7 @@ def measure(
         if not (coding.bin_labels or (coding.ordered and steps > MOST_STEPS)):
             continue
         column = columns[coding.column]
-        numbers = np.array([read_number(value, coding.thousands) for value in column.values], float)
+        numbers = np.array([coding.number(value) for value in column.values], float)
         codes = coding.code(column.values)
         is_answer = (codes >= 0) & (codes < steps)
         if not coding.bin_labels and np.isnan(numbers[is_answer]).any():

@@ -7,6 +7,7 @@ import duckdb
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
@@ -197,3 +198,15 @@ def test_groups_that_differ_in_shape_are_found_along_a_shared_size():
     shapes = np.outer(2 * truth - 1, [1, 1, 1, -1, -1, -1])
     values = 0.6 * shapes + rng.normal(size=(400, 1)) + rng.normal(0, 0.5, (400, 6))
     assert adjusted_rand_score(truth, ms.cluster(pd.DataFrame(values)).labels) > 0.8
+
+
+def test_the_labelled_ends_of_a_slider_are_numbers(tmp_path):
+    values = np.where(np.arange(N) < 20, 998, NUMBERS["a slider"])
+    labels = {"x": {0: "Cold", 100: "Warm", 998: "Nie wiem"}}
+    pyreadstat.write_sav(PAIR.assign(x=values), tmp_path / "a.sav", variable_value_labels=labels)
+    table, plain = ms.tabulate(tmp_path / "a.sav"), ms.tabulate(PAIR.assign(x=values)[20:])
+    assert table.levels[2] == (*plain.levels[2], "Nie wiem")
+    assert table.margins[2][:-1].tolist() == plain.margins[2].tolist()
+    assert table.measurements[0].values[[0, -1]].tolist() == [0, 100]
+    topped = beside([f"{age}+" if age == 80 else age for age in np.minimum(AGES, 80)])
+    assert topped.margins[2].tolist() == beside(np.minimum(AGES, 80)).margins[2].tolist()

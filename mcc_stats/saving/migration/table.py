@@ -32,7 +32,14 @@ def upgraded_table(table: State) -> State:
         "value_labels": {},
         "aliases": [],
     }
-    added = {"label": "", "battery": "", "off_scale": [], "optional": False, "wholes": []}
+    added = {
+        "label": "",
+        "battery": "",
+        "off_scale": [],
+        "optional": False,
+        "wholes": [],
+        "numerals": {},
+    }
     new["options"] = options | {"id": None, "row_filters": []}
     new["codings"] = [plain | each | added for each in old["codings"]]
     new["joins"] = [each | {"foretold": _FORETOLD} for each in new["joins"]]

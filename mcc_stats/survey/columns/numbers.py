@@ -13,11 +13,14 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.errors import DataError
 from mcc_stats.survey.columns.screening import FEW_CODES, names_an_identifier
 from mcc_stats.survey.items import Guess, Item
+from mcc_stats.survey.values.scales import is_off_scale
 from mcc_stats.survey.values.vocabulary import name_words
 from mcc_stats.table.numbers import find_thousands, read_number
 
 # Up to this many values are the steps of a scale. Of more, this share must be numbers.
 MOST_STEPS, MOSTLY = 12, 0.8
+# A number in words may lie this share of the range beyond the bare numbers.
+REACH = 0.25
 # Neighbouring codes differ in frequency by this many times what chance would give, and by half.
 JAGGED = 4
 # Codes use under a tenth of their range, though this many people share each.
@@ -57,6 +60,7 @@ class Numbers:
     people: Floats
     words: list[str]
     thousands: str
+    numerals: dict[str, float]
 
     @property
     def are_whole(self) -> bool:
@@ -64,19 +68,40 @@ class Numbers:
         return not (self.values % 1).any()
 
 
-def read_numbers(item: Item, thousands: str | None) -> Numbers:
-    """Read a column's numbers. Those that are marked off the scale count as words."""
+def read_numbers(item: Item, thousands: str | None, *, loosely: bool = True) -> Numbers:
+    """Read a column's numbers. Those that are marked off the scale count as words.
+
+    Read `loosely`, "90+" is a number, and so is the label at the end of a file's slider.
+    """
     column = item.column
     thousands = thousands or find_thousands(column.values, column.name)
     present = column.present()
     read = np.array([read_number(value, thousands) for value, _ in present], float)
+    bare, numerals = read[~np.isnan(read)], {}
+    # A word whose number lies far outside the others is a code.
+    slack = REACH * np.ptp(bare) if len(bare) else 0
+    low, high = (bare.min() - slack, bare.max() + slack) if len(bare) else (-np.inf, np.inf)
+    for at in np.flatnonzero(np.isnan(read)) if loosely else ():
+        number = _numeral(text := present[at][0], item, thousands)
+        if number is not None and low <= number <= high:
+            read[at] = numerals[text] = number
     if item.off_scale:
         read[[str(value) in item.off_scale for value, _ in present]] = np.nan
     known = ~np.isnan(read)
     values, same = np.unique(read[known], return_inverse=True)
     people = np.bincount(same, np.array([count for _, count in present])[known]).astype(float)
     words = sorted({str(present[at][0]) for at in np.flatnonzero(~known)})
-    return Numbers(values, people, words, thousands)
+    return Numbers(values, people, words, thousands, numerals)
+
+
+def _numeral(text: object, item: Item, thousands: str) -> float | None:
+    """Return a label's code, or the one number in a text."""
+    if not isinstance(text, str) or text in item.off_scale or is_off_scale(text):
+        return None
+    if text in item.codes:
+        return read_number(item.codes[text], thousands)
+    found = re.findall(r"(?:(?<!\w)-)?\d(?:[\d.,]*\d)?", text)
+    return read_number(found[0], thousands) if len(found) == 1 else None
 
 
 def many_numbers(item: Item, thousands: str | None) -> Numbers | None:
@@ -91,7 +116,8 @@ def many_numbers(item: Item, thousands: str | None) -> Numbers | None:
     except DataError:
         return None
     size = len(numbers.values)
-    return numbers if size > MOST_STEPS and size >= MOSTLY * (size + len(numbers.words)) else None
+    is_bare = 2 * len(numbers.numerals) < size and size >= MOSTLY * (size + len(numbers.words))
+    return numbers if size > MOST_STEPS and is_bare else None
 
 
 def objection(name: Hashable, numbers: Numbers) -> Guess | None:

@@ -90,6 +90,7 @@ def binned(
         edges=tuple(edges),
         bin_labels=tuple(labels),
         thousands=numbers.thousands,
+        numerals=numbers.numerals,
     )
 
 

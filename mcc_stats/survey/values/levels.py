@@ -19,6 +19,8 @@ from mcc_stats.table.values import (
     unused_label,
 )
 
+_PLAIN_MARKS = {0x2018: "'", 0x2019: "'", 0x201C: '"', 0x201D: '"', 0x2013: "-", 0x2014: "-"}
+
 
 def learn_levels(
     name: Hashable, present: Sequence[tuple[Any, float]], *, ordered: bool, merge: bool
@@ -90,10 +92,10 @@ def pool_levels(coding: Coding, column: Column, below: int) -> tuple[Coding, lis
 
 
 def notice_similar(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:
-    """Report levels that differ only in inner spaces, a full stop or a closing ``.0``."""
+    """Report levels that differ only in inner spaces, curly marks, a full stop or a ``.0``."""
     groups: dict[str, list[Any]] = {}
     for level in levels:
-        key = " ".join(str(level).split()).removesuffix(".0").rstrip(".")
+        key = " ".join(str(level).translate(_PLAIN_MARKS).split()).removesuffix(".0").rstrip(".")
         groups.setdefault(key, []).append(level)
     alike = [level for group in groups.values() if len(set(map(str, group))) > 1 for level in group]
     if not alike:
@@ -102,7 +104,7 @@ def notice_similar(name: Hashable, levels: Sequence[Any]) -> list[Diagnostic]:
         "similar_levels",
         f"In {name!r}, some levels are written almost alike: {quote_some(alike, 6)}.",
         "They were kept apart, as typed.",
-        "If they are the same answer, correct them in the data.",
+        "If they are the same answer, give them one label in the codebook.",
         variables=(str(name),),
     )
     return [note]
