@@ -45,7 +45,7 @@ def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnos
         )
     if measured.drifts:
         notes.append(_notice_drift(fit, measured))
-    if measured.drifts and not measured.is_mended:
+    if not measured.is_comparable:
         notes.append(
             Diagnostic(
                 "segments_changed",
@@ -70,7 +70,7 @@ def _notice_drift(fit: Clustering, measured: Measured) -> Diagnostic:
         "question_drifted",
         f"In {measured.wave.name}, the clusters no longer answer "
         f"{listed([repr(name) for name in names], 8)}{more} as they did in the fit. In "
-        f"{fit.names[first.cluster]}, the share giving {level!r} to {variable!r} went from "
+        f"{fit.names[first.cluster]}, the share who gave {level!r} to {variable!r} went from "
         f"{first.before:.0%} to {first.after:.0%}.",
         "A change in a question or its meaning would pass for a change in the clusters' sizes."
         + " Such questions count as unanswered in that wave." * measured.is_mended,

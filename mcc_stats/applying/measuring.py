@@ -42,6 +42,11 @@ class Measured:
     drifts: tuple[Drift, ...] = ()
     is_mended: bool = False
 
+    @property
+    def is_comparable(self) -> bool:
+        """Whether the shares are still those of the fit's clusters."""
+        return self.is_mended or not self.drifts
+
 
 class Gauge(ABC):
     """A way to measure a fit's clusters in other samples."""

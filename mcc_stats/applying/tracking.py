@@ -41,7 +41,7 @@ class Tracking(Displayed):
     changes : DataFrame
         By ``wave`` and ``cluster``: the ``change`` since the ``previous`` wave, its 90% interval
         from ``low`` to ``high``, and its two-sided ``pvalue``. It is ``clear`` if that is at most
-        0.05 divided by the number of clusters.
+        0.05 divided by the number of clusters, and the two waves can be compared.
     transitions : DataFrame
         ``transitions.loc[wave]`` is clusters by clusters: where each one's people are in the next
         wave. Rows sum to 1. It has no rows without `id`.
@@ -223,6 +223,7 @@ def _changes(table: Table, before: _Estimate, after: _Estimate) -> pd.DataFrame:
     pvalues = 2 * scipy.special.stdtr(degrees, -np.abs(change) / errors)
     low, high = np.clip([change - reach, change + reach], -1, 1)
     previous, is_clear = [old.wave.name] * len(change), pvalues <= ALPHA / len(change)
+    is_clear &= old.is_comparable and new.is_comparable
     return pd.DataFrame(dict(enumerate([previous, change, low, high, pvalues, is_clear])))
 
 

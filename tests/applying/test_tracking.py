@@ -142,6 +142,7 @@ def test_a_wave_in_which_everything_drifted_is_not_compared(fit):
     later[[f"q{at}" for at in range(5)]] = np.random.default_rng(0).choice([*"abc"], (1000, 5))
     tracking = ms.track(fit, {0: wave(BEFORE, 1000, 7), 1: later})
     assert codes_of(tracking) == ["question_drifted", "segments_changed"]
+    assert not tracking.changes["clear"].any()
     assert "cannot be compared" in repr(tracking).splitlines()[0]
 
 

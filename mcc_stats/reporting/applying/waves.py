@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from mcc_stats.reporting import wording
@@ -38,15 +39,15 @@ def _answer(tracking: Tracking) -> tuple[str, str]:
     changes = tracking.changes.iloc[-len(names) :].droplevel("wave")
     clear = changes[changes["clear"]]["change"].sort_values(key=abs, ascending=False)
     if any(note.code == "segments_changed" for note in tracking.diagnostics):
-        return "These waves cannot be compared", (
-            "People answer too many questions differently for these to be the same segments. The "
-            "figures below are for checking only."
+        return "Some of these waves cannot be compared", (
+            "In at least one wave, people answer too many questions differently for these to be the "
+            "same segments. Its figures are for checking only."
         )
     if clear.empty:
-        reach = ((changes["high"] - changes["low"]) / 2).max()
+        largest = changes["change"].abs().idxmax()
         return f"No clear change from {before} to {last}", (
-            "No segment's share changed by more than chance would explain. The margin of error of "
-            f"a change is up to {100 * reach:.1f} points, so smaller ones could be missed."
+            f"The largest change, {100 * changes.loc[largest, 'change']:+z.1f} points in "
+            f"{names[largest]}, could be chance. Real changes of that size cannot be ruled out."
         )
     moves = [
         f"{names[at]} {'grew' if change > 0 else 'shrank'} from {percent(shares.iloc[-2, at])} to "
@@ -105,7 +106,6 @@ def _changes(tracking: Tracking) -> list[Section]:
     names = tracking.clustering.names
     rows = [
         [
-            f"{name(row.previous)} to {name(row.Index[0])}",
             names[row.Index[1]],
             *(Figure(100 * value, 1) for value in (row.change, row.low, row.high)),
             wording.pvalue(row.pvalue),
@@ -113,13 +113,19 @@ def _changes(tracking: Tracking) -> list[Section]:
         ]
         for row in tracking.changes.itertuples()
     ]
-    header = ["Waves", "Segment", "Points", "90% from", "to", "Test", "Finding"]
+    grids: list[Block] = [
+        Grid(
+            [f"{name(before)} to {name(after)}", "Points", "90% from", "to", "Test", "Finding"],
+            rows[at * len(names) : (at + 1) * len(names)],
+        )
+        for at, (before, after) in enumerate(pairwise(tracking.shares.index))
+    ]
     key = Aside(
         "Changes are in percentage points, among all who answered in each wave. "
         "Every segment is tested, so a change is called clear only if its "
         f"p-value is at most 0.05 divided by {len(names)}."
     )
-    return [Section("What changed", [Grid(header, rows, 2), key], "Changes")] if rows else []
+    return [Section("What changed", [*grids, key], "Changes")] if rows else []
 
 
 def _moves(tracking: Tracking) -> list[Section]:
@@ -173,7 +179,7 @@ def write_tracking(tracking: Tracking, path: str | os.PathLike[str]) -> None:
     """Write the summary, the shares with a chart, the transitions and the diagnostics."""
     names, count = tracking.clustering.names, len(tracking.shares)
     with new_workbook(path) as book:
-        summary = Sheet(book, "Summary", [24, 28, 14, 14, 12, 14, 12])
+        summary = Sheet(book, "Summary", [32, 28, 14, 14, 14, 14])
         summary.banner(tracking_banner(tracking))
         summary.sections([*_changes(tracking), _shares(tracking), _method(tracking)])
 
