@@ -245,14 +245,12 @@ def count_extra_rows(names: Row, rows: Sequence[Row], body: Body) -> int:
         words, votes = filled(row), body.votes(row, own=1)
         varied = len(set(words)) == len(words)
         wordy = 2 * sum(len(text.split()) > 2 for text in words) >= len(words)
-        if any(votes) or not (
-            _has_subheadings(row)
-            or _describes(names, row, votes, fewest_questions=1)
-            or (
-                not any(map(_is_number, words))
-                and (_is_units(row, body) or (varied and len(votes) >= 2 and tidy >= 3 - wordy))
-            )
-        ):
+        is_rule = set("".join(words)) == {"-"}
+        is_odd = not any(map(_is_number, words)) and (
+            is_rule or _is_units(row, body) or (varied and len(votes) >= 2 and tidy >= 3 - wordy)
+        )
+        is_stranger = not any(votes) and (is_odd or _has_subheadings(row))
+        if not (is_stranger or _describes(names, row, votes, fewest_questions=1)):
             return at
     return max(0, min(3, len(rows) - 1))
 
@@ -260,17 +258,23 @@ def count_extra_rows(names: Row, rows: Sequence[Row], body: Body) -> int:
 def _describes(names: Row, row: Row, votes: list[bool], *, fewest_questions: int) -> bool:
     """Say whether a row plainly describes its columns: it asks, or spells out their names."""
     words = filled(row)
-    if not votes or any(votes):
+    if not votes or _is_familiar(votes):
         return False
     echoes = sum(
         _letters(name) == _letters(text) != "" for name, text in zip(names, row, strict=False)
     )
-    if echoes >= 2:
+    questions = sum(map(_is_question, words))
+    if echoes >= 2 or questions >= MANY_STRANGERS:
         return True
-    return not any(map(_is_number, words)) and (
-        sum(map(_is_question, words)) >= max(fewest_questions, len(votes) / 2)
+    return not (any(votes) or any(map(_is_number, words))) and (
+        questions >= max(fewest_questions, len(votes) / 2)
         or (len(votes) >= MANY_STRANGERS and 2 * len(set(words)) > len(words))
     )
+
+
+def _is_familiar(votes: list[bool]) -> bool:
+    """Say whether more fields are like their columns than a few added columns would explain."""
+    return 4 * sum(votes) > len(votes)
 
 
 def _letters(text: Any) -> str:
@@ -293,7 +297,7 @@ def count_extra_frame_rows(frame: pd.DataFrame) -> int:
         return marked
     if _frame_names_items(frame, top[0]):
         return 1
-    if any(Body(_sample_of(frame.iloc[:GLANCE_ROWS])).votes(top[0], own=1)):
+    if _is_familiar(Body(_sample_of(frame.iloc[:GLANCE_ROWS])).votes(top[0], own=1)):
         return 0
     votes = Body(_sample_of(frame)).votes(top[0], own=1)
     return int(_describes(frame_names(frame), top[0], votes, fewest_questions=2))

@@ -132,6 +132,7 @@ FORMS = {
     "joined files": (text([NAMES, *ROWS[:20], NAMES, *ROWS[20:]]), {}),
     "question text": (text([NAMES, QUESTIONS, *ROWS]), {}),
     "plain labels": (text([NAMES, ["Country of birth", "Beverage", "Kind"], *ROWS]), {}),
+    "a rule": (text([NAMES, ["-", "--", "-"], *ROWS]), {}),
     "import ids": (text([NAMES, QUESTIONS, IMPORT_IDS, *ROWS]), {}),
     "subheadings": (text([NAMES, ["Response"] * 3, *ROWS]), {}),
     "stated header rows": (text([NAMES, ROWS[0], *ROWS]), {"header_rows": 2}),

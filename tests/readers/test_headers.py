@@ -137,7 +137,7 @@ def test_a_row_of_questions_without_import_ids_is_nobody():
     frame = pd.read_excel(path, engine="calamine")
     alike = frame.copy()
     alike.iloc[0, 7:] = "Your drink"
-    for data in path, frame, stream(frame.to_csv(index=False)), alike:
+    for data in path, frame, stream(frame.to_csv(index=False)), alike, frame.assign(wave=1):
         assert ms.tabulate(data).total == 150
     assert ms.tabulate(path).variable_labels["Q1"] == "What do you drink at dawn?"
 
