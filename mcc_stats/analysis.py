@@ -140,15 +140,21 @@ def decide(test: Clusterability, fit: Clustering, spread: Stability) -> tuple[st
         )
     if fit.n_clusters == 1:
         return "associated_only", "The variables are associated, but they form a single cluster."
-    stable = int((spread.clusters["jaccard"] >= STABLE_JACCARD).sum())
+    if not spread._is_measured:
+        return "associated_only", (
+            f"The variables are associated, but it could not be measured whether the "
+            f"{fit.n_clusters} clusters would come back in another sample."
+        )
+    stable = int((spread._holding >= STABLE_JACCARD).sum())
+    across = "refits on halves of the people" if spread._is_replicated else f"{spread.kind} draws"
     if stable < 2 or 1 - spread.n_clusters_drawn.get(1, 0.0) < SPLIT_PROBABILITY:
         return "associated_only", (
             f"The variables are associated, but the split into {fit.n_clusters} clusters does "
-            f"not hold across {spread.kind} draws."
+            f"not hold across {across}."
         )
     return "clusterable", (
         f"The variables are associated, and {stable} of the {fit.n_clusters} clusters hold "
-        f"across {spread.kind} draws."
+        f"across {across}."
     )
 
 
@@ -207,7 +213,7 @@ def analyze(
     if draws != "auto":
         draws = check_integer("draws", draws, 1, MAX_DRAWS)
     seed = as_seed(rng)
-    table = table_for(data, min_overlap, table_options)
+    table = table_for(data, min_overlap, engine, table_options)
     count_draws(draws, table.n_cells)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
     test_it = partial(clusterability, table, method=method, alpha=alpha, rng=seed)

@@ -41,3 +41,20 @@ def blocks(total: int, size: int) -> list[slice]:
     """Cut `range(total)` into consecutive slices of at most `size`."""
     size = max(1, size)
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def thin(counts: Floats, most: int, order: Ints | None = None) -> tuple[Ints, Floats]:
+    """Pick at most `most` cells, in proportion to their people, and say what each stands for.
+
+    The pick is systematic along `order`, or along a fixed shuffle: it is the same on every run.
+    """
+    if order is None:
+        order = np.arange(len(counts))
+        order = order if len(counts) <= most else np.random.default_rng(0).permutation(order)
+    if len(counts) <= most:
+        return order, counts[order]
+    step = counts.sum() / most
+    hits = np.searchsorted(np.cumsum(counts[order]), (np.arange(most) + 0.5) * step)
+    places, times = np.unique(hits, return_counts=True)
+    # Never claim more people than the cells hold: that would overstate the evidence.
+    return order[places], times * min(step, counts[order[places]].sum() / most)

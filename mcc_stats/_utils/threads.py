@@ -1,66 +1,89 @@
 """Threads that cannot change a result."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# The interpreter's lock leaves little for more threads to gain.
-MOST_THREADS = 4
 
-_lock, _limits = threading.Lock(), list[Any]()
+_lock, _restore = threading.Lock(), ExitStack()
 _worker = threading.local()
+# For each caller inside `one_blas_thread`, the threads that the user allowed before the first.
+_allowed: list[int] = []
 
 
-@cache
-def _thread_pools() -> Any:
+@lru_cache(1)
+def _pools_among(_n_modules: int) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
 
 
-@cache
+def _thread_pools() -> Any:
+    """Return the BLAS libraries. They are looked for again after any import, which may load one."""
+    return _pools_among(len(sys.modules))
+
+
 def _thread_count() -> int:
-    """Return the threads that BLAS was given, so that the usual limits hold for ours too."""
-    given = max((pool["num_threads"] for pool in _thread_pools().info()), default=os.cpu_count())
-    return min(given or 1, MOST_THREADS)
+    """Return the fewest threads that BLAS or numba was given, so their limits hold for ours."""
+    given = [pool["num_threads"] for pool in _thread_pools().info()] or [os.cpu_count() or 1]
+    own = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(min(*given, int(own) if own.isdecimal() else given[0]), 1)
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Fix the order of floating-point sums. The limit lasts until the last thread has left."""
+def one_blas_thread() -> Iterator[int]:
+    """Fix the order of floating-point sums, until the last thread has left; yield the threads."""
     with _lock:
-        _thread_count()  # Read before the first limit hides it.
-        _limits.append(None if _limits else _thread_pools().limit(limits=1))
+        _allowed.append(allowed := _allowed[0] if _allowed else _thread_count())
+        if any(pool["num_threads"] > 1 for pool in _thread_pools().info()):
+            _restore.enter_context(_thread_pools().limit(limits=1))
     try:
-        yield
+        yield allowed
     finally:
         with _lock:
-            if (first := _limits.pop()) is not None:
-                first.restore_original_limits()
+            _allowed.pop()
+            if not _allowed:
+                _restore.close()
 
 
-def _start_worker() -> None:
-    _worker.is_busy = True
+def _start_worker(abandoned: threading.Event) -> None:
+    _worker.abandoned = abandoned
     # Some builds of BLAS keep a limit for each thread.
     _thread_pools().limit(limits=1)
 
 
+def check_wanted() -> None:
+    """End a worker's long task once its caller has failed or been interrupted."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError
+
+
 def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Return ``work(item)`` for each item, in order. Each is computed as it would be alone."""
-    with one_blas_thread():
-        if len(items) < 2 or _thread_count() < 2 or getattr(_worker, "is_busy", False):
+    if hasattr(_worker, "abandoned"):
+        return [work(item) for item in items]
+    with one_blas_thread() as threads:
+        if len(items) < 2 or threads < 2:
             return [work(item) for item in items]
-        pool = ThreadPoolExecutor(_thread_count(), initializer=_start_worker)
+        abandoned = threading.Event()
+        pool = ThreadPoolExecutor(threads, initializer=_start_worker, initargs=(abandoned,))
         try:
             return list(pool.map(work, items))
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(*tasks: Callable[[], Any]) -> list[Any]:
+    """Return what each of the tasks does."""
+    return in_parallel(lambda task: task(), tasks)
 
 
 def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
@@ -70,7 +93,7 @@ def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
     def run() -> None:
         try:
             with one_blas_thread():
-                _start_worker()
+                _start_worker(threading.Event())
                 result = work()
         except Exception as error:
             future.set_exception(error)
@@ -79,8 +102,8 @@ def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
 
     # A daemon, so that Ctrl-C need not wait for it.
     thread = threading.Thread(target=run, daemon=True)
-    with one_blas_thread():
+    with one_blas_thread() as threads:
         thread.start()
-        if _thread_count() < 2:
+        if threads < 2:
             thread.join()
     return future.result

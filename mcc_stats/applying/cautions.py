@@ -10,7 +10,7 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.applying.drift import Drift
 from mcc_stats.applying.measuring import Measured
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.clustering.wide import WideModel
+from mcc_stats.clustering.wide.model import WideModel
 
 # Conventions: transitions are doubtful with fewer matched people than this, or a smaller share.
 FEW_MATCHED, LEAST_KEPT = 100, 0.5

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats.latent.mixture import Mixture
-from mcc_stats.latent.sample import Levels, indicator_of, thin
+from mcc_stats._utils.arrays import Floats, Ints, blocks, thin
+from mcc_stats._utils.onehot import indicator_of
+from mcc_stats.latent.components import Components
+from mcc_stats.latent.sample import Levels
 
 # Pseudo-counts in each class's answers to each variable, which stand for the fit's own prior.
 PRIOR_PEOPLE = 4.0
@@ -26,7 +27,7 @@ class Linearised:
     """
 
     def __init__(
-        self, mixture: Mixture, levels: Levels, codes: Ints, shares: Floats | None = None
+        self, mixture: Components, levels: Levels, codes: Ints, shares: Floats | None = None
     ) -> None:
         self.levels, self.n_nodes = levels, mixture.n_nodes
         self.indicator = indicator_of(codes, levels.shape)
@@ -66,7 +67,7 @@ class Linearised:
         )
 
 
-def shares_of(mixture: Mixture) -> Floats:
+def shares_of(mixture: Components) -> Floats:
     """Return the shares of a mixture's classes."""
     shares = np.exp(mixture.log_shares.astype(float)).reshape(-1, mixture.n_nodes).sum(axis=1)
     return shares / shares.sum()
@@ -80,7 +81,7 @@ def _product(values: Floats, matrix: Floats) -> Floats:
 class FitError:
     """The `mixture` that was fitted to `counts` people with these `codes`."""
 
-    mixture: Mixture
+    mixture: Components
     levels: Levels
     codes: Ints
     counts: Floats

@@ -12,8 +12,8 @@ from mcc_stats.applying.fitted import variables_of
 from mcc_stats.applying.shares import Shares, likeliest_shares, posterior_of
 from mcc_stats.applying.waves import Wave
 from mcc_stats.clustering.model import Model
-from mcc_stats.clustering.wide import WideModel
-from mcc_stats.latent.mixture import Mixture
+from mcc_stats.clustering.wide.model import WideModel
+from mcc_stats.latent.components import Components
 
 # A convention: drifted questions are set aside only while at least this share of them are sound.
 LEAST_SOUND = 2 / 3
@@ -99,7 +99,7 @@ class _Latent(Gauge):
 
     name = "latent"
 
-    def __init__(self, model: WideModel, mixture: Mixture) -> None:
+    def __init__(self, model: WideModel, mixture: Components) -> None:
         self.model, self.mixture, self.prior = model, mixture, shares_of(mixture)
         responses = model.responses
         self.levels = responses.levels

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints
-from mcc_stats.latent.sample import indicator_of
+from mcc_stats._utils.onehot import indicator_of
 
 # Pseudo-counts that pull each cluster's answers towards everyone's, so that none has odds of 0.
 PRIOR_PEOPLE = 2.0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints, thin
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError, check_integer
@@ -22,7 +22,6 @@ from mcc_stats.applying.fitted import clusters_of, narrowed, variables_of
 from mcc_stats.applying.selection import Candidates, Rules, add_questions, softmax
 from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.latent.sample import thin
 from mcc_stats.table.options import ColumnFinder, as_list
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import quote_some

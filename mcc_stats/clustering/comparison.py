@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from mcc_stats._utils.arrays import Seed, as_generator
 from mcc_stats._utils.errors import check_integer
@@ -13,8 +12,8 @@ from mcc_stats._utils.progress import progress
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.fitting import cluster
 from mcc_stats.clustering.gradients import Structure, responses_of
-from mcc_stats.clustering.wide import structure_of
-from mcc_stats.latent.sample import Sample
+from mcc_stats.clustering.solutions import criteria_of
+from mcc_stats.clustering.wide.model import structure_of
 from mcc_stats.latent.textbook import fit_by_likelihood
 from mcc_stats.tabulation.build import tabulate
 
@@ -107,26 +106,12 @@ def compare_classes(
     starts, generator = check_integer("starts", starts, 1), as_generator(rng)
     table = tabulate(data, **table_options)
     ignores = table.ignores_missing or table.codebook.options.missing == "auto"
-    responses = responses_of(replace(table, joins=(), ignores_missing=ignores))
-    sample = Sample(responses.codes, responses.counts, responses.levels, exact=True)
-    independent = sample.by_level(sample.counts) @ np.log(sample.levels.margins)
-    rows = []
+    sample, rows = responses_of(replace(table, joins=(), ignores_missing=ignores)), []
     with one_blas_thread(), progress("Fitting latent classes", max_classes) as advance:
-        for mixture, converged in fit_by_likelihood(sample, max_classes, starts, generator):
-            memberships, fit = mixture.assign(sample.indicator)
-            count, log_likelihood = len(memberships), independent + sample.counts @ fit
-            parameters = count * int((sample.levels.shape - 1).sum() + 1) - 1
-            doubt = scipy.special.entr(memberships).sum(axis=0) @ sample.counts / sample.people
+        for model, converged in fit_by_likelihood(sample, max_classes, starts, generator):
+            smallest = np.exp(model.log_shares.min())
             rows.append(
-                {
-                    "log_likelihood": log_likelihood,
-                    "parameters": parameters,
-                    "aic": 2 * parameters - 2 * log_likelihood,
-                    "bic": parameters * np.log(sample.people) - 2 * log_likelihood,
-                    "entropy": 1 - doubt / np.log(count) if count > 1 else np.nan,
-                    "smallest_share": np.exp(mixture.log_shares.min()),
-                    "converged": converged,
-                }
+                criteria_of(model, sample) | {"smallest_share": smallest, "converged": converged}
             )
             advance()
     return pd.DataFrame(rows, pd.RangeIndex(1, max_classes + 1, name="n_classes"))

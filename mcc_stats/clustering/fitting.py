@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from mcc_stats._utils.arrays import Seed, as_generator
+from mcc_stats._utils.arrays import Seed, as_generator, as_seed
 from mcc_stats._utils.errors import DataError, check_choice, check_integer
 from mcc_stats._utils.phrases import option
 from mcc_stats.clustering.published import fit_published
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route, pick_route
-from mcc_stats.clustering.wide import fit_wide
+from mcc_stats.clustering.wide.model import fit_wide
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.estimators.registry import estimator_name, fit_estimator, resolve_estimator
 from mcc_stats.table.table import Table
@@ -55,7 +55,7 @@ def cluster(
         On the wide route, whether to reassign cells at the borders, and whether to merge the
         basins down to the chosen K.
     rng : int or Generator
-        The seed of an estimator that samples.
+        The seed of the halves, and of an estimator that samples.
 
     Returns
     -------
@@ -65,7 +65,8 @@ def cluster(
     -----
     A cell's density is its contribution to the association among the variables. On the published
     route each cell points to a denser neighbour, and each tree is a cluster. On the wide route the
-    forest gives the start and the modes, and latent classes, fitted by EM, give the borders.
+    forest gives the start and the modes, and latent classes, fitted by EM, give the borders. Their
+    number is the one that comes back best in refits on disjoint halves of the people.
 
     References
     ----------
@@ -84,7 +85,7 @@ def cluster(
     generator = as_generator(rng)
     automatic = isinstance(estimator, str) and estimator == "auto"
     chosen = None if automatic else resolve_estimator(estimator)
-    table = table_for(data, min_overlap, table_options)
+    table = table_for(data, min_overlap, engine, table_options)
     if min_overlap == "auto":
         name, reason = pick_route(table)
         # A constant column is shared by every pair of cells, so it must not count as overlap.
@@ -104,7 +105,9 @@ def cluster(
                 + " as well."
             )
         estimate = None if chosen is None else fit_estimator(chosen, table, generator)
-        return Clustering(*fit_wide(table, chosen, estimate, reason, bool(refine), bool(merge)))
+        return Clustering(
+            *fit_wide(table, chosen, estimate, reason, bool(refine), bool(merge), as_seed(rng))
+        )
     chosen = resolve_estimator(default) if chosen is None else chosen
     estimate = fit_estimator(chosen, table, generator)
     return Clustering(
@@ -113,10 +116,14 @@ def cluster(
     )
 
 
-def table_for(data: Any, min_overlap: int | str, table_options: dict[str, Any]) -> Table:
+def table_for(
+    data: Any, min_overlap: int | str, engine: str, table_options: dict[str, Any]
+) -> Table:
     """Return the table to fit. An integer `min_overlap` pins a result, so nothing is detected."""
     if min_overlap == "auto":
-        return tabulate(data, **table_options)
+        # Binned numbers take the wide route, which has no other engine.
+        is_published = engine == "edmonds" and not isinstance(data, Table)
+        return tabulate(data, **({"bins": None} if is_published else {}) | table_options)
     table = tabulate_as_typed(data, **table_options)
     if table.answers.has_gaps:
         raise DataError(

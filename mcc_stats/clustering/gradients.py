@@ -14,21 +14,21 @@ from mcc_stats._utils.display import Displayed
 from mcc_stats.latent.axes import positions_of, shown_axes
 from mcc_stats.latent.findings import Findings, Trial
 from mcc_stats.latent.likelihood import Parameters
-from mcc_stats.latent.sample import Levels, Responses
+from mcc_stats.latent.sample import Levels, Sample, sample_of
 from mcc_stats.table.answers import answers_of
 from mcc_stats.table.table import Table
 
-_KNOWN: "WeakKeyDictionary[Table, Responses]" = WeakKeyDictionary()
+_KNOWN: "WeakKeyDictionary[Table, Sample]" = WeakKeyDictionary()
 
 
-def responses_of(table: Table) -> Responses:
+def responses_of(table: Table) -> Sample:
     """Return a table's answers, with its people counted at the effective sample size."""
     if table in _KNOWN:
         return _KNOWN[table]
     answers, counts = table.answers, table.counts
     if table.respondents.has_design:
         counts = counts * (table.effective_size / table.total)
-    responses = Responses(answers.codes, counts, answers.shape, answers.ordered)
+    responses = sample_of(answers.codes, counts, answers.shape, answers.ordered)
     return _KNOWN.setdefault(table, responses)
 
 

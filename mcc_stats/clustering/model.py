@@ -17,7 +17,7 @@ from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.estimators.registry import fit_estimator
 from mcc_stats.forest.ascent import modes_of, shared_levels
 from mcc_stats.forest.density import cell_density, log_independent
-from mcc_stats.latent.mixture import Mixture
+from mcc_stats.latent.components import Components
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
 
@@ -83,6 +83,16 @@ class Model(ABC):
     diagnostics: tuple[Diagnostic, ...] = ()
     cut_to: int | None = None
 
+    @cached_property
+    def n_clusters(self) -> int:
+        """The number of clusters."""
+        return int(self.labels.max()) + 1
+
+    @property
+    def available(self) -> tuple[int, ...]:
+        """The numbers of clusters at which it can be cut."""
+        return self.tree().available
+
     @abstractmethod
     def memberships(self, codes: Ints) -> Floats:
         """Return each coded row's probability of each cluster, (rows, K)."""
@@ -109,14 +119,19 @@ class Model(ABC):
         """Return the draws of the partition."""
 
     @property
-    def classes(self) -> Mixture | None:
+    def classes(self) -> Components | None:
         """The true classes that the clusters estimate, if a person can be in the wrong one."""
         return None
 
     @property
-    def fainter(self) -> tuple[float, ...]:
-        """The chances that the population holds 0, 1, ... more classes than a sample shows."""
-        return (1.0,)
+    def replication(self) -> Floats | None:
+        """Each cluster's Jaccard index against a second sample; None if the route measures none."""
+        return None
+
+    @property
+    def chances_of_counts(self) -> Floats | None:
+        """The chance that a second sample picks each K, from 0 up; None if only draws can tell."""
+        return None
 
     def check(self) -> tuple[Diagnostic, ...]:
         """Return what is suspect about this route's partition."""

@@ -10,7 +10,7 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profiles import as_index_level
-from mcc_stats.latent.mixture import Mixture
+from mcc_stats.latent.components import Components
 from mcc_stats.latent.sample import Sample
 from mcc_stats.loglinear.rao_scott import rao_scott
 from mcc_stats.table.respondents import Respondents
@@ -27,7 +27,7 @@ MOST_PARAMETERS, MOST_SCORES = 2_000, 20_000_000
 
 
 def compare(
-    table: Table, labels: Ints, memberships: Floats | None, classes: Mixture | None = None
+    table: Table, labels: Ints, memberships: Floats | None, classes: Components | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Describe the clusters by the table's profile variables.
 
@@ -39,7 +39,7 @@ def compare(
     memberships : ndarray, shape (n_cells, K), or None
         Each cell's probability of each class, if the clusters estimate true classes. None if they
         are defined by the answers, as basins and cuts of a gradient are: nobody is then misplaced.
-    classes : Mixture, optional
+    classes : Components, optional
         The fit that gave the memberships. Without it they are taken as known.
 
     Returns
@@ -99,7 +99,7 @@ def compare(
 class _ModelError:
     """How each person moves the fitted classes, linearised.
 
-    `own` and `shared` are as in `Mixture.scores`, and `scores` lays both on one axis. `inverse` is
+    `own` and `shared` are as in `Components.scores`; `scores` has both on one axis. `inverse` is
     the inverse of the information.
     """
 
@@ -110,7 +110,7 @@ class _ModelError:
     mass: Floats
 
     @classmethod
-    def of(cls, table: Table, classes: Mixture) -> "_ModelError | None":
+    def of(cls, table: Table, classes: Components) -> "_ModelError | None":
         group, levels = table.respondents, responses_of(table).levels
         size = len(classes.log_shares) // classes.n_nodes * (len(levels.margins) + 1)
         if size > MOST_PARAMETERS or size * len(group.cells) > MOST_SCORES:

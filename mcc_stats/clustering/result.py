@@ -23,8 +23,9 @@ from mcc_stats.clustering.profiles import (
     variable_importance,
 )
 from mcc_stats.clustering.route import Route
+from mcc_stats.clustering.solutions import compared_cuts, solutions_of
 from mcc_stats.clustering.tree import ClusterTree
-from mcc_stats.clustering.wide import structure_of
+from mcc_stats.clustering.wide.model import structure_of
 from mcc_stats.estimators.protocol import Estimate, Estimator
 from mcc_stats.forest.ascent import modes_of
 from mcc_stats.forest.density import rank_keys
@@ -75,7 +76,7 @@ class Clustering(Displayed):
     @property
     def n_clusters(self) -> int:
         """The number of clusters."""
-        return int(self.cell_labels.max()) + 1
+        return self.model.n_clusters
 
     @property
     def _clusters(self) -> pd.Index:
@@ -254,6 +255,38 @@ class Clustering(Displayed):
     def tree(self) -> ClusterTree:
         """The order in which basins join, with a SciPy linkage matrix."""
         return self.model.tree()
+
+    @cached_property
+    def _compared(self) -> dict[int, Model]:
+        return compared_cuts(self.model)
+
+    @cached_property
+    def solutions(self) -> pd.DataFrame:
+        """A row for each number of clusters up to six or the best BIC, to compare before a `cut`.
+
+        Returns
+        -------
+        DataFrame
+            ``replication`` is the adjusted Rand index with which the partition comes back in refits
+            on halves of the people, and ``weakest`` the Jaccard index of its least stable cluster.
+            Then come the ``smallest_share`` of a cluster; the latent model's ``log_likelihood``,
+            ``aic`` and ``bic`` (lower is better) and ``entropy`` (1 if everybody's class is
+            certain); and whether the row is this clustering, ``chosen``. What was not measured is
+            NaN: the published route has only the shares.
+
+        Notes
+        -----
+        The fits are shrunk by their priors and count the effective sample size, so they lie a
+        little below those of `compare_classes`, which maximises the likelihood.
+
+        Examples
+        --------
+        >>> import mcc_stats as ms
+        >>> people, _ = ms.datasets.latent_classes(400, 10, classes=2, signal=0.7)
+        >>> int(ms.cluster(people).solutions["replication"].idxmax())
+        2
+        """
+        return solutions_of(self.model, self._compared)
 
     def cut(self, n_clusters: int) -> "Clustering":
         """Return the unnamed clustering with `n_clusters`, one of ``tree.available``."""

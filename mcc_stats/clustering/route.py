@@ -56,6 +56,8 @@ def pick_route(table: Table) -> tuple[str, str]:
         )
     if not table.is_narrow:
         cause = f"The table has {varying} variables"
+    elif any(coding.optional for coding in table.codebook.codings):
+        cause = "The table has numbers in bins"
     elif not table.is_well_filled:
         cause = f"The table has fewer than {WELL_FILLED} people a cell"
     else:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.latent.likelihood import Parameters
-from mcc_stats.latent.sample import BLOCK_ENTRIES, Levels, Sample
+from mcc_stats.latent.sample import Levels, Sample
 
 VARIMAX_STEPS = 50
 
@@ -44,9 +44,5 @@ def positions_of(parameters: Parameters, codes: Ints, levels: Levels) -> Floats:
     """Return each coded row's posterior mean position, (rows, gradients), in standard units."""
     places = parameters.positions
     places = places / np.sqrt(np.exp(parameters.log_weights) @ places**2)
-    result = np.empty((len(codes), parameters.n_gradients))
     with one_blas_thread():
-        for block in blocks(len(codes), BLOCK_ENTRIES // max(len(places), len(levels.margins))):
-            rows = Sample(codes[block], np.zeros(block.stop - block.start), levels)
-            result[block] = parameters.posterior(rows)[0].T @ places
-    return result
+        return parameters.posterior(Sample(codes, np.zeros(len(codes)), levels), places)

@@ -6,7 +6,8 @@ from mcc_stats._utils.arrays import Floats, Ints, blocks
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.forest.ascent import basins_of, nearest_denser
 from mcc_stats.forest.density import cell_density, rank_keys
-from mcc_stats.latent.sample import PASSING_ENTRIES, indicator_of, thin
+from mcc_stats.latent.plain import classes_of
+from mcc_stats.latent.sample import PASSING_ENTRIES, Sample
 
 # The bandwidth that finds modes is far wider than the one that predicts best.
 BANDWIDTH = 0.8
@@ -16,19 +17,18 @@ LANDMARKS = 1_500
 KERNEL_WORK, FEWEST_CENTRES = 10**10, 200
 
 
-def smoothed_density(codes: Ints, counts: Floats, shape: Ints) -> Floats:
+def smoothed_density(sample: Sample) -> Floats:
     """Return every cell's density under an Aitchison-Aitken kernel. A gap matches no level."""
-    affordable = max(KERNEL_WORK // (len(codes) * int(shape.sum())), FEWEST_CENTRES)
-    landmarks, weights = thin(counts, min(affordable, LANDMARKS))
-    weights = weights / weights.sum()
-    miss = BANDWIDTH / shape
-    anchors = indicator_of(codes[landmarks], shape)
-    log_margins = np.log1p((1 - BANDWIDTH) * (weights @ anchors) / np.repeat(miss, shape))
-    anchors = anchors * np.repeat(np.log1p((1 - BANDWIDTH) / miss), shape).astype(np.float32)
-    log_p, log_q = np.empty(len(codes)), np.empty(len(codes))
+    shape, cells = sample.levels.shape, len(sample.counts)
+    affordable = max(KERNEL_WORK // (cells * int(shape.sum())), FEWEST_CENTRES)
+    centres = sample.thinned(min(affordable, LANDMARKS))[1]
+    weights, miss = centres.counts / centres.people, BANDWIDTH / shape
+    log_margins = np.log1p((1 - BANDWIDTH) * (weights @ centres.indicator) / miss.repeat(shape))
+    anchors = centres.indicator * np.log1p((1 - BANDWIDTH) / miss).repeat(shape).astype(np.float32)
+    log_p, log_q = np.empty(cells), np.empty(cells)
 
     def fill(block: slice) -> None:
-        indicator = indicator_of(codes[block], shape)
+        indicator = sample.part(block).indicator
         log_kernel = indicator @ anchors.T
         if not isinstance(log_kernel, np.ndarray):
             log_kernel = log_kernel.toarray()
@@ -38,7 +38,7 @@ def smoothed_density(codes: Ints, counts: Floats, shape: Ints) -> Floats:
         log_p[block] = np.log(log_kernel @ weights.astype(np.float32)) + top[:, 0]
         log_q[block] = indicator @ log_margins + np.log(miss).sum()
 
-    in_parallel(fill, blocks(len(codes), PASSING_ENTRIES // max(len(landmarks), int(shape.sum()))))
+    in_parallel(fill, blocks(cells, PASSING_ENTRIES // max(len(weights), int(shape.sum()))))
     scale = log_p.max()
     return cell_density(np.exp(log_p - scale)[None], log_q[None], scale + np.log(miss).sum())[0]
 
@@ -50,19 +50,22 @@ def gaps_apart(codes: Ints) -> Ints:
     return np.where(codes < 0, -1 - np.arange(len(codes), dtype=np.int32)[:, None], codes)
 
 
-class Oversegmentation:
-    """The tree in which each cell points to its nearest denser cell, and its weakest links."""
+def find_basins(sample: Sample, density: Floats, count: int) -> Ints:
+    """Point each landmark to its nearest denser one, and cut the most prominent links.
 
-    def __init__(self, codes: Ints, counts: Floats, density: Floats) -> None:
-        keys = rank_keys(density)
-        self.parents, distance = nearest_denser(gaps_apart(codes), keys, len(codes))
-        people, parents = counts.tolist(), self.parents.tolist()
-        for cell in np.argsort(keys)[:-1].tolist():
-            people[parents[cell]] += people[cell]
-        self.by_prominence = np.argsort(-distance * np.sqrt(people), kind="stable")
-
-    def basins(self, count: int) -> Ints:
-        """Cut the most prominent links to leave `count` basins, or one a cell."""
-        parents, cuts = self.parents.copy(), self.by_prominence[: count - 1]
-        parents[cuts] = cuts
-        return basins_of(parents[None])[0]
+    That leaves `count` basins, or one a cell. Any other cell is given its likeliest.
+    """
+    landmarks, seeds = sample.thinned(LANDMARKS)
+    keys = rank_keys(density[landmarks])
+    parents, distance = nearest_denser(gaps_apart(seeds.codes), keys, len(keys))
+    people, above = seeds.counts.tolist(), parents.tolist()
+    for cell in np.argsort(keys)[:-1].tolist():
+        people[above[cell]] += people[cell]
+    cuts = np.argsort(-distance * np.sqrt(people), kind="stable")[: count - 1]
+    parents[cuts] = cuts
+    own = basins_of(parents[None])[0]
+    basins: Ints = np.zeros(len(density), np.intp)
+    if len(landmarks) < len(basins):
+        basins = classes_of(own, seeds).labels(sample)
+    basins[landmarks] = own
+    return basins

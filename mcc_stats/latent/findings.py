@@ -1,26 +1,23 @@
 """From a table's answers to what is kept of the search: its decision, and a model for each K."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats.latent.choice import LEAST_EVIDENCE, Ladder
-from mcc_stats.latent.fits import Fit, Residuals, fit_best, fit_model, from_tally
+from mcc_stats._utils.threads import in_parallel, side_by_side
+from mcc_stats.latent.fits import ROUNDS, Fit, best, fit_model
 from mcc_stats.latent.likelihood import Parameters
-from mcc_stats.latent.mixture import Mixture
-from mcc_stats.latent.path import (
-    MOST_CLASSES,
-    QUICK_ROUNDS,
-    MergePath,
-    MergeTree,
-    fills,
-    merge_down,
-)
-from mcc_stats.latent.sample import Responses, Sample
-from mcc_stats.latent.selection.decision import Decision, Kind, decide
-from mcc_stats.latent.selection.search import CLASS_SLACK, Search, best
+from mcc_stats.latent.path import MergePath, merge_down
+from mcc_stats.latent.plain import fills
+from mcc_stats.latent.sample import Sample
+from mcc_stats.latent.selection.choice import Size, chances_of_each, choose
+from mcc_stats.latent.selection.decision import CLOSE, SETTLED, Contest, Decision, Kind, weigh
+from mcc_stats.latent.selection.families import ALWAYS_FITTED, MOST_CLASSES, Families
+from mcc_stats.latent.selection.halves import Halves
 
 # A big table is searched on FIRST_CELLS, and on MOST_CELLS if that leaves doubt. A row of a wide
 # table tells more, so past FIRST_ENTRIES cells times levels that shrinks, down to FEWEST_CELLS.
@@ -28,9 +25,13 @@ FEWEST_CELLS, FIRST_CELLS, MOST_CELLS = 1_000, 3_000, 20_000
 FIRST_ENTRIES = 1_000_000
 # A subsample is worth its second look only if it leaves out this share of the cells.
 LEAST_SAVING = 0.4
-# A convention: a subsample settles the kind if it does so by this much evidence.
-SETTLED = 25.0
-FINAL_ROUNDS = 12
+# One cluster stands unless some model has this much evidence.
+LEAST_EVIDENCE = 2.0
+# A cluster of fewer people than this cannot be found in both halves, so its K is never chosen.
+FEWEST_MEMBERS = 2.5
+
+# Given some of a table's cells, their shares in the first half of each split; None if too few.
+Splitter = Callable[[Ints], Floats | None]
 
 
 class Trial(NamedTuple):
@@ -57,6 +58,8 @@ class Findings:
         The pure gradient on which rows are scored.
     converged : bool
         Whether the fit that gives the clusters did.
+    n_clusters, rival
+        The K that was chosen, and a neighbour whose evidence is close or better, if any.
     """
 
     kind: Kind
@@ -64,114 +67,181 @@ class Findings:
     trials: tuple[Trial, ...]
     gradient: Parameters | None
     converged: bool
+    n_clusters: int
+    rival: int | None
+
+
+@dataclass(eq=False)
+class Search:
+    """The models of at most `most` cells of a table, and of the halves of those."""
+
+    table: Sample
+    basins: Ints
+    most: int
+    splitter: Splitter
+
+    def __post_init__(self) -> None:
+        self.cells, self.sample = self.table.thinned(self.most)
+        self.families = families = Families(self.sample, self.merge_down(refine=True))
+        shares = self.splitter(self.cells)
+        self.halves = None if shares is None else Halves(families, shares)
+        families.fit(1, 1)
+        side_by_side(families.classes, partial(families.fit, 1, 2))
+
+    def merge_down(self, refine: bool) -> MergePath:
+        """Merge the table's basins by the answers of this sample."""
+        return merge_down(self.basins[self.cells], self.sample, refine, int(self.basins.max()) + 1)
+
+    def scores(self, fit: Fit) -> list[float]:
+        """Return the log-likelihood, the evidence and minus half the BIC, above independence."""
+        base, rows = self.families.fit(1), sum(fit.size) - 1
+        parameters = rows * (1 + int((self.sample.levels.shape - 1).sum()))
+        gain = fit.log_likelihood - base.log_likelihood
+        price = parameters * np.log(max(self.sample.people, 2.0)) / 2
+        return [gain, fit.evidence - base.evidence, gain - price]
+
+    def _holds_enough(self, size: Size) -> bool:
+        labels = self.families.fit(*size).parameters.labels(self.sample)
+        least = min(FEWEST_MEMBERS, self.sample.people / 10)
+        return (
+            size[0] <= len(self.families.path.models)
+            and np.bincount(labels, self.sample.counts, size[0]).min() > least
+        )
+
+    def _bics(self) -> dict[int, float]:
+        """Return the BIC's score for each K that may be chosen, in this sample or one like it."""
+        fits = [fit for fit in self.families.classes()[1:] if self._holds_enough(fit.size)]
+        scores = {fit.size[0]: self.scores(fit)[2] for fit in fits}
+        last = max(scores, key=scores.__getitem__, default=0) + 2
+        return {count: score for count, score in scores.items() if count <= last}
+
+    def weigh(self) -> tuple[Contest, Decision, Size | None]:
+        """Decide the kind, while the other threads get on with the halves."""
+        tasks: list[Callable[[], object]] = [partial(weigh, self.families)]
+        if (halves := self.halves) and (count := max(self._bics(), default=0)):
+            tasks += [partial(halves.labels, at, count, 0) for at in range(len(halves.shares))]
+        return side_by_side(*tasks)[0]
+
+    def choose(self, winner: Size | None, rng: "np.random.Generator") -> tuple[Size, Floats | None]:
+        """Return the size of the model that gives the clusters, and the chances of each K."""
+        if winner:
+            # Evidence that never stops rising has no best K.
+            rivals = [
+                each
+                for size, each in self.families.fits.items()
+                if size[1] == winner[1] and size[0] > 1
+            ]
+            rivals = [each for each in rivals if self._holds_enough(each.size)]
+            winner = best(rivals).size if rivals and winner[0] < MOST_CLASSES else None
+        if not (bic := self._bics()):
+            return winner or (1, 0), None
+        if self.halves is None:
+            return winner or (max(bic, key=bic.__getitem__), 0), None
+        sizes = dict.fromkeys([*((count, 0) for count in bic), *filter(None, [winner])])
+        labels = {size: self.families.fit(*size).parameters.labels(self.sample) for size in sizes}
+        splits = {size: found.splits for size, found in self.halves.replicate(labels).items()}
+        chosen = choose(bic, {size: each.mean() for size, each in splits.items()}, winner)
+        swings = {count: self.halves.swings(count) for count in bic}
+        return chosen, chances_of_each(bic, swings, splits, winner, rng)
+
+    def ladder(self, gradients: int, unrefined: MergePath | None) -> dict[int, Fit]:
+        """Return a fit for each K on offer. Those past the families' are scored as they stand."""
+        families, fits = self.families, {}
+        families.fit(ALWAYS_FITTED, gradients)
+        known = {id(fit.parameters): fit for fit in families.fits.values()}
+        for count in sorted(families.path.models):
+            if model := families.partition(count, gradients) or (
+                unrefined and unrefined.models[count]
+            ):
+                fits[count] = known.get(id(model)) or fit_model(model, self.sample, 0)
+        return fits
 
 
 class Exploration(NamedTuple):
-    """The findings, the partitions, their tree, and the most cells that were searched."""
+    """The findings; the search that gave the clusters; each K's model, merge, scores and chance."""
 
     findings: Findings
-    ladder: Ladder
-    tree: MergeTree
-    searched: int
+    search: Search
+    models: dict[int, Parameters]
+    merges: Ints
+    scores: Floats
+    chances: Floats | None
 
 
-def explore(responses: Responses, basins: Ints, *, refine: bool) -> Exploration:
-    """Search the models, on a subsample if that is enough, and converge the chosen one."""
-    first = int(np.clip(FIRST_ENTRIES // len(responses.levels.margins), FEWEST_CELLS, FIRST_CELLS))
-    is_small = first >= (1 - LEAST_SAVING) * len(responses.counts)
-    cells, large = responses.sample(MOST_CELLS)
-    for most in (MOST_CELLS,) if is_small else (first, MOST_CELLS):
-        own, sample = (cells, large) if most == MOST_CELLS else responses.sample(most)
-        path = merge_down(basins, own, sample, QUICK_ROUNDS)
-        search = Search(sample, path)
-        decision = decide(search)
-        if not refine:
-            path = merge_down(basins, own, sample, 0)
-        ladder = _ladder(search, decision, path)
-        count = ladder.choose()
-        final = fit_model(ladder.models[count], large, FINAL_ROUNDS, CLASS_SLACK)
-        if sample is large or not _leaves_doubt(decision, ladder, final, large, search):
+def explore(
+    table: Sample, asked: Sample, basins: Ints, splitter: Splitter, refine: bool, seed: int
+) -> Exploration:
+    """Search the models, on a subsample if that is enough, and choose the clusters.
+
+    A gradient's segments are cut from `asked`, in which near-copies are not joined.
+    """
+    first = int(np.clip(FIRST_ENTRIES // len(table.levels.margins), FEWEST_CELLS, FIRST_CELLS))
+    for most in (first, MOST_CELLS)[first >= (1 - LEAST_SAVING) * len(table.counts) :]:
+        search = weighed = Search(table, basins, most, splitter)
+        contest, decision, winner = search.weigh()
+        if most == MOST_CELLS or not _leaves_doubt(search, decision, winner):
             break
-    if sample is not large and ladder.rule == "evidence":
-        # The larger sample showed no further class, so the smaller one's doubts are void.
-        ladder = replace(ladder, most=count)
-    if fills(Mixture.of_parameters(final.parameters, large.levels), large):
-        ladder = replace(ladder, models=ladder.models | {count: final.parameters})
-    models = {size: model.in_single_precision() for size, model in ladder.models.items()}
-    findings = _findings(search, decision, final)
-    return Exploration(findings, replace(ladder, models=models), path.tree, most)
+    if decision.kind == "gradient" and asked is not table:
+        search, winner = Search(asked, basins, most, splitter), None
+    size, chances = (1, 0), None
+    if max(contest[:3]) >= LEAST_EVIDENCE:
+        size, chances = search.choose(winner, np.random.default_rng(seed))
+    unrefined = None if refine else search.merge_down(refine=False)
+    fits = search.ladder(size[1], unrefined)
+    scores = np.array([search.scores(fit) for fit in fits.values()])
+    fits |= _polished(search, fits, size[0])
+    evidence = dict(zip(fits, scores[:, 1], strict=True))
+    near = max((k for k in fits if 0 < abs(k - size[0]) <= 2), key=evidence.__getitem__, default=0)
+    rival = near if near and evidence[near] > evidence[size[0]] - CLOSE else None
+    findings = _findings(weighed, contest, decision, fits[size[0]], rival)
+    models, path = {k: fit.parameters for k, fit in fits.items()}, unrefined or search.families.path
+    return Exploration(findings, search, models, path.merges, scores, chances)
 
 
-def _leaves_doubt(
-    decision: Decision, ladder: Ladder, final: Fit, large: Sample, search: Search
-) -> bool:
-    """Say whether the kind is in doubt, or a larger sample shows one more of the groups."""
-    if decision.margin < SETTLED:
-        return True
-    count = final.size[0]
-    if decision.rule == "elbow" or count >= MOST_CLASSES or count != ladder.finest():
-        return False
-    start = Residuals(final.parameters, large, search.ordered).split_class()
-    return fit_best([start], large, 2, CLASS_SLACK).evidence > final.evidence + LEAST_EVIDENCE
+def _leaves_doubt(search: Search, decision: Decision, winner: Size | None) -> bool:
+    """Say whether the kind is in doubt, or a larger sample shows one more class."""
+    if decision.margin < SETTLED or winner is None or winner[0] >= MOST_CLASSES:
+        return decision.margin < SETTLED
+    large = search.table.thinned(MOST_CELLS)[1]
+    fit = fit_model(search.families.fit(*winner).parameters, large, 2)
+    finer = fit_model(search.families.left_by(fit.parameters, large).split_class(), large, 2)
+    return finer.evidence > fit.evidence + LEAST_EVIDENCE
 
 
-def scores_of(fit: Fit, base: Fit, sample: Sample) -> list[float]:
-    """Return the log-likelihood, the evidence and minus half the BIC, above those of `base`."""
-    gain, rows = fit.log_likelihood - base.log_likelihood, sum(fit.size) - 1
-    parameters = rows * (1 + int((sample.levels.shape - 1).sum()))
-    price = parameters * np.log(max(sample.people, 2.0)) / 2
-    return [gain, fit.evidence - base.evidence, gain - price]
+def _polished(search: Search, fits: dict[int, Fit], chosen: int) -> dict[int, Fit]:
+    """Converge the chosen fit, and bring those that a subsample gave to the larger sample."""
+    large, counts = search.sample, [chosen]
+    if len(large.counts) < min(len(search.table.counts), MOST_CELLS) and search.most < MOST_CELLS:
+        large = search.table.thinned(MOST_CELLS)[1]
+        counts += [k for k, fit in fits.items() if k != chosen and fit.size in search.families.fits]
+    found = in_parallel(
+        lambda k: fit_model(fits[k].parameters, large, 2 * ROUNDS if k == chosen else 1), counts
+    )
+    return {fit.size[0]: fit for fit in found if fills(fit.parameters, large)}
 
 
-def _ladder(search: Search, decision: Decision, path: MergePath) -> Ladder:
-    """Give each K the deciding family's fit, or plain classes, or the merge path's as it stands."""
-    sample, fits = search.sample, dict[int, Fit]()
-    for fit in (*decision.family, *search.classes):
-        size = fit.size[0]
-        is_wanted = size not in fits and size <= len(path.tree.merges) + 1
-        if is_wanted and fills(Mixture.of_parameters(fit.parameters, sample.levels), sample):
-            fits[size] = fit
-    for size, tally in path.tallies.items():
-        if size not in fits:
-            fits[size] = fit_model(from_tally(tally, sample.levels), sample, 0)
-    fits = dict(sorted(fits.items()))
-    scores: Floats = np.array([scores_of(fit, search.classes[0], sample) for fit in fits.values()])
-    models = {size: fit.parameters for size, fit in fits.items()}
-    return Ladder(models, scores, len(decision.family), decision.rule)
-
-
-def _findings(search: Search, decision: Decision, final: Fit) -> Findings:
-    gradient = best(search.gradients)
-    winner = gradient.size if decision.kind in ("gradient", "poles") else final.size
-    base, trials = search.classes[0], []
-    chain = decision.chain
-    is_chain = decision.kind == "gradient" and chain and chain.evidence > gradient.evidence
-    for fit in search.fits:
-        classes, gradients = fit.size
-        family = " and ".join(["classes"] * (classes > 1) + ["gradient"] * (gradients > 0))
-        fitted, evidence, _ = scores_of(fit, base, search.sample)
+def _findings(
+    search: Search, contest: Contest, decision: Decision, final: Fit, rival: int | None
+) -> Findings:
+    fits = sorted(
+        search.families.fits.values(),
+        key=lambda fit: (min(fit.size) and fit.size[0] > 1, fit.size[::-1]),
+    )
+    gradients = [fit for fit in fits if fit.size[0] == 1]
+    kind, gradient, chain, trials = decision.kind, best(gradients), contest.chain, []
+    winner = gradient.size if kind in ("gradient", "poles") else final.size
+    is_chain = bool(kind == "gradient" and chain and chain.evidence > contest.gradient)
+    for fit in fits:
+        family = " and ".join(["classes"] * (fit.size[0] > 1) + ["gradient"] * (fit.size[1] > 0))
         converged = final.converged if fit.size == final.size else fit.converged
-        chosen = fit.size == winner and not is_chain
-        row = (classes, gradients, fitted, evidence, converged, chosen)
-        trials.append(Trial(family or "independence", *row))
+        row = (*fit.size, *search.scores(fit)[:2], converged, fit.size == winner and not is_chain)
+        trials.append(Trial(family or "independence", *row))  # type: ignore[arg-type]
     if chain:
-        row = (1, 0, chain.log_likelihood, chain.evidence, True, bool(is_chain))
-        trials.append(Trial("chain", *row))
-    if decision.kind == "groups":
-        # Two axes, so that a map can be drawn.
-        gradient = best(search.gradients[2:] or search.gradients[1:])
-    elif final.size[0] > 1:
-        gradient = best(search.gradients[1:])
-    scored = gradient.parameters.in_single_precision() if gradient.size[1] else None
-    return Findings(decision.kind, decision.reason, tuple(trials), scored, final.converged)
-
-
-def extended(ladder: Ladder, path: MergePath, responses: Responses) -> Ladder:
-    """Add a finer path's models, unscored, for the numbers of clusters past the ladder's last."""
-    finer = {
-        size: from_tally(tally, responses.levels)
-        for size, tally in path.tallies.items()
-        if size > max(ladder.models)
-    }
-    scores = np.pad(ladder.scores, ((0, len(finer)), (0, 0)), mode="edge")
-    return replace(ladder, models=ladder.models | finer, scores=scores)
+        trials.append(Trial("chain", 1, 0, chain.log_likelihood, chain.evidence, True, is_chain))
+    if kind == "groups" or final.size[0] > 1:
+        # Groups get two axes, so that a map can be drawn.
+        gradient = best(gradients[1 + (kind == "groups") :])
+    scored = gradient.parameters if gradient.size[1] else None
+    return Findings(
+        kind, decision.reason, tuple(trials), scored, final.converged, final.size[0], rival
+    )

@@ -5,24 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Bools, Floats, blocks
-from mcc_stats._utils.threads import in_parallel
-from mcc_stats.latent.climbing import climb
-from mcc_stats.latent.likelihood import Expectation, Parameters, expect
-from mcc_stats.latent.mixture import Mixture
+from mcc_stats._utils.arrays import Bools, Floats
+from mcc_stats._utils.threads import check_wanted
+from mcc_stats.latent import compiled
+from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.prior import Penalty, Prior, learn
-from mcc_stats.latent.sample import PASSING_ENTRIES, Levels, Sample
+from mcc_stats.latent.sample import Expectation, Sample
 
-# The prior is learnt again after this many steps.
-ROUND_STEPS = 8
-# A fit has converged once a step promises less log posterior than this.
-CONVERGED_GAIN = 0.005
-POWER_STEPS = 12
+# The prior is learnt again, or laid out again, after this many steps.
+ROUND_STEPS, ROUNDS = 8, 6
+# A fit has converged once a step promises less log posterior than this, or than these shares of the
+# log-likelihood. Steep gradients crawl, and gain little by it.
+CONVERGED_GAIN, CLASS_SLACK, GRADIENT_SLACK = 0.005, 1e-5, 5e-5
+POWER_STEPS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted model. Both scores are above those of the table's margins."""
+    """A fitted model. Both scores are above those of the table's margins.
+
+    Under a prior that was given and not learnt, the `evidence` is only the log posterior.
+    """
 
     parameters: Parameters
     prior: Prior
@@ -36,57 +39,53 @@ class Fit:
         return self.parameters.n_classes, self.parameters.n_gradients
 
 
-def fit_model(start: Parameters, sample: Sample, rounds: int, slack: float = 0.0) -> Fit:
-    """Climb the posterior and learn the prior in turn; with no rounds, only score the start.
+def best(fits: Sequence[Fit]) -> Fit:
+    """Return the fit with the most evidence."""
+    return max(fits, key=lambda fit: fit.evidence)
 
-    `slack` loosens the tolerance to that share of the log-likelihood.
-    """
-    parameters, before = start, -np.inf
-    for done in range(rounds + 1):
-        found = expect(parameters, sample, sample.counts)
-        prior, evidence = learn(parameters, found, sample.levels)
-        tolerance = max(CONVERGED_GAIN, slack * float(found.log_likelihood))
-        converged = abs(evidence - before) < 40 * tolerance
-        if converged or done == rounds:
+
+def ascend(
+    model: Parameters,
+    sample: Sample,
+    found: Expectation,
+    penalty: Penalty,
+    tolerance: float,
+    grid: Floats | None = None,
+) -> tuple[Parameters, Expectation, float]:
+    """Take a round of steps from a model's E-step; return the next, its E-step and its value."""
+    check_wanted()
+    start = model.flat, model.n_classes, model.grid if grid is None else grid, found
+    point, found, value = compiled.ascend(sample.cells, *start, penalty, ROUND_STEPS, tolerance)
+    return model.at(point), found, value
+
+
+def fit_model(model: Parameters, sample: Sample, rounds: int, given: Prior | None = None) -> Fit:
+    """Climb the posterior and, unless it is `given`, learn the prior in turn."""
+    found, levels, converged = model.expect(sample), sample.levels, False
+    prior, evidence = (given, -np.inf) if given else learn(model, found, levels)
+    slack = GRADIENT_SLACK if model.n_gradients else CLASS_SLACK
+    for _ in range(rounds):
+        tolerance, before = max(CONVERGED_GAIN, slack * found.log_likelihood), evidence
+        penalty = Penalty.of(prior, levels, model, found)
+        model, found, evidence = ascend(model, sample, found, penalty, tolerance)
+        if not given:
+            prior, evidence = learn(model, found, levels)
+        if converged := abs(evidence - before) < 40 * tolerance:
             break
-        before = evidence
-        penalty = Penalty(prior, sample.levels, parameters, found)
-        parameters = _ascend(parameters, found, penalty, sample, tolerance)
-    return Fit(parameters, prior, float(found.log_likelihood), evidence, converged)
+    return Fit(model, prior, found.log_likelihood, evidence, converged)
 
 
-def _ascend(
-    start: Parameters, found: Expectation, penalty: Penalty, sample: Sample, tolerance: float
-) -> Parameters:
-    """Take a round of steps under a fixed prior, from `start` and its E-step."""
-
-    def objective(step: Floats) -> tuple[Floats, Floats]:
-        moved = start.moved(step)
-        return penalty.add_to(moved, expect(moved, sample, sample.counts))
-
-    here = penalty.add_to(start, found)
-    return start.moved(climb(objective, penalty.step, here, ROUND_STEPS, tolerance))
-
-
-def fit_best(starts: Sequence[Parameters], sample: Sample, rounds: int, slack: float) -> Fit:
+def fit_best(starts: Sequence[Parameters], sample: Sample, given: Prior | None = None) -> Fit:
     """Give each start a round, and fit the one that then leads."""
     if len(starts) == 1:
-        return fit_model(starts[0], sample, rounds, slack)
-    each = in_parallel if sample.is_large else map
-    fits = each(lambda start: fit_model(start, sample, 1, slack), starts)
-    best = max(fits, key=lambda fit: fit.evidence)
-    return best if best.converged else fit_model(best.parameters, sample, rounds - 1, slack)
+        return fit_model(starts[0], sample, ROUNDS, given)
+    leader = best([fit_model(start, sample, 1, given) for start in starts])
+    return leader if leader.converged else fit_model(leader.parameters, sample, ROUNDS - 1, given)
 
 
 def independence(sample: Sample) -> Parameters:
     """Return the model with one class and no gradient."""
     return Parameters(np.zeros(1), np.zeros((1, len(sample.levels.margins))))
-
-
-def from_tally(tally: Floats, levels: Levels) -> Parameters:
-    """Return the plain classes that a tally describes."""
-    mixture = Mixture.of_tally(tally, levels)
-    return Parameters(mixture.log_shares, mixture.log_lifts)
 
 
 class Residuals:
@@ -97,20 +96,12 @@ class Residuals:
 
     def __init__(self, parameters: Parameters, sample: Sample, ordered: Bools) -> None:
         self.parameters, self.sample, levels = parameters, sample, sample.levels
-        posterior = parameters.posterior(sample)[0]
-        odds, sums = parameters.odds(levels)
-        shares = (odds / levels.spread(sums)).astype(sample.dtype)
-        values = np.empty(sample.indicator.shape, sample.dtype)
-
-        def fill(cells: slice) -> None:
-            expected = np.matmul(posterior[:, cells].T, shares, out=values[cells])
-            if len(sample.gappy):
-                expected *= levels.spread(sample.codes[cells] >= 0)
-            values[cells] = sample.indicator[cells] - expected
-
-        in_parallel(fill, blocks(len(values), PASSING_ENTRIES // shares.shape[1]))
-        self.values = sample.with_entries(values)
-        self.members = parameters.by_class(posterior) * sample.counts
+        posterior = parameters.posterior(sample).astype(np.float32)
+        expected = posterior @ (np.exp(parameters.log_lifts(levels)) * levels.margins).astype("f")
+        if sample.codes.min() < 0:
+            expected *= levels.spread(sample.codes >= 0)
+        self.values = sample.indicator - expected
+        self.members = (posterior @ parameters.design[:, : parameters.n_classes]).T * sample.counts
         self.is_ordered = levels.spread(ordered)
         scale = levels.scale - levels.totals(levels.margins * levels.scale)
         self.scale = scale / np.sqrt(levels.totals(levels.margins * scale**2) + 1e-12)
@@ -119,16 +110,16 @@ class Residuals:
         """For each row of `people`, return the leading direction as effects, and its variance."""
         levels, sizes = self.sample.levels, people.sum(axis=1, keepdims=True) + 1
         # Rare levels are given less than their due, or single people would lead.
-        shares = levels.margins + 1 / np.sqrt(sizes)
-        effects = np.random.default_rng(0).standard_normal(shares.shape)
+        shares, people = levels.margins + 1 / np.sqrt(sizes), people.astype(np.float32)
+        scores = np.random.default_rng(0).standard_normal(people.shape[1], np.float32)
         for _ in range(POWER_STEPS):
-            scores = self.values.by_cell(effects)
             weighted = scores * people
             norm = np.sqrt(np.vecdot(weighted, scores)[:, None] / sizes + 1e-12)
-            moments = self.values.by_level(weighted) / (sizes * norm)
+            moments = weighted @ self.values / (sizes * norm)
             effects = np.where(
                 self.is_ordered, self.scale * levels.totals(self.scale * moments), moments / shares
             )
+            scores = effects.astype(np.float32) @ self.values.T
         return effects, np.vecdot(effects, moments)
 
     def add_gradient(self) -> Parameters:
@@ -141,8 +132,8 @@ class Residuals:
         directions, variances = self._leading(self.members)
         sizes, old = self.members.sum(axis=1), self.parameters
         at = int((sizes * variances**2).argmax())
-        effects = np.insert(old.effects, at, old.effects[at] - directions[at], axis=0)
-        effects[at + 1] += directions[at]
-        log_shares = np.insert(old.log_shares, at, old.log_shares[at])
+        rows = np.sort(np.append(np.arange(len(old.effects)), at))
+        effects, log_shares = old.effects[rows], old.log_shares[rows[: old.n_classes + 1]]
+        effects[at : at + 2] += directions[at] * [[-1], [1]]
         log_shares[at : at + 2] -= np.log(2)
         return Parameters(log_shares, effects, old.skews)

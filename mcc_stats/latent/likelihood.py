@@ -6,25 +6,26 @@ normal u: normal itself when the skew s is 0, and with one hump whatever s is. T
 over fixed nodes, so every model is a finite mixture whose components pair a class with a node.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Floats
-from mcc_stats.latent.sample import Levels, Sample, exponentiate
+from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats.latent import compiled
+from mcc_stats.latent.sample import PASSING_ENTRIES, Expectation, Levels, Sample
 
 # The step and the radius of the grids for one and two gradients, and the points used for more.
+# Saved parameters are read on these nodes, so they are part of the format.
 GRIDS = {1: (0.55, 3.4), 2: (0.7, 3.45)}
 LATTICE_POINTS = {3: 160, 4: 256, 5: 320}
 MOST_GRADIENTS = 5
 
 
 @cache
-def nodes(n_classes: int, n_gradients: int) -> tuple[Floats, Floats, Floats]:
-    """Return each component's class indicator, its node, and the node's log weight."""
+def nodes(n_classes: int, n_gradients: int) -> Floats:
+    """Return a row for each node: its log weight, then its u."""
     points, log_weights = np.zeros((1, 0)), np.zeros(1)
     if n_gradients in GRIDS:
         step, radius = GRIDS[n_gradients]
@@ -44,20 +45,19 @@ def nodes(n_classes: int, n_gradients: int) -> tuple[Floats, Floats, Floats]:
     log_weights -= np.log(np.exp(log_weights).sum())
     covariance = (points.T * np.exp(log_weights)) @ points
     points = points @ np.linalg.inv(np.linalg.cholesky(covariance)).T
-    classes = np.repeat(np.eye(n_classes), len(points), axis=0)
-    return classes, np.tile(points, (n_classes, 1)), np.tile(log_weights, n_classes)
+    return np.ascontiguousarray(np.column_stack([log_weights, points]))
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """A model's parameters. Leading axes, if any, hold several models of one size.
+    """A model's parameters.
 
     Attributes
     ----------
-    log_shares : ndarray, shape (..., classes)
-    effects : ndarray, shape (..., classes + gradients, levels)
+    log_shares : ndarray, shape (classes,)
+    effects : ndarray, shape (classes + gradients, levels)
         The rows of t, then those of w.
-    skews : ndarray, shape (..., gradients)
+    skews : ndarray, shape (gradients,)
         Each gradient's s is the hyperbolic tangent of this. Past 1 it would mimic a small class.
     """
 
@@ -68,138 +68,78 @@ class Parameters:
     @property
     def n_classes(self) -> int:
         """The number of classes."""
-        return self.log_shares.shape[-1]
+        return len(self.log_shares)
 
     @property
     def n_gradients(self) -> int:
         """The number of gradients."""
-        return self.skews.shape[-1]
+        return len(self.skews)
 
     @property
     def slopes(self) -> Floats:
         """The rows of w."""
-        return self.effects[..., self.n_classes :, :]
+        return self.effects[self.n_classes :]
 
-    @cached_property
-    def _positions(self) -> tuple[Floats, Floats]:
-        normal = nodes(self.n_classes, self.n_gradients)[1]
-        skews = np.tanh(np.copysign(np.abs(self.skews) + 1e-6, self.skews))[..., None, :]
-        positions = np.expm1(skews * (normal - skews / 2)) / skews
-        bends = ((1 + skews * positions) * (normal - skews) - positions) / skews
-        return positions, bends * (1 - skews**2)
+    @property
+    def grid(self) -> Floats:
+        """The `nodes`."""
+        return nodes(self.n_classes, self.n_gradients)
 
     @property
     def positions(self) -> Floats:
-        """Each component's z, (..., components, gradients)."""
-        return self._positions[0]
-
-    @property
-    def bends(self) -> Floats:
-        """The derivatives of `positions` in the skews."""
-        return self._positions[1]
+        """Each node's z."""
+        skews = np.tanh(np.copysign(np.abs(self.skews) + 1e-6, self.skews))
+        return np.expm1(skews * (self.grid[:, 1:] - skews / 2)) / skews
 
     @cached_property
     def design(self) -> Floats:
         """Each component's class indicator and position, class after class."""
-        classes = nodes(self.n_classes, self.n_gradients)[0]
+        classes = np.eye(self.n_classes).repeat(len(self.grid), axis=0)
         if not self.n_gradients:
             return classes
-        classes = np.broadcast_to(classes, (*self.skews.shape[:-1], *classes.shape))
-        return np.concatenate([classes, self.positions], axis=-1)
+        return np.hstack([classes, np.tile(self.positions, (self.n_classes, 1))])
 
     @property
     def log_weights(self) -> Floats:
         """The components' log shares."""
-        classes, _, log_weights = nodes(self.n_classes, self.n_gradients)
-        return self.log_shares @ classes.T + log_weights
+        return (self.log_shares[:, None] + self.grid[:, 0]).ravel()
 
-    def odds(self, levels: Levels) -> tuple[Floats, Floats]:
-        """Return each component's unscaled probabilities of the levels, and their sums."""
-        logits = self.design @ self.effects if self.n_gradients else self.effects
-        odds = np.exp(np.clip(logits, -300, 300), dtype=float) * levels.margins
-        return odds, levels.sums(odds)
+    def log_lifts(self, levels: Levels) -> Floats:
+        """Return the log ratios of each component's level shares to the margins."""
+        logits = np.clip(self.design @ self.effects, -300, 300)
+        return logits - np.log(levels.totals(np.exp(logits) * levels.margins))
 
-    def log_joint(self, sample: Sample, log_sums: Floats) -> Floats:
-        """Return each component's log weight for each cell, above independence."""
-        # Logits are linear in the design, so the big product has a row per effect, not per node.
-        joint = sample.by_cell(self.effects)
-        if self.n_gradients:
-            joint = self.design.astype(sample.dtype) @ joint
-        joint += (self.log_weights - log_sums.sum(axis=-1)).astype(sample.dtype)[..., None]
-        if len(sample.gappy):
-            joint += log_sums[..., sample.gappy].astype(sample.dtype) @ sample.gaps
-        return joint
+    @cached_property
+    def flat(self) -> Floats:
+        """The shares, the skews and the effects on one axis."""
+        return np.concatenate([self.log_shares, self.skews, self.effects.ravel()], dtype=float)
 
-    def posterior(self, sample: Sample) -> tuple[Floats, Floats]:
-        """Return each component's probability for each cell, and the cells' log-likelihoods."""
-        joint = self.log_joint(sample, np.log(self.odds(sample.levels)[1]))
-        total, fit = exponentiate(joint)
-        joint /= total[..., None, :]
-        return joint, fit
+    def at(self, flat: Floats) -> "Parameters":
+        """Return the model of this size with other `flat` values."""
+        count, rows = self.n_classes, len(self.effects)
+        return Parameters(flat[:count], flat[rows:].reshape(rows, -1), flat[count:rows])
 
-    def by_class(self, posterior: Floats) -> Floats:
-        """Sum (..., components, cells) over each class's nodes."""
-        *lead, _, cells = posterior.shape
-        return posterior.reshape(*lead, self.n_classes, -1, cells).sum(axis=-2)
+    def expect(self, sample: Sample, grid: Floats | None = None) -> Expectation:
+        """Take an E-step, on the model's own nodes unless a `grid` reweights them."""
+        grid = self.grid if grid is None else grid
+        return compiled.expect(sample.cells, self.flat, self.n_classes, grid, np.zeros((0, 0)))
 
-    def in_single_precision(self) -> "Parameters":
-        """Return the parameters as they are kept, so that products with them are quick."""
-        return replace(self, effects=self.effects.astype(np.float32))
+    def posterior(self, sample: Sample, onto: Floats | None = None) -> Floats:
+        """Return each cell's probability of each component, or its means of the columns `onto`."""
+        components, cells, found = self.n_classes * len(self.grid), sample.cells, []
+        for block in blocks(len(cells.counts), PASSING_ENTRIES // components) or [slice(0)]:
+            some = cells._replace(places=cells.places[block], counts=cells.counts[block])
+            kept = np.empty((len(some.counts), -(-components // 8) * 8))
+            compiled.expect(some, self.flat, self.n_classes, self.grid, kept)
+            found.append(kept[:, :components] if onto is None else kept[:, :components] @ onto)
+        return found[0] if len(found) == 1 else np.concatenate(found)
 
-    def moved(self, step: Floats) -> "Parameters":
-        """Return the parameters after a step that is laid out as `flatten` does."""
-        count, rows = self.n_classes, self.effects.shape[-2]
-        log_shares = self.log_shares + step[..., :count]
-        log_shares -= np.log(np.exp(log_shares).sum(axis=-1, keepdims=True))
-        effects = self.effects + step[..., rows:].reshape(*step.shape[:-1], rows, -1)
-        return Parameters(log_shares, effects, self.skews + step[..., count:rows])
+    def memberships(self, sample: Sample) -> Floats:
+        """Return each cell's probability of each class."""
+        return self.posterior(
+            sample, self.design[:, : self.n_classes] if self.n_gradients else None
+        )
 
-
-def flatten(shares: Floats, skews: Floats, effects: Floats) -> Floats:
-    """Lay values for the shares, the skews and the effects on one axis."""
-    return np.concatenate([shares, skews, effects.reshape(*shares.shape[:-1], -1)], axis=-1)
-
-
-class Expectation(NamedTuple):
-    """What an E-step finds: the log-likelihood, its gradient, and the complete data's tallies."""
-
-    log_likelihood: Floats
-    gradient: Floats  # in the effects
-    skew_gradient: Floats
-    sizes: Floats  # people by class
-    squares: Floats  # sums of the squared posterior means of the design
-    observed: Floats  # sums of the design by level
-    expected: Floats  # people by component and level
-    normalisers: Floats  # by variable, what the sums of the odds take from the log-likelihood
-
-
-def expect(parameters: Parameters, sample: Sample, counts: Floats) -> Expectation:
-    """Take an E-step, with `counts`, (..., cells), people in each cell."""
-    levels, rows = sample.levels, parameters.effects.shape[-2]
-    odds, sums = parameters.odds(levels)
-    log_sums = np.log(sums)
-    joint = parameters.log_joint(sample, log_sums)
-    total, fit = exponentiate(joint)
-    weights = (counts / total)[..., None, :]
-    mass = (joint @ weights.mT).astype(float)
-    answered = np.repeat(mass, len(levels.shape), axis=-1)
-    if len(sample.gappy):
-        skipped = (joint * weights) @ sample.gaps.T
-        answered[..., sample.gappy] = np.maximum(mass - skipped, 0)
-    fitted = expected = odds * levels.spread(answered / sums)
-    if parameters.n_gradients:
-        columns = np.concatenate([parameters.design, parameters.bends], axis=-1).mT
-        joint, fitted = columns.astype(sample.dtype) @ joint, columns @ expected
-    weighted = joint * weights
-    observed = sample.by_level(weighted)
-    gradient = observed - fitted
-    return Expectation(
-        np.vecdot(counts, fit, dtype=float),
-        gradient[..., :rows, :],
-        np.vecdot(gradient[..., rows:, :], parameters.slopes),
-        parameters.by_class(mass)[..., 0],
-        np.vecdot(weighted[..., :rows, :], joint[..., :rows, :] / total[..., None, :]),
-        observed[..., :rows, :],
-        expected,
-        (answered * log_sums).sum(axis=-2),
-    )
+    def labels(self, sample: Sample) -> Ints:
+        """Return each cell's likeliest class."""
+        return self.memberships(sample).argmax(axis=1)

@@ -9,15 +9,14 @@ With the complete-data Hessian of a row of effects, diag(h) - hh' / sum(h), ever
 closed form in sums over a variable's levels.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats
-from mcc_stats.latent.likelihood import Expectation, Parameters, flatten
-from mcc_stats.latent.sample import Levels
+from mcc_stats.latent.likelihood import Parameters
+from mcc_stats.latent.sample import Expectation, Levels
 
 # Variances of a logit: next to none, then standard deviations from 0.08 to 3.4.
 VARIANCES = np.r_[0.02, 0.08 * 1.6 ** np.arange(9)] ** 2
@@ -33,8 +32,6 @@ CLASS_PEOPLE, KIND_VARIABLES = 1.0, 3.0
 SKEW_VARIANCE, SKEW_PRICE = 0.25, 1.0
 # Below this the posterior is far from normal, and Laplace's approximation would flatter a model.
 LEAST_RELIABLE = 0.2
-# It can flatter a class of one person by several units, so such a class pays this much more.
-LONE_PRICE = 10.0
 _TINY = 1e-9
 
 
@@ -51,7 +48,8 @@ class Curvature(NamedTuple):
         It is exact for plain classes and for two levels. Slopes are taken about each level's own
         mean position, which frees them from the intercepts.
         """
-        count, rows, expected = parameters.n_classes, parameters.design.T, found.expected
+        count, rows = parameters.n_classes, parameters.design.T
+        expected = found.expected.T[: rows.shape[1]].copy()
         if not parameters.n_gradients:
             return cls(np.maximum(expected, _TINY), expected[:0])
 
@@ -68,8 +66,7 @@ class Curvature(NamedTuple):
         return cls(np.maximum(squares, _TINY), centres)
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
+class Prior(NamedTuple):
     """The variances of the free and the linear part: (2, variables), for classes and gradients."""
 
     free: Floats
@@ -81,87 +78,66 @@ class Prior:
         return self.linear.sum(axis=0) > 8 * self.free.sum(axis=0)
 
 
-class Penalty:
-    """A prior laid out for one size of model: its log density, and Newton-like steps under it."""
+class Penalty(NamedTuple):
+    """A prior laid out for one model: its log density, and Newton-like steps under it.
 
-    def __init__(
-        self, prior: Prior, levels: Levels, parameters: Parameters, found: Expectation
-    ) -> None:
-        self.levels, self.count = levels, parameters.n_classes
-        free, linear = (
-            np.repeat(part, [self.count, parameters.n_gradients], axis=0)
-            for part in (prior.free, prior.linear)
-        )
-        if self.count == 1:
+    The prior's precision is diag(precision) - relief relief'. The posterior's covariance is about
+    the diagonal of the first layer of `covariance`, plus the outer squares of the other two.
+    """
+
+    precision: Floats
+    relief: Floats
+    covariance: Floats
+    centres: Floats
+    common: Floats  # the variance of what the classes share
+    leading: Floats  # the variances of the shares and the skews
+
+    @classmethod
+    def of(
+        cls, prior: Prior, levels: Levels, parameters: Parameters, found: Expectation
+    ) -> "Penalty":
+        """Lay it out about the parameters whose E-step is `found`."""
+        count = parameters.n_classes
+        free, linear = (part.repeat([count, parameters.n_gradients], axis=0) for part in prior)
+        if count == 1:
             free[0], linear[0] = COMMON_VARIANCE, 0
-        # The precision is diag(precision) - relief relief'.
-        self.precision = levels.spread(1 / free)
-        self.relief = levels.scale * levels.spread(np.sqrt(linear / (free + linear) / free))
-
-        curvature, self.centres = Curvature.of(parameters, found, levels)
-        self.sizes = found.sizes + CLASS_PEOPLE
-        # A skew bends a gradient by about (u ** 2 - 1) / 2, whose variance is a half.
-        strength = np.vecdot(curvature[self.count :], parameters.slopes**2)
-        self.skew_curvature = strength / 2 + 1 / SKEW_VARIANCE
-        self.inverse = 1 / (curvature + self.precision)
+        precision = levels.spread(1 / free)
+        relief = levels.scale * levels.spread(np.sqrt(linear / (free + linear) / free))
+        curvature, centres = Curvature.of(parameters, found, levels)
+        inverse = 1 / (curvature + precision)
         # Woodbury's identity, for the two rank-one terms, one after the other.
-        first = self.relief * self.inverse
-        first /= np.sqrt(np.maximum(1 - levels.totals(first * self.relief), 1e-12))
+        first = relief * inverse
+        first /= np.sqrt(np.maximum(1 - levels.totals(first * relief), 1e-12))
         shift = curvature / np.sqrt(levels.totals(curvature))
-        second = shift * self.inverse + first * levels.totals(first * shift)
+        second = shift * inverse + first * levels.totals(first * shift)
         second /= np.sqrt(np.maximum(1 - levels.totals(second * shift), 1e-12))
-        self.updates = np.stack([first, second])
-        people = curvature[: self.count].sum(axis=0)
-        self.common = 0.5 * (self.count > 1) / (people + 1)
-
-    def add_to(self, parameters: Parameters, found: Expectation) -> tuple[Floats, Floats]:
-        """Return the log posterior and its gradient."""
-        count, effects = self.count, parameters.effects.copy()
-        common = effects[..., :count, :].sum(axis=-2, keepdims=True) / count
-        effects[..., :count, :] -= common
-        pull = self.precision * effects - self.relief * self.levels.totals(self.relief * effects)
-        pull[..., :count, :] += common / (count * COMMON_VARIANCE)
-        value = found.log_likelihood - (pull * parameters.effects).sum(axis=(-2, -1)) / 2
-        value += CLASS_PEOPLE * parameters.log_shares.sum(axis=-1)
-        sizes = found.sizes + CLASS_PEOPLE
-        shares = sizes - sizes.sum(axis=-1, keepdims=True) * np.exp(parameters.log_shares)
-        value -= np.vecdot(parameters.skews, parameters.skews) / (2 * SKEW_VARIANCE)
-        skews = found.skew_gradient - parameters.skews / SKEW_VARIANCE
-        return value, flatten(shares, skews, found.gradient - pull)
-
-    def step(self, gradient: Floats) -> Floats:
-        """Return about the step that EM would take."""
-        count, rows, levels = self.count, len(self.inverse), self.levels
-        effects = gradient[..., rows:].reshape(*gradient.shape[:-1], rows, -1).copy()
-        common = effects[..., :count, :].sum(axis=-2, keepdims=True)
-        effects[..., count:, :] -= self.centres * common
-        along = levels.totals(self.updates * effects[..., None, :, :])
-        step = self.inverse * effects + (self.updates * along).sum(axis=-3)
-        tilt = (self.centres * step[..., count:, :]).sum(axis=-2, keepdims=True)
-        step[..., :count, :] += self.common * common - tilt
-        skews = gradient[..., count:rows] / self.skew_curvature
-        return flatten(gradient[..., :count] / self.sizes, skews, step)
+        common = 0.5 * (count > 1) / (curvature[:count].sum(axis=0) + 1)
+        # A skew bends a gradient by about (u ** 2 - 1) / 2, whose variance is a half.
+        bends = np.vecdot(curvature[count:], parameters.slopes**2) / 2 + 1 / SKEW_VARIANCE
+        leading = 1 / np.concatenate([found.gradient[:count] + CLASS_PEOPLE, bends])
+        return cls(precision, relief, np.array([inverse, first, second]), centres, common, leading)
 
 
 def learn(parameters: Parameters, found: Expectation, levels: Levels) -> tuple[Prior, float]:
     """Return the prior that these effects suggest, and the log evidence above the margins."""
     count, curvature = parameters.n_classes, Curvature.of(parameters, found, levels).rows
     effects = parameters.effects.astype(float)
-    common = effects[:count].mean(axis=0)
+    gradient = found.gradient[len(effects) :].reshape(effects.shape)
+    observed, common = found.observed.T[: len(effects), :-2], effects[:count].mean(axis=0)
     effects[:count] -= common
     effects -= levels.totals(curvature * effects) / levels.totals(curvature)
     # The curvature at a sharp effect is far below that on the way back to none (Hauck and Donner
     # 1977), so the parabola that weighs smaller effects is steepened to lose the true amount there.
-    gain = levels.sums((found.observed * parameters.effects).sum(axis=0)) - found.normalisers
-    parabola = levels.sums((found.gradient * effects + curvature * effects**2 / 2).sum(axis=0))
+    gain = levels.sums((observed * parameters.effects).sum(axis=0)) - found.normalisers
+    parabola = levels.sums((gradient * effects + curvature * effects**2 / 2).sum(axis=0))
     steep = curvature * levels.spread(np.maximum((gain + 1) / (np.abs(parabola) + 1), 1))
-    pull = found.gradient + steep * effects
+    pull = gradient + steep * effects
     here = (pull * effects - steep * effects**2 / 2).sum(axis=1)
 
     free, linear = np.full((2, 2, len(levels.shape)), VARIANCES[0])
     evidence = float(found.log_likelihood) - common @ common / (2 * COMMON_VARIANCE)
     # Intercepts are paid for under independence too, where they are better known.
-    evidence += _log_volume(found.expected.sum(axis=0), levels).sum() / 2
+    evidence += _log_volume(found.expected.sum(axis=1), levels).sum() / 2
     evidence -= _log_volume(curvature[:count].sum(axis=0), levels).sum() / 2
     known = curvature * _reliability(parameters, found)[:, None]
     for part, rows in enumerate((slice(0, count * (count > 1)), slice(count, len(effects)))):
@@ -179,11 +155,12 @@ def _reliability(parameters: Parameters, found: Expectation) -> Floats:
 
     The information about a row of effects is about that share of the complete data's.
     """
-    people, design = found.sizes.sum(), parameters.design
+    people, design = found.gradient[: parameters.n_classes].sum(), parameters.design
     shares = np.exp(parameters.log_weights)
     means = shares @ design
     variances = shares @ design**2 - means**2
-    return np.clip((found.squares / people - means**2) / (variances + _TINY), LEAST_RELIABLE, 1)
+    revealed = found.observed[-1, : len(means)] / people - means**2
+    return np.clip(revealed / (variances + _TINY), LEAST_RELIABLE, 1)
 
 
 def _log_volume(curvature: Floats, levels: Levels) -> Floats:
@@ -254,9 +231,10 @@ def _weigh(kinds: Floats, levels: Levels) -> tuple[Floats, Floats, float]:
 
 def _shares_and_skews(parameters: Parameters, found: Expectation) -> float:
     """Integrate the shares and skews out, and count the relabellings that give the same model."""
-    gammaln, count, sizes = scipy.special.gammaln, parameters.n_classes, found.sizes
+    gammaln, count = scipy.special.gammaln, parameters.n_classes
+    sizes = found.gradient[:count]
     shares = (gammaln(sizes + CLASS_PEOPLE) - gammaln(CLASS_PEOPLE)).sum()
     shares += gammaln(count * CLASS_PEOPLE) - gammaln(sizes.sum() + count * CLASS_PEOPLE)
-    shares -= sizes @ parameters.log_shares + LONE_PRICE * (np.round(sizes) == 1).sum()
+    shares -= sizes @ parameters.log_shares
     skews = (np.log(2) - SKEW_PRICE - parameters.skews**2 / (2 * SKEW_VARIANCE)).sum()
     return float(shares + skews + gammaln(count + 1))

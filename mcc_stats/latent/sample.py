@@ -1,53 +1,19 @@
-"""Weighted cells, laid out for matrix products. Levels of all variables lie on one axis."""
+"""Weighted cells, laid out for the compiled loops. Levels of all variables lie on one axis."""
 
 import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
-from mcc_stats._utils.onehot import level_offsets, one_hot
-from mcc_stats._utils.threads import in_parallel
+from mcc_stats._utils.arrays import Bools, Floats, Ints, thin
+from mcc_stats._utils.onehot import indicator_of, level_offsets
 
-# With more levels a variable than this, sparse products beat dense ones.
-DENSE_LEVELS = 12
-# Single precision is twice as fast, but its error in a log-likelihood grows with the people.
-SINGLE_PRECISION_PEOPLE = 50_000
-BLOCK_ENTRIES = 4_000_000
 # Blocks that are made, used once and dropped stay in the processor's cache.
 PASSING_ENTRIES = 500_000
-LARGE_ENTRIES = 250_000
 # Stands for the share of a level that nobody has, so that its logarithm is finite.
 EMPTY_LEVEL = 1e-20
-
-
-def indicator_of(codes: Ints, shape: Ints, dtype: Any = np.float32) -> Any:
-    """Return the cells-by-levels indicator, dense or sparse as multiplies faster."""
-    if shape.mean() > DENSE_LEVELS or len(codes) * shape.sum() > 10 * BLOCK_ENTRIES:
-        return one_hot(codes, shape, dtype)
-    levels = int(shape.sum())
-    # A gap or an unseen level, coded -1, lands in a spare last entry.
-    dense = np.zeros(len(codes) * levels + 1, dtype)
-    places = codes + level_offsets(shape) + levels * np.arange(len(codes))[:, None]
-    dense[np.where(codes < 0, -1, places) if codes.min(initial=0) < 0 else places] = 1
-    return dense[:-1].reshape(len(codes), levels)
-
-
-def thin(counts: Floats, most: int) -> tuple[Ints, Floats]:
-    """Pick at most `most` cells, in proportion to their people, and say what each stands for.
-
-    The pick is systematic along a fixed shuffle of the cells, so it is the same on every run.
-    """
-    if len(counts) <= most:
-        return np.arange(len(counts)), counts
-    order = np.random.default_rng(0).permutation(len(counts))
-    step = counts.sum() / most
-    hits = np.searchsorted(np.cumsum(counts[order]), (np.arange(most) + 0.5) * step)
-    cells, times = np.unique(order[hits], return_counts=True)
-    # Never claim more people than a cell holds: that would overstate the evidence.
-    return cells, times * min(step, counts[cells].sum() / most)
 
 
 class Levels:
@@ -100,90 +66,94 @@ class Levels:
         return centred / np.sqrt(np.maximum(self.totals(centred**2), 1e-12))
 
 
+class Cells(NamedTuple):
+    """A sample as the compiled loops take it."""
+
+    places: Ints  # (cells, variables): each answer's level, or one past the last for a gap
+    counts: Floats
+    bounds: Ints  # where each variable's levels start, and the last one's end
+    margins: Floats
+
+
+class Expectation(NamedTuple):
+    """What a compiled E-step finds. The tables have spare columns."""
+
+    log_likelihood: float
+    gradient: Floats  # in the flat parameters, but with the people in each class for the shares
+    observed: Floats  # sums of the design's posterior means by level; last, of their squares
+    expected: Floats  # people by level and component
+    normalisers: Floats  # by variable, what the sums of the odds take from the log-likelihood
+
+
 class Sample:
-    """Some cells and their people. A code of -1 is an unanswered item.
+    """Some cells and their people. A code of -1 is an unanswered item."""
 
-    Attributes
-    ----------
-    indicator : array, shape (cells, levels)
-    gappy : ndarray of int
-        The variables that somebody left unanswered.
-    gaps : ndarray, shape (len(gappy), cells)
-        1 where that happened.
-    """
-
-    def __init__(self, codes: Ints, counts: Floats, levels: Levels, exact: bool = False) -> None:
-        self.codes, self.levels, self.people = codes, levels, float(counts.sum())
-        is_double = exact or self.people > SINGLE_PRECISION_PEOPLE
-        self.dtype: type[np.floating[Any]] = np.float64 if is_double else np.float32
-        self.counts: Floats = counts.astype(self.dtype)
-        self.indicator = indicator_of(codes, levels.shape, self.dtype)
-        self.gappy = np.flatnonzero((codes < 0).any(axis=0))
-        self.gaps: Floats = np.ascontiguousarray(codes[:, self.gappy].T < 0, self.dtype)
+    def __init__(self, codes: Ints, counts: Floats, levels: Levels) -> None:
+        self.codes, self.levels = codes, levels
+        gap = len(levels.margins)
+        places = np.add(codes, levels.offsets.astype(np.int32), dtype=np.int32, order="C")
+        places[codes < 0] = gap
+        bounds = np.append(levels.offsets, gap).astype(np.int64)
+        self.cells = Cells(places.view(np.uint32), np.array(counts, float), bounds, levels.margins)
 
     @property
-    def is_large(self) -> bool:
-        """Whether its products outweigh Python's own work, so that threads can share them."""
-        return len(self.counts) * len(self.levels.margins) > LARGE_ENTRIES
+    def counts(self) -> Floats:
+        """The people in each cell."""
+        return self.cells.counts
+
+    @property
+    def people(self) -> float:
+        """Their sum."""
+        return float(self.counts.sum())
+
+    @cached_property
+    def indicator(self) -> Any:
+        """The cells-by-levels indicator, dense or sparse as multiplies faster."""
+        return indicator_of(self.codes, self.levels.shape)
 
     def reweighted(self, counts: Floats) -> "Sample":
         """Return the same cells with other numbers of people."""
         other = copy.copy(self)
-        other.counts, other.people = counts.astype(self.dtype), float(counts.sum())
+        other.cells = self.cells._replace(counts=np.array(counts, float))
         return other
 
-    def with_entries(self, entries: Floats) -> "Sample":
-        """Return the sample with other values, such as residuals, in place of its indicator."""
-        other = copy.copy(self)
-        other.indicator = entries
-        return other
+    def part(self, cells: Any, counts: Floats | None = None) -> "Sample":
+        """Return some of the cells, with their own people or with `counts`."""
+        return Sample(
+            self.codes[cells], self.counts[cells] if counts is None else counts, self.levels
+        )
 
-    def _parts(self) -> list[slice]:
-        """Cut the cells into pieces for threads, by their size alone, so that sums never differ."""
-        cells, levels = self.indicator.shape
-        is_dense = isinstance(self.indicator, np.ndarray)
-        return blocks(cells, BLOCK_ENTRIES // levels) if is_dense else []
+    @cached_property
+    def ranks(self) -> Ints:
+        """The cells in a shuffled order that ignores the columns' order and the levels' names.
 
-    def by_cell(self, values: Floats) -> Floats:
-        """Sum (..., levels) over the levels that each cell has, into (..., cells)."""
-        flat = values.reshape(-1, values.shape[-1]).astype(self.dtype, copy=False)
-        if len(parts := self._parts()) > 1:
-            found = np.hstack(in_parallel(lambda part: flat @ self.indicator[part].T, parts))
-        else:
-            found = np.ascontiguousarray(flat @ self.indicator.T)
-        return found.reshape(*values.shape[:-1], -1)
+        Starts, subsamples and halves all follow it, so that neither can move a result. A level is
+        known by the cells that have it, and a cell by its levels (colour refinement).
+        """
+        keys = own = _scrambled(np.round(np.log(self.counts + 1e-300) * 2**12).astype(np.int64))
+        for _ in range(2):
+            weights, keys = (keys >> np.uint64(40)).astype(float), own.copy()
+            for column in np.ascontiguousarray(self.codes.T) + 1:
+                keys += _scrambled(np.bincount(column, weights).astype(np.int64))[column]
+            keys = _scrambled(keys)
+        return np.argsort(keys, kind="stable")
 
-    def by_level(self, values: Floats) -> Floats:
-        """Sum (..., cells) over the cells that have each level, into (..., levels)."""
-        flat = values.reshape(-1, values.shape[-1]).astype(self.dtype, copy=False)
-        if len(parts := self._parts()) > 1:
-            found = np.sum(in_parallel(lambda part: flat[:, part] @ self.indicator[part], parts), 0)
-        else:
-            found = flat @ self.indicator
-        return found.reshape(*values.shape[:-1], -1)
+    def thinned(self, most: int) -> tuple[Ints, "Sample"]:
+        """Pick at most `most` cells in proportion to their people; return them and their sample."""
+        cells, counts = thin(self.counts, most, self.ranks)
+        sample = self.part(cells, counts)
+        sample.ranks = np.arange(len(cells))
+        return cells, sample
 
 
-class Responses:
-    """All of a table's cells. `counts` sum to the effective sample size."""
-
-    def __init__(self, codes: Ints, counts: Floats, shape: Ints, ordered: Bools) -> None:
-        self.codes, self.counts = codes, counts
-        self.levels = Levels(codes, counts, shape, ordered)
-
-    def sample(self, most: int) -> tuple[Ints, Sample]:
-        """Return at most `most` of the cells, the same on every run, and their sample."""
-        cells, weights = thin(self.counts, most)
-        return cells, Sample(self.codes[cells], weights, self.levels)
+def _scrambled(values: Ints) -> Any:
+    """Hash whole numbers, by the finaliser of SplitMix64."""
+    mixed = values.view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+    return mixed
 
 
-def exponentiate(joint: Floats) -> tuple[Floats, Floats]:
-    """Turn log weights, (..., components, cells), into weights, in place.
-
-    Returns each cell's sum of the weights, and the logarithm of that sum on the original scale.
-    """
-    top = joint.max(axis=-2)
-    joint -= top[..., None, :]
-    # The floor keeps single precision out of its slow subnormal range.
-    np.exp(np.maximum(joint, -40, out=joint), out=joint)
-    total = joint.sum(axis=-2)
-    return total, top + np.log(total)
+def sample_of(codes: Ints, counts: Floats, shape: Ints, ordered: Bools) -> Sample:
+    """Return the sample of a whole table, whose own margins its models are measured against."""
+    return Sample(codes, counts, Levels(codes, counts, shape, ordered))

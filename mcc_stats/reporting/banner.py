@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MOST_CAUTIONS = 4
 MOST_NAMED = 4
 # The warnings that change the headline, and so are quoted first.
-_DECIDING = ("most_columns_left_out", "clusters_from_skipping")
+_DECIDING = ("most_columns_left_out", "clusters_from_skipping", "independent_sets")
 # Those that `_doubts` puts in everyday words, and that matter only where clusters are shown.
 _REWORDED = ("unstable_clusters", "borders_depend_on_ascent")
 
@@ -62,12 +62,13 @@ def reading(analysis: Analysis) -> str:
 
 
 def _count_stable(analysis: Analysis) -> int:
-    return int((analysis.stability.clusters["jaccard"] >= STABLE_JACCARD).sum())
+    return int((analysis.stability._holding >= STABLE_JACCARD).sum())
 
 
 def _answer(analysis: Analysis) -> tuple[str, str]:
     count, found = analysis.clustering.n_clusters, analysis.structure.n_clusters
     holds = "the split holds" if _count_stable(analysis) == count else "some of the clusters hold"
+    fails = "does not hold up" if analysis.stability._is_measured else "is not known to hold up"
     alone = (
         "only one cluster was asked for."
         if analysis.clustering.model.cut_to
@@ -116,7 +117,7 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
         ),
         "tentative": (
             "Related answers, but no clear clusters",
-            "The answers go together, but the best split does not hold up when repeated. "
+            f"The answers go together, but the best split {fails} when repeated. "
             f"The {count} clusters below are tentative: do not rely on them.",
         ),
         "single": (
@@ -131,21 +132,17 @@ def rival_counts(analysis: Analysis) -> list[int]:
     structure = analysis.structure
     if structure.kind == "gradient":
         return []
-    # Between two poles, more cuts always fit better, so there a rival's evidence says nothing.
-    rivals = {
-        *likely_counts(analysis.stability),
-        structure.rival if structure.kind != "poles" else 0,
-    }
+    rivals = set(likely_counts(analysis.stability))
     if structure.kind == "groups":
         rivals.add(structure.n_clusters)
-    return sorted(k for k in rivals if k and k != analysis.clustering.n_clusters)
+    return sorted(k for k in rivals if k != analysis.clustering.n_clusters)
 
 
 def _doubts(analysis: Analysis) -> list[tuple[str, str]]:
     """What is doubtful about the clusters, in everyday words and by their names."""
     fit, doubts = analysis.clustering, []
-    jaccard = analysis.stability.clusters["jaccard"]
-    if weak := [fit.names[at] for at in jaccard.index[jaccard < STABLE_JACCARD]]:
+    holding = analysis.stability._holding
+    if weak := [fit.names[at] for at in holding.index[holding < STABLE_JACCARD]]:
         named = series(weak) if len(weak) <= MOST_NAMED else f"{len(weak):,} of the clusters"
         finding = f"{named} {'is' if len(weak) == 1 else 'are'} not stable."
         if len(weak) == fit.n_clusters:
@@ -156,7 +153,7 @@ def _doubts(analysis: Analysis) -> list[tuple[str, str]]:
             series(rivals, "or") if len(rivals) <= MOST_NAMED else f"{rivals[0]} to {rivals[-1]}"
         )
         doubts.append(
-            ("The number of clusters is not settled.", f"The data would also allow {others}.")
+            ("The number of clusters is not settled.", f"Another sample could give {others}.")
         )
     for item in analysis.diagnostics:
         if item.code == "borders_depend_on_ascent":
@@ -230,7 +227,9 @@ def _figures(analysis: Analysis) -> list[tuple[str, str]]:
     noun = {"gradient": "segments of a continuum", "tentative": "tentative clusters"}
     return [
         (number(count), noun.get(reading(analysis), "clusters")),
-        (f"{_count_stable(analysis):,} of {count:,}", "stable when repeated"),
+        (f"{_count_stable(analysis):,} of {count:,}", "stable when repeated")
+        if spread._is_measured
+        else ("Unknown", "how many would come back"),
         (wording.percent(firm_shares(spread)[-1]), "of people placed firmly"),
     ]
 

@@ -11,7 +11,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.clustering.profiles import TELLING_GAP
 from mcc_stats.reporting import wording
-from mcc_stats.reporting.banner import is_weighted, presents_clusters, rival_counts
+from mcc_stats.reporting.banner import is_weighted, presents_clusters
 from mcc_stats.reporting.blocks import Aside, Block, Drawing, Figure, Grid, Section
 from mcc_stats.reporting.findings import MOST_CLUSTERS
 from mcc_stats.reporting.names import Names
@@ -26,6 +26,16 @@ if TYPE_CHECKING:
 
 # A cluster is said to come from those that give it at least this share of its people.
 NAMED_SOURCE = 0.1
+# The columns of `Clustering.solutions`: their headings, and their decimals or None for a share.
+_CRITERIA = {
+    "replication": ("Replication", 2),
+    "weakest": ("Weakest", 2),
+    "smallest_share": ("Smallest", None),
+    "log_likelihood": ("Log-likelihood", 0),
+    "aic": ("AIC", 0),
+    "bic": ("BIC", 0),
+    "entropy": ("Entropy", 2),
+}
 
 
 @dataclass(frozen=True)
@@ -132,8 +142,7 @@ def solutions_of(analysis: Analysis) -> list[Solution]:
     fit = analysis.clustering
     if not presents_clusters(analysis) or fit.n_clusters > MOST_CLUSTERS:
         return []
-    rival = analysis.structure.rival
-    found = neighbouring_solutions(fit, rival if rival in rival_counts(analysis) else None)
+    found = neighbouring_solutions(fit)
     solutions = [_solution(fit, k, labels) for k, labels in found.items() if k <= MOST_CLUSTERS + 2]
     return solutions if len(solutions) > 1 else []
 
@@ -171,15 +180,45 @@ def moves_grid(fit: Clustering, solutions: list[Solution]) -> Grid:
     return Grid(["Step", "From", "To", "Share that goes"], rows, text_columns=3)
 
 
-def solutions_section(analysis: Analysis) -> list[Section]:
-    """The neighbouring solutions side by side, and who moves where."""
-    fit, solutions = analysis.clustering, solutions_of(analysis)
-    if not solutions:
+def criteria_blocks(fit: Clustering) -> list[Block]:
+    """How each number of clusters replicates and fits, and how to take another."""
+    found = fit.solutions.dropna(axis=1, how="all")
+    others = [count for count in found.index if count not in (1, fit.n_clusters)]
+    if not others:
         return []
-    caption = (
-        "Each column splits the same people into a different number of clusters. The bands follow "
-        "them from one split to the next, in the colours of this report's clusters."
+    shown = [name for name in _CRITERIA if name in found]
+    rows = [
+        [
+            f"{count}{' *' * row['chosen']}",
+            *(Figure(row[name], _CRITERIA[name][1]) for name in shown),
+        ]
+        for count, row in found.iterrows()
+    ]
+    key = "* marks this report's. "
+    if "replication" in found:
+        key += (
+            "Replication says how well the whole split comes back in halves of the people, from 0 "
+            "(by chance) to 1, and the next column how well its weakest cluster does. "
+        )
+    if "bic" in found:
+        key += "Lower AIC and BIC are better. Entropy is 1 if everybody's cluster is certain. "
+    other = min(others, key=lambda count: abs(count - fit.n_clusters - 0.25))
+    advice = (
+        f"To take another number, such as {other}, give n_clusters={other} in Python, or "
+        f"--clusters {other} to the command."
     )
-    grids = [solution_grid(fit, solution) for solution in solutions]
-    blocks: list[Block] = [Drawing("flows", (fit, solutions, grids), caption)]
-    return [Section("With fewer or more clusters", blocks, "Other splits")]
+    return [Grid(["Clusters", *(_CRITERIA[name][0] for name in shown)], rows), Aside(key + advice)]
+
+
+def solutions_section(analysis: Analysis, *, with_flows: bool) -> list[Section]:
+    """The other solutions: their criteria and, if asked, who moves where between the nearest."""
+    fit = analysis.clustering
+    blocks = criteria_blocks(fit) if presents_clusters(analysis) else []
+    if with_flows and (solutions := solutions_of(analysis)):
+        caption = (
+            "Each column splits the same people into a different number of clusters. The bands "
+            "follow them from one split to the next, in the colours of this report's clusters."
+        )
+        grids = [solution_grid(fit, solution) for solution in solutions]
+        blocks.append(Drawing("flows", (fit, solutions, grids), caption))
+    return [Section("With fewer or more clusters", blocks, "Other splits")] if blocks else []

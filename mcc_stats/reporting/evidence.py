@@ -174,32 +174,42 @@ def _moving_cells(spread: Stability) -> list[Block]:
     return [f"{lead}:", Grid(["Cell", "Moves", "People", "Stays"], rows, text_columns=2)]
 
 
+def describe_draws(spread: Stability) -> str:
+    """What the probabilities of the numbers of clusters come from."""
+    by_halves = spread._is_replicated and spread._chances is not None
+    return "refits on halves, and " * by_halves + counted(spread.n_draws, f"{spread.kind} draw")
+
+
 def draws_section(spread: Stability) -> Section:
     """What the draws are, and what they say of each cluster, of K and of the partition."""
     fit, chances = spread.clustering, spread.n_clusters[spread.n_clusters > 0]
     likeliest = chances.sort_values(ascending=False, kind="stable")
     listed = wording.listing([f"{k} ({percent(share)})" for k, share in likeliest.items()], 6)
     blocks: list[Block] = [
-        f"From {counted(spread.n_draws, f'{spread.kind} draw')}. The probability of each "
-        f"number of clusters is: {listed}. "
+        f"From {describe_draws(spread)}. The probability of each number of clusters is: {listed}. "
         f"The 90% set is {{{', '.join(map(str, likely_counts(spread)))}}}."
     ]
     if fit.n_clusters > 1:
         rows = [
             [
                 fit.names[row.Index],
-                grade(row.jaccard),
+                grade(holding),
                 # A third digit, where two would round a doubtful cluster up to the threshold.
-                Figure(row.jaccard, 3 if round(row.jaccard, 2) == STABLE_JACCARD else 2),
+                Figure(holding, 3 if round(holding, 2) == STABLE_JACCARD else 2),
+                *[Figure(row.jaccard, 2)] * spread._is_replicated,
                 f"{row.jaccard_low:.2f} to {row.jaccard_high:.2f}",
             ]
-            for row in spread.clusters.head(MOST_CLUSTERS).itertuples()
+            for row, holding in zip(
+                spread.clusters.head(MOST_CLUSTERS).itertuples(), spread._holding, strict=False
+            )
         ]
-        key = (
-            "Stability is the mean Jaccard overlap of a cluster with its match in each draw; by "
-            f"convention {STABLE_JACCARD} or more is stable."
-        )
-        blocks += [Grid(["Cluster", "Reading", "Stability", "Middle 90%"], rows, 2, 2), Aside(key)]
+        figures = ["Stability"]
+        key = "Stability is the mean Jaccard overlap of a cluster with its match in each draw"
+        if spread._is_replicated:
+            figures = ["Replication", "In draws"]
+            key = "Replication is the Jaccard overlap that a cluster can expect in a second sample"
+        key += f"; by convention {STABLE_JACCARD} or more is stable."
+        blocks += [Grid(["Cluster", "Reading", *figures, "Middle 90%"], rows, 2, 2), Aside(key)]
     if is_narrow(fit):
         top = spread.partitions.iloc[0]
         which = "is the one fitted" if top["is_fitted"] else "differs from the one fitted"

@@ -62,6 +62,8 @@ def describe_cell(names: Names, variables: tuple, levels: tuple) -> str:
 
 def grade(jaccard: float) -> str:
     """A cluster's stability in a word."""
+    if jaccard != jaccard:
+        return "untested"
     if jaccard >= STABLE_JACCARD:
         return "stable"
     return "doubtful" if jaccard > DISSOLVED_JACCARD else "unstable"
@@ -107,7 +109,7 @@ def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Po
     for at, own in enumerate(facts[:count]):
         own += summaries.facts(at, names)
     if spread is not None:
-        grades = list(map(grade, spread.clusters["jaccard"]))
+        grades = list(map(grade, spread._holding))
         for own, firm in zip(facts, firm_shares(spread), strict=False):
             own.append(("Placed firmly", Figure(firm)))
     return [
@@ -239,7 +241,7 @@ def sureness_section(analysis: Analysis) -> Section:
     """How many people are placed firmly, which clusters hold, and what rivals K has."""
     spread, fit = analysis.stability, analysis.clustering
     firm, count = firm_shares(spread)[-1], fit.n_clusters
-    grades = list(map(grade, spread.clusters["jaccard"]))
+    grades = list(map(grade, spread._holding))
     placed = f"{wording.in_ten(firm).capitalize()} placed firmly ({wording.percent(firm)})."
     if firm < 1 - 1e-12:
         placed += " The rest could well belong to another cluster."
@@ -255,17 +257,28 @@ def sureness_section(analysis: Analysis) -> Section:
         f"The analysis was repeated on {counted(spread.n_draws, 'plausible version')} of the "
         f"sample. {which} kept enough of the same members to be called stable."
     )
+    if not spread._is_measured:
+        holding = "Whether these clusters would come back in another sample could not be measured."
+    elif spread._is_replicated:
+        holding = (
+            "The people were split into two halves, several times over, and each half was "
+            f"clustered afresh. {which} came back with enough of the same members to be called "
+            "stable."
+        )
+    elif fit.route.name == "wide":
+        holding += " That is too hopeful: analyse the data again to see what comes back in halves."
     if analysis.verdict != "clusterable" and stable:
         holding += " A split can be stable without showing natural groups."
     number = f"The analysis {'was asked for' if fit.model.cut_to else 'chose'} {count} clusters."
     if reading(analysis) == "gradient":
         number += " A continuum has no true number, so fewer or more may serve you as well."
     elif rivals := rival_counts(analysis):
-        number += f" The data would also allow {series(rivals, 'or')}."
-    elif not fit.model.cut_to and reading(analysis) != "poles":
+        number += f" Another sample could give {series(rivals, 'or')}."
+    elif not fit.model.cut_to and spread._is_measured:
         number += " No other number is likely."
     key = Aside(
         "Someone is placed firmly whose answers give odds of three to one or better on their "
-        "cluster, and who stays in it in at least three repeats out of four."
+        "cluster, and who stays in it in at least three repeats out of four. That takes these "
+        "clusters as given."
     )
     return Section("How sure is this?", [placed, holding, number, key], "How sure")

@@ -52,7 +52,7 @@ def report_findings(analysis: Analysis) -> list[Section]:
     """The first part of the report, in everyday words."""
     return [
         *main_findings(analysis, with_map=True),
-        *comparisons.solutions_section(analysis),
+        *comparisons.solutions_section(analysis, with_flows=True),
         *comparisons.question_sections(analysis),
     ]
 
@@ -120,6 +120,8 @@ def _clustering(fit: Clustering) -> list[Section]:
     sections = [findings.clusters_section(fit, None, title)]
     if len(fit.structure.evidence):
         sections.append(evidence.structure_section(fit.structure, every_model=False))
+        if criteria := comparisons.criteria_blocks(fit):
+            sections.append(Section("With fewer or more clusters", criteria))
     return [*sections, evidence.route_section(fit)]
 
 
@@ -216,5 +218,6 @@ def outline(result: Any, *, with_map: bool) -> list[Section]:
     """The summary of any result. It follows the banner, if there is one."""
     sections = _OUTLINES.get(type(result).__name__, _any_record)(result)
     if type(result).__name__ == "Analysis":
-        sections = main_findings(result, with_map=with_map) + sections
+        others = comparisons.solutions_section(result, with_flows=False)
+        sections = main_findings(result, with_map=with_map) + others + sections
     return sections + diagnostics_sections(getattr(result, "diagnostics", ()))

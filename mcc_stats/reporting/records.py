@@ -113,6 +113,7 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
         "n_clusters": fit.n_clusters,
         "sizes": fit.sizes.tolist(),
         "clusters": clusters,
+        "solutions": fit.solutions.reset_index(),
         "importance": fit.importance.to_dict(),
         "crosstab": [
             {"variable": variable, "level": level, "shares": row[:-1], "everyone": row[-1]}

@@ -13,7 +13,6 @@ from mcc_stats.reporting.outline import main_findings, report_evidence
 from mcc_stats.reporting.sheets import (
     FAINT,
     HEADER,
-    TITLE,
     Sheet,
     cluster_style,
     new_workbook,
@@ -72,8 +71,8 @@ def _crosstab(book: Any, analysis: Analysis) -> None:
 
 def _solutions(book: Any, analysis: Analysis) -> None:
     fit, solutions = analysis.clustering, comparisons.solutions_of(analysis)
-    sheet = Sheet(book, "Solutions", [24, 40, 40, 32, 10])
-    sheet.heading("With fewer or more clusters", TITLE)
+    sheet = Sheet(book, "Solutions", [24, 40, 40, 32, 14, 12, 12, 12])
+    sheet.sections(comparisons.solutions_section(analysis, with_flows=False))
     if not solutions:
         sheet.line("There is no other split to compare.")
     for solution in solutions:

@@ -9,21 +9,25 @@ from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.saving.estimators import estimator_from_state
-from mcc_stats.saving.migration import upgraded
+from mcc_stats.saving.migration import FIRST_WITH_OUTCOMES
+from mcc_stats.saving.migration.model import upgraded_model
+from mcc_stats.saving.migration.table import upgraded_table
 from mcc_stats.saving.tables import table_from_state
 from mcc_stats.saving.values import State, checked_array, diagnostics_from_state
-from mcc_stats.saving.wide import wide_from_state
+from mcc_stats.saving.wide import chances_from_state, wide_from_state
 from mcc_stats.table.table import Table
 from mcc_stats.uncertainty.result import Stability
 
 
 def analysis_from_state(state: State) -> Analysis:
     """Rebuild an analysis. Arrays that do not fit the table raise ValueError."""
-    state = upgraded(state)
-    table = table_from_state(state["table"]["description"], state["table"]["arrays"])
+    is_old = state["format_version"] < FIRST_WITH_OUTCOMES
+    saved = upgraded_table(state["table"]) if is_old else state["table"]
+    table = table_from_state(saved["description"], saved["arrays"])
     checked_array(
         table.codes, "codes", table.n_cells, table.n_variables, below=np.array(table.shape)
     )
+    state = upgraded_model(state, table) if is_old else state
     fit = _clustering(state["clustering"], table)
     return Analysis(
         verdict=state["verdict"],
@@ -58,7 +62,7 @@ def _test(state: State, table: Table) -> Clusterability:
 
 def _clustering(state: State, table: Table) -> Clustering:
     cells, route = table.n_cells, _route(state["route"])
-    estimator, names = state["estimator"], dict(state.get("names", ()))
+    estimator, names = state["estimator"], dict(state["names"])
     shared: State = {
         "table": table,
         "labels": checked_array(state["labels"], "labels", cells, below=cells),
@@ -100,4 +104,5 @@ def _stability(state: State, fit: Clustering) -> Stability:
         seed=state["seed"],
         _labels=checked_array(state["labels"], "labels", draws, cells, below=cells),
         _mode_counts=checked_array(state["mode_counts"], "mode_counts", cells, below=draws + 1),
+        _chances=chances_from_state(state["chances"]),
     )

@@ -4,18 +4,16 @@ from typing import Any, get_args
 
 import numpy as np
 
-from mcc_stats.clustering.gradients import responses_of
+from mcc_stats._utils.arrays import Floats
 from mcc_stats.clustering.route import Route
-from mcc_stats.clustering.wide import WideModel
-from mcc_stats.latent.choice import Ladder, Rule
-from mcc_stats.latent.findings import MOST_CELLS, Findings, Trial
-from mcc_stats.latent.fits import from_tally
+from mcc_stats.clustering.wide.model import WideModel
+from mcc_stats.clustering.wide.refits import Measured, Refits
+from mcc_stats.latent.components import Components
+from mcc_stats.latent.findings import Findings, Trial
 from mcc_stats.latent.likelihood import MOST_GRADIENTS, Parameters
-from mcc_stats.latent.mixture import Mixture
 from mcc_stats.latent.path import MergeTree
 from mcc_stats.latent.selection.decision import Kind
 from mcc_stats.saving.values import State, checked_array
-from mcc_stats.table.table import Table
 
 _TRIAL_KEYS = {
     "family": str,
@@ -30,18 +28,17 @@ _TRIAL_KEYS = {
 
 def wide_to_state(model: WideModel) -> State:
     """Return the keys that only this route has."""
-    ladder, mixture, findings = model.ladder, model.mixture, model.findings
     return {
         "path": {"merges": model.merges.merges, "basins": model.merges.basins},
-        "ladder": {
-            "models": [_parameters_to_state(each) for each in ladder.models.values()],
-            "scores": ladder.scores,
-            "most": ladder.most,
-            "rule": ladder.rule,
-        },
-        "mixture": mixture and _mixture_to_state(mixture),
-        "structure": findings and _findings_to_state(findings),
+        "models": [_parameters_to_state(each) for each in model.ladder.values()],
+        "mixture": model.mixture and _mixture_to_state(model.mixture),
+        "structure": model.findings and _findings_to_state(model.findings),
+        "refits": model.refits and _refits_to_state(model.refits),
+        "chances": model.chances,
+        "best_bic": model.best_bic,
+        "is_capped": model.is_capped,
         "searched": model.searched,
+        "is_as_asked": model.is_as_asked,
         "estimator_is_named": model.is_named,
     }
 
@@ -49,23 +46,46 @@ def wide_to_state(model: WideModel) -> State:
 def wide_from_state(state: State, route: Route, **shared: Any) -> WideModel:
     """Undo `wide_to_state`. `shared` holds the fields of every `Model`."""
     table, count = shared["table"], int(shared["labels"].max()) + 1
-    path, width = state["path"], int(table.answers.shape.sum())
-    joins, structure = len(path["merges"]), state.get("structure")
+    seen = table.as_asked if state["is_as_asked"] else table
+    path, width = state["path"], int(seen.answers.shape.sum())
+    joins, structure = len(path["merges"]), state["structure"]
+    models = [_parameters_from_state(each, width) for each in state["models"]]
     return WideModel(
-        ladder=_ladder_from_state(state["ladder"], width)
-        if "ladder" in state
-        else _ladder_of_tallies(path, route, table),
+        ladder={model.n_classes: model for model in models},
         merges=MergeTree(
             basins=checked_array(path["basins"], "basins", table.n_cells, below=joins + 1),
             merges=checked_array(path["merges"], "merges", joins, 2, below=2 * joins),
         ),
-        findings=structure and _findings_from_state(structure, width),
-        searched=max(1, int(state.get("searched", MOST_CELLS))),
-        is_named=bool(state.get("estimator_is_named", False)),
+        findings=structure and _findings_from_state(structure, int(table.answers.shape.sum())),
+        refits=state["refits"] and _refits_from_state(state["refits"]),
+        chances=chances_from_state(state["chances"]),
+        best_bic=int(state["best_bic"]),
+        is_capped=bool(state["is_capped"]),
+        searched=max(1, int(state["searched"])),
+        is_as_asked=bool(state["is_as_asked"]),
+        is_named=bool(state["estimator_is_named"]),
         mixture=_mixture_from_state(state["mixture"], count, width) if route.refine else None,
         refine=route.refine,
         merge=route.merge,
         **shared,
+    )
+
+
+def chances_from_state(chances: Any) -> Floats | None:
+    """Return the chance of each number of clusters, if those were saved."""
+    return None if chances is None else checked_array(chances, "chances", len(chances))
+
+
+def _refits_to_state(refits: Refits) -> State:
+    # Arrays, since JSON has no NaN. Each holds a solution's replication, then its clusters'.
+    known = [np.append(*refits.known[count]) for count in sorted(refits.known)]
+    return {"seed": refits.seed, "replication": known}
+
+
+def _refits_from_state(state: State) -> Refits:
+    known = [np.asarray(each, float).ravel() for each in state["replication"]]
+    return Refits(
+        int(state["seed"]), {len(each) - 1: Measured(each[0], each[1:]) for each in known}
     )
 
 
@@ -89,30 +109,7 @@ def _parameters_from_state(state: State, width: int) -> Parameters:
     )
 
 
-def _ladder_from_state(state: State, width: int) -> Ladder:
-    models = [_parameters_from_state(each, width) for each in state["models"]]
-    by_size = {model.n_classes: model for model in models}
-    scores = checked_array(state["scores"], "scores", len(by_size), 3)
-    return Ladder(
-        by_size, scores, int(state["most"]), _one_of(state["rule"], "rule", get_args(Rule))
-    )
-
-
-def _ladder_of_tallies(path: State, route: Route, table: Table) -> Ladder:
-    """Read format 1, whose tallies define its mixtures."""
-    sizes, levels = path["sizes"].tolist(), responses_of(table).levels
-    models = {
-        size: from_tally(checked_array(tally, "tallies", size, sum(table.shape)), levels)
-        for size, tally in zip(sizes, path["tallies"], strict=True)
-    }
-    scores = checked_array(path["scores"], "scores", len(sizes), 4)[:, :3].copy()
-    # It took the finer of two criteria's best, or an elbow below that.
-    scores[:, 1] = scores[:, 1 + int(np.diff(scores[:, 1:].argmax(axis=0))[0] > 0)]
-    is_finest = route.scores["chosen"].idxmax() >= sizes[scores[:, 1].argmax()]
-    return Ladder(models, scores, sizes[-1], "evidence" if is_finest else "elbow")
-
-
-def _mixture_to_state(mixture: Mixture) -> State:
+def _mixture_to_state(mixture: Components) -> State:
     return {
         "log_shares": mixture.log_shares,
         "log_lifts": mixture.log_lifts,
@@ -120,9 +117,9 @@ def _mixture_to_state(mixture: Mixture) -> State:
     }
 
 
-def _mixture_from_state(state: State, n_clusters: int, width: int) -> Mixture:
-    nodes = int(state.get("n_nodes", 1))
-    return Mixture(
+def _mixture_from_state(state: State, n_clusters: int, width: int) -> Components:
+    nodes = int(state["n_nodes"])
+    return Components(
         log_shares=checked_array(state["log_shares"], "log_shares", n_clusters * nodes),
         log_lifts=checked_array(state["log_lifts"], "log_lifts", n_clusters * nodes, width),
         n_nodes=nodes,
@@ -136,6 +133,8 @@ def _findings_to_state(findings: Findings) -> State:
         "trials": [dict(zip(_TRIAL_KEYS, trial, strict=True)) for trial in findings.trials],
         "gradient": findings.gradient and _parameters_to_state(findings.gradient),
         "converged": findings.converged,
+        "n_clusters": findings.n_clusters,
+        "rival": findings.rival,
     }
 
 
@@ -149,4 +148,6 @@ def _findings_from_state(state: State, width: int) -> Findings:
         ),
         gradient=state["gradient"] and _parameters_from_state(state["gradient"], width),
         converged=state["converged"],
+        n_clusters=int(state["n_clusters"]),
+        rival=state["rival"],
     )

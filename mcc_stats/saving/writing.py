@@ -9,7 +9,7 @@ import numpy as np
 from mcc_stats.analysis import Analysis
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route
-from mcc_stats.clustering.wide import WideModel
+from mcc_stats.clustering.wide.model import WideModel
 from mcc_stats.loglinear.result import Clusterability
 from mcc_stats.saving.estimators import estimator_to_state
 from mcc_stats.saving.tables import table_to_state
@@ -55,6 +55,8 @@ def _test(test: Clusterability) -> State:
 
 def _clustering(fit: Clustering) -> State:
     model = fit.model
+    if isinstance(model, WideModel) and model.refits:
+        _ = fit.solutions  # Measured now, so that no later rule can move them.
     return {
         "labels": model.labels,
         "density": model.density,
@@ -89,4 +91,5 @@ def _stability(spread: Stability) -> State:
         "seed": spread.seed,
         "labels": spread._labels,
         "mode_counts": spread._mode_counts,
+        "chances": spread._chances,
     }

@@ -21,30 +21,33 @@ MOST_NAMED = 8
 
 
 def find_doubts(
-    jaccard: pd.Series, n_clusters: pd.Series, mc_error: float, draws: int, kind: str
+    holding: pd.Series, n_clusters: pd.Series, mc_error: float, draws: int
 ) -> Iterator[Diagnostic]:
-    """Yield what the reader should know about the draws."""
-    weak = jaccard[jaccard < STABLE_JACCARD]
+    """Yield what the reader should know about the clusters' stability, which is named `holding`."""
+    measure = "Replication" if holding.name == "replication" else "Mean Jaccard stability"
+    weak = holding[holding < STABLE_JACCARD]
     if len(weak):
         named = ", ".join(f"{number} ({mean:.2f})" for number, mean in weak[:MOST_NAMED].items())
         more = f" and {len(weak) - MOST_NAMED:,} more" if len(weak) > MOST_NAMED else ""
         yield Diagnostic(
             "unstable_clusters",
-            f"Mean Jaccard stability is below {STABLE_JACCARD}, the convention for a stable "
+            f"{measure} is below {STABLE_JACCARD}, the convention for a stable "
             f"cluster, for cluster{'s' * (len(weak) > 1)} {named}{more}.",
             "Another sample may well group these people differently.",
             "Rely on the stable clusters only, cut the tree at fewer clusters, or add data.",
             "warning" if weak.min() <= DISSOLVED_JACCARD else "note",
         )
-    agreeing = n_clusters.get(len(jaccard), 0.0)
+    agreeing = n_clusters.get(len(holding), 0.0)
     if agreeing < SURE_COUNT:
-        others = n_clusters.drop(len(jaccard), errors="ignore")
+        others = n_clusters.drop(len(holding), errors="ignore")
         yield Diagnostic(
             "uncertain_n_clusters",
-            f"{agreeing:.0%} of the {kind} draws have the fitted number of clusters, "
-            f"{len(jaccard):,}; {others.max():.0%} have {others.idxmax():,}.",
+            f"The fitted number of clusters, {len(holding):,}, has a probability of "
+            f"{agreeing:.0%}; {others.idxmax():,} has {others.max():.0%}.",
             "The data do not settle the number of clusters.",
-            "Compare the cuts of the tree at both numbers, and keep the one that serves you.",
+            "Compare it with "
+            + option("n_clusters", int(others.idxmax()))
+            + ", and keep the one that serves you.",
         )
     if mc_error > LARGE_ERROR:
         yield Diagnostic(

@@ -50,6 +50,7 @@ class Stability(Displayed):
     seed: int
     _labels: Ints  # (draws, cells); cluster numbers mean nothing across draws
     _mode_counts: Ints  # (cells,): the draws in which each cell was a mode
+    _chances: Floats | None = None  # of each K from 0, where more than the draws tells
 
     @property
     def _fitted(self) -> tuple[Ints, Floats]:
@@ -83,20 +84,16 @@ class Stability(Displayed):
     @property
     def n_clusters_drawn(self) -> pd.Series:
         """The share of draws with each number of clusters."""
-        return self._by_n_clusters(np.bincount(self._drawn_counts))
+        return _by_n_clusters(np.bincount(self._drawn_counts) / self.n_draws)
 
     @property
     def n_clusters(self) -> pd.Series:
         """The probability of each number of clusters.
 
-        This is `n_clusters_drawn`, moved upwards by the chance of classes too faint to see.
+        On the wide route it is the chance that a second sample would choose that number, judged by
+        how the refits on halves differ. Otherwise, and for a cut, it is `n_clusters_drawn`.
         """
-        fainter = self.clustering.model.fainter
-        return self._by_n_clusters(np.convolve(np.bincount(self._drawn_counts), fainter))
-
-    def _by_n_clusters(self, draws: Any) -> pd.Series:
-        index = pd.Index(np.flatnonzero(draws), name="n_clusters")
-        return pd.Series(draws[index] / self.n_draws, index, name="probability")
+        return self.n_clusters_drawn if self._chances is None else _by_n_clusters(self._chances)
 
     @property
     def mc_error(self) -> float:
@@ -105,11 +102,15 @@ class Stability(Displayed):
 
     @property
     def clusters(self) -> pd.DataFrame:
-        """A row per cluster: ``size``, and ``jaccard``, the mean Jaccard index with its match.
+        """A row per cluster: its ``size``, ``jaccard`` and ``replication``.
 
-        The middle 90% of draws lie from ``jaccard_low`` to ``jaccard_high``. ``mc_error`` is
-        the standard error of the mean that comes from taking only so many draws.
+        ``replication`` is the Jaccard index that the cluster can expect against the same number of
+        clusters in a second sample, from refits on halves; NaN where it was not measured.
+        ``jaccard`` is the mean index with its match in the draws, which is more hopeful. The middle
+        90% of draws lie from ``jaccard_low`` to ``jaccard_high``, and ``mc_error`` is the standard
+        error of the mean that comes from taking only so many draws.
         """
+        replication = self.clustering.model.replication
         tail = (1 - INTERVAL_LEVEL) / 2
         low, high = np.quantile(self._jaccards, [tail, 1 - tail], axis=0)
         return self.clustering.sizes.to_frame("size").assign(
@@ -117,7 +118,23 @@ class Stability(Displayed):
             jaccard_low=low,
             jaccard_high=high,
             mc_error=frequencies.mean_error(self._jaccards),
+            replication=np.nan if replication is None else replication,
         )
+
+    @property
+    def _is_replicated(self) -> bool:
+        """Whether the route judges clusters by refits on halves, and not by the draws."""
+        return self.clustering.model.replication is not None
+
+    @property
+    def _is_measured(self) -> bool:
+        """Whether anything shows how stable the clusters are."""
+        return bool(self._holding.notna().all())
+
+    @cached_property
+    def _holding(self) -> pd.Series:
+        """The figure by which each cluster is called stable or not."""
+        return self.clusters["replication" if self._is_replicated else "jaccard"]
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -271,10 +288,7 @@ class Stability(Displayed):
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """Unstable clusters, an unsettled number of clusters, or too few draws."""
-        jaccard = self.clusters["jaccard"]
-        return tuple(
-            find_doubts(jaccard, self.n_clusters_drawn, self.mc_error, self.n_draws, self.kind)
-        )
+        return tuple(find_doubts(self._holding, self.n_clusters, self.mc_error, self.n_draws))
 
 
 def _pick(values: Floats, cells: Ints) -> Floats:
@@ -282,3 +296,8 @@ def _pick(values: Floats, cells: Ints) -> Floats:
     picked = values[cells]
     picked[cells < 0] = np.nan
     return picked
+
+
+def _by_n_clusters(chances: Floats) -> pd.Series:
+    index = pd.Index(np.flatnonzero(chances), name="n_clusters")
+    return pd.Series(chances[index], index, name="probability")

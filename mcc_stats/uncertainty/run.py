@@ -24,10 +24,11 @@ CHECK_EVERY = 100
 def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 0) -> Stability:
     """Cluster many plausible versions of the table, and compare them with the fit.
 
-    The forest is grown again on each draw from the fit's estimator. On the wide route with no
-    named estimator, quicker draws reweight the people (a Bayesian bootstrap). Either way the
-    number of clusters is free to change, unless the fit was cut. The draws centre on the sample,
-    so noise and slices of a gradient can look stable: read `clusterability` and `structure` first.
+    The forest is grown again on each draw from the fit's estimator. On the published route the
+    number of clusters is free to change, unless the fit was cut. On the wide route it is held, and
+    with no named estimator quicker draws reweight the people (a Bayesian bootstrap); whether its
+    clusters come back, and their number, is read from the fit's refits on halves. Slices of a
+    gradient can be stable too: read `clusterability` and `structure` first.
 
     Parameters
     ----------
@@ -45,8 +46,9 @@ def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 
 
     Notes
     -----
-    A cluster's stability is its mean Jaccard index with its best match in each draw. By
-    convention 0.75 or more is stable, and 0.5 or less is dissolved.
+    A cluster's stability is its mean Jaccard index with its best match in each draw or, on the
+    wide route, in disjoint halves. By convention 0.75 or more is stable, and 0.5 or less is
+    dissolved.
 
     References
     ----------
@@ -95,7 +97,9 @@ def stability(fit: Clustering, *, draws: int | str = DEFAULT_DRAWS, rng: Seed = 
                 if largest_error(scores, cluster_counts(labels[:done])) <= SMALL_ERROR:
                     labels = labels[:done].copy()
                     break
-    return Stability(fit, sampler.kind, sampler.caveat, seed, labels, mode_counts)
+    return Stability(
+        fit, sampler.kind, sampler.caveat, seed, labels, mode_counts, fit.model.chances_of_counts
+    )
 
 
 def count_draws(draws: int | str, cells: int) -> int:

@@ -7,17 +7,15 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.clustering.result import Clustering
 
-NEIGHBOURS = 2
+NEIGHBOURS = 4
 
 
-def neighbouring_solutions(fit: Clustering, rival: int | None = None) -> dict[int, Ints]:
-    """Return the cells' labels by K: the fit's, those of its nearest cuts, and the rival's."""
+def neighbouring_solutions(fit: Clustering) -> dict[int, Ints]:
+    """Return the cells' labels by K: the fit's, and those of its nearest cuts."""
     count = fit.n_clusters
-    others = [k for k in fit.tree.available if k not in (1, count)]
-    wanted = sorted(others, key=lambda k: abs(k - count))[:NEIGHBOURS]
-    wanted += [k for k in others if k == rival and k not in wanted]
+    others = sorted(set(fit.model.available) - {1, count}, key=lambda k: (abs(k - count), k))
     found = {count: fit.cell_labels}
-    for labels in (fit.cut(k).cell_labels for k in wanted):
+    for labels in ((fit._compared.get(k) or fit.model.cut(k)).labels for k in others[:NEIGHBOURS]):
         # A class may hold nobody, and then the cut is not one of the K that was asked for.
         found.setdefault(int(labels.max()) + 1, labels)
     return dict(sorted(found.items()))

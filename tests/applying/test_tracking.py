@@ -13,7 +13,7 @@ import mcc_stats as ms
 from mcc_stats.applying.fit_error import FitError, shares_of
 from mcc_stats.applying.shares import Shares, likeliest_shares
 from mcc_stats.cli import main
-from mcc_stats.latent.mixture import Mixture
+from mcc_stats.latent.components import Components
 from mcc_stats.latent.sample import Levels
 
 BEFORE, AFTER = np.array([0.5, 0.3, 0.2]), np.array([0.25, 0.3, 0.45])
@@ -64,7 +64,7 @@ def test_a_fitted_persons_influence_is_what_refitting_shows():
         for _ in range(150):
             tally = ((posterior.T * counts) @ given.reshape(4000, -1)) + 1e-9
             lifts = np.log(tally / levels.totals(tally) / levels.margins)
-            mixture = Mixture(np.log(counts @ posterior / counts.sum()), lifts)
+            mixture = Components(np.log(counts @ posterior / counts.sum()), lifts)
             posterior = mixture.assign(given.reshape(4000, -1).astype(float))[0].T
         return mixture, Shares(mixture.memberships(new, shape) / shares_of(mixture), np.ones(4000))
 

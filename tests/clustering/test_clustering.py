@@ -7,8 +7,9 @@ from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import mcc_stats as ms
-from mcc_stats.clustering import wide
-from mcc_stats.latent import findings, mixture, path
+from mcc_stats.clustering.wide import model as wide
+from mcc_stats.latent import basins, findings, path
+from mcc_stats.latent.components import Components
 from mcc_stats.uncertainty import draws
 
 planted = ms.datasets.latent_classes
@@ -56,7 +57,7 @@ def test_a_subsampled_search_says_so_and_finds_the_classes(monkeypatch, survey):
     data, truth, _ = survey
     monkeypatch.setattr(findings, "FEWEST_CELLS", 100)
     monkeypatch.setattr(findings, "FIRST_CELLS", 300)
-    for module in (path, wide):
+    for module in (basins, wide):
         monkeypatch.setattr(module, "LANDMARKS", 100)
     fit = ms.cluster(data)
     assert adjusted_rand_score(truth, fit.labels) > 0.9
@@ -91,7 +92,7 @@ def test_steps_can_be_turned_off(survey):
 def test_memberships_follow_bayes_rule():
     shape, codes = np.array([2, 3]), np.array([[0, 2], [1, -1]])
     lifts = np.array([[1.5, 0.5, 1, 1.2, 0.8], [0.4, 1.6, 0.7, 0.3, 2.0]])
-    model = mixture.Mixture(np.log([0.7, 0.3]), np.log(lifts))
+    model = Components(np.log([0.7, 0.3]), np.log(lifts))
     joint = np.array([[0.7 * 1.5 * 0.8, 0.3 * 0.4 * 2.0], [0.7 * 0.5, 0.3 * 1.6]])
     expected = joint / joint.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(model.memberships(codes, shape), expected, rtol=1e-6)

@@ -8,8 +8,9 @@ from sklearn.metrics import adjusted_rand_score
 
 import mcc_stats as ms
 from mcc_stats._utils.onehot import one_hot
-from mcc_stats.clustering.forest_draws import ForestDraws, tilted
 from mcc_stats.clustering.model import densities
+from mcc_stats.clustering.wide.forest_draws import ForestDraws, tilted
+from mcc_stats.latent.basins import find_basins
 
 MIXTURE = ms.Mixture(components=6, draws=50, tune=100, chains=2)
 
@@ -45,9 +46,9 @@ def test_each_estimator_supplies_draws_of_its_own_kind(planted):
 def test_the_mle_gives_whole_bootstrap_samples_and_a_new_forest_for_each(planted):
     model, given = ms.cluster(planted[0], estimator="mle").model, []
 
-    def settle(counts, basins):
-        given.append((counts, basins))
-        return basins
+    def settle(counts, density):
+        given.append((counts, find_basins(model.responses.reweighted(counts), density, 20)))
+        return given[-1][1]
 
     block_of(ForestDraws(model, settle), 3)
     expected = np.random.default_rng(0).multinomial(300, model.table.counts / 300, 3)

@@ -11,7 +11,7 @@ import mcc_stats as ms
 from mcc_stats.clustering import profile_variables
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profile_variables import _ModelError, compare
-from mcc_stats.latent.mixture import Mixture
+from mcc_stats.latent.components import Components
 from mcc_stats.table.respondents import ProfileVariable, Respondents
 
 
@@ -124,7 +124,7 @@ def test_intervals_allow_for_the_classes_being_estimated(monkeypatch):
         group = Respondents(groups // 2, people, np.ones(16), np.zeros(16, int), None, profile)
         fitted = replace(table, _respondents=group), members.argmax(axis=1), members
         lifts = 2 * np.dstack([1 - yes, yes]).reshape(2, -1)
-        classes = Mixture(np.log(counts @ members / 3000), np.log(lifts))
+        classes = Components(np.log(counts @ members / 3000), np.log(lifts))
         share, low, high = compare(*fitted, classes)[0].iloc[0]
         found.append(share)
         widths.append(high - low)
@@ -149,7 +149,7 @@ def test_held_out_memberships_are_those_of_a_fit_without_the_person():
         return members, sizes / sizes.sum(), np.dstack([1 - yes, yes]).reshape(2, -1)
 
     members, shares, chances = fitted(table.counts)
-    classes = Mixture(np.log(shares), np.log(chances / responses_of(table).levels.margins))
+    classes = Components(np.log(shares), np.log(chances / responses_of(table).levels.margins))
     found = _ModelError.of(table, classes).held_out(np.ones(table.n_cells))
     exact = np.array(
         [fitted(table.counts - one)[0][at] for at, one in enumerate(np.eye(table.n_cells))]

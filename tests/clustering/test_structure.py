@@ -178,3 +178,21 @@ def test_noise_variables_do_not_make_a_chain_of_a_small_sample():
 def test_the_oddest_person_of_a_wide_table_is_no_class():
     data, _ = latent_classes(1000, 150, 5, classes=4, signal=0.3, rng=1)
     assert ms.cluster(data).n_clusters == 4
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_few_numbers_are_weighed_as_a_gradient(count):
+    rng = np.random.default_rng(count)
+    trait, noise = rng.normal(size=(1500, 1)), rng.normal(size=(1500, count))
+    assert ms.structure(pd.DataFrame(1.5 * trait + noise)).kind == "gradient"
+    assert (
+        adjusted_rand_score(
+            trait[:, 0] > 0, ms.cluster(pd.DataFrame(5 * (trait > 0) + noise)).labels
+        )
+        > 0.9
+    )
+
+
+def test_the_other_engine_still_leaves_numbers_out():
+    data = ms.datasets.titanic().assign(fare=np.random.default_rng(0).lognormal(size=2201))
+    assert ms.cluster(data, engine="edmonds").sizes.tolist() == [1246, 955]

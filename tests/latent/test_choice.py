@@ -1,38 +1,105 @@
-"""The rules that pick K, on scores whose answer can be read off."""
+"""Each exit of the decision and of the choice of K, on scores whose answer can be read off."""
 
 import numpy as np
 import pytest
+from sklearn.metrics import adjusted_rand_score
 
-from mcc_stats.latent.choice import Ladder, fainter_classes
+from mcc_stats.latent.selection.choice import chances_of_each, choose
+from mcc_stats.latent.selection.decision import Contest
+from mcc_stats.latent.selection.halves import compare
+from mcc_stats.latent.selection.pairs import Chain
+from mcc_stats.latent.selection.poles import Humps, Poles
 
-
-def ladder(evidence, rule):
-    """Each class costs 20 in evidence."""
-    evidence = np.array(evidence, float)
-    scores = np.column_stack([evidence + 20 * np.arange(len(evidence)), evidence, evidence])
-    return Ladder(dict.fromkeys(range(1, len(scores) + 1)), scores, len(scores), rule)
-
-
-@pytest.mark.parametrize(("rule", "expected"), [("evidence", 6), ("step", 3), ("elbow", 2)])
-def test_each_rule_picks_its_own_number(rule, expected):
-    assert ladder([0, 900, 1000, 1010, 1017, 1022, 1015, 1005], rule).choose() == expected
+GRADIENT_WINS = Contest(plain=100, gradient=150, mixed=120, chain=None, people=500, variables=10)
 
 
-@pytest.mark.parametrize("rule", ["evidence", "step", "elbow"])
-def test_one_cluster_stands_against_next_to_no_evidence(rule):
-    assert ladder([0, 1.5, -8], rule).choose() == 1
+@pytest.mark.parametrize(
+    ("changes", "poles", "kind", "words"),
+    [
+        ({}, None, "gradient", "by 50"),
+        ({"people": 14, "plain": 200}, None, "unclear", "few people"),
+        ({"variables": 3, "plain": 200}, None, "unclear", "few variables"),
+        ({"plain": 4, "gradient": 1, "mixed": 0}, None, "unclear", "independent"),
+        ({"plain": 200, "chain": Chain(250, 202, 0.05)}, None, "gradient", "chain"),
+        ({"plain": 200, "chain": Chain(250, 190, 0.05)}, None, "groups", "Classes fit"),
+        ({"plain": 200, "chain": Chain(450, 400, 0.3)}, None, "groups", "Classes fit"),
+        ({"mixed": 160}, Poles(9, 0.5), "groups", "inside"),
+        ({"mixed": 155}, None, "unclear", "equally"),
+        ({"gradient": 9000, "mixed": 9020}, None, "unclear", "equally"),
+        ({"plain": 147}, None, "unclear", "equally"),
+        ({}, Poles(9, 0.5), "poles", "50%"),
+    ],
+)
+def test_each_exit_of_the_decision(changes, poles, kind, words):
+    decision = GRADIENT_WINS._replace(**changes).decide(lambda: poles)
+    assert decision.kind == kind
+    assert words in decision.reason
 
 
-def test_evidence_that_never_stops_rising_is_cut_at_its_clearest_step():
-    assert ladder([0, 500, 950, 1200, 1420, 1620], "step").choose() == 3
+def test_two_equal_normals_have_a_dip_only_beyond_two_deviations_apart():
+    assert Humps(0.99, 0.5).dip == 1
+    assert Humps(3, 0.5).dip == pytest.approx(2 * np.exp(-4.5), rel=0.01)
 
 
-def test_a_rival_is_near_and_close():
-    assert ladder([0, 100, 200, 197, 180], "evidence").rival(3) == 4
-    assert ladder([0, 100, 200, 190, 180, 199], "evidence").rival(3) is None
+def scores(best_bic, replication):
+    bic = {count: -abs(count - best_bic) for count in range(2, len(replication) + 2)}
+    return bic, {(count, 0): each for count, each in zip(bic, replication, strict=True)}
 
 
-def test_classes_that_overlap_more_hide_more():
-    assert fainter_classes(3, 0.01) == (1.0,)
-    assert fainter_classes(3, 0.1) == pytest.approx(np.array([100, 10, 1]) / 111)
-    assert fainter_classes(3, 0.3)[0] < fainter_classes(3, 0.1)[0]
+@pytest.mark.parametrize(
+    ("best_bic", "replication", "winner", "expected"),
+    [
+        (2, [0.6, 0.9, 0.9], None, 2),
+        (4, [0.9, 0.7, 0.8, 1.0], None, 4),
+        (5, [0.9, 0.8, 0.7, 0.6], None, 3),
+        (5, [1.0, 1.0, 1.0, 1.0], None, 5),
+        (4, [0.95, 0.6, 0.6], None, 2),
+        (2, [0.8, 0.6, 0.7], (4, 0), 4),
+        (2, [0.9, 0.6, 0.7], (4, 0), 2),
+    ],
+    ids=["BIC", "ceiling", "floor", "finer", "two by far", "winner", "winner fails"],
+)
+def test_each_exit_of_the_choice(best_bic, replication, winner, expected):
+    assert choose(*scores(best_bic, replication), winner) == (expected, 0)
+
+
+@pytest.mark.parametrize(("own", "expected"), [(0.7, (2, 1)), (0.5, (3, 0))])
+def test_classes_with_a_gradient_must_come_back_too(own, expected):
+    bic, replication = scores(3, [0.9, 0.85])
+    assert choose(bic, replication | {(2, 1): own}, (2, 1)) == expected
+
+
+def test_a_tie_in_bic_leaves_either_number_as_likely():
+    bic, swings = {2: 0.0, 3: 0.0}, {2: np.zeros(4), 3: np.array([3.0, -2, 1, 4])}
+    splits, rng = {(2, 0): np.full(4, 0.9), (3, 0): np.full(4, 0.8)}, np.random.default_rng(0)
+    assert chances_of_each(bic, swings, splits, None, rng)[2:] == pytest.approx(0.5, abs=0.08)
+    assert chances_of_each(bic | {3: 50}, swings, splits, None, rng)[3] == 1
+
+
+def test_replication_is_that_of_sets_and_scikit_learn():
+    rng = np.random.default_rng(0)
+    own, counts = rng.integers(3, size=4000), rng.integers(1, 4, 4000)
+    halves = [np.where(rng.random(4000) < 0.8, (own + at) % 3, 0) for at in range(4)]
+    found = compare(own, halves, counts.astype(float), 3)
+    own, *halves = (each.repeat(counts) for each in (own, *halves))
+    rand = adjusted_rand_score
+    expected = [
+        rand(a, b) / 2 + (rand(own, a) + rand(own, b)) / 4 for a, b in (halves[:2], halves[2:])
+    ]
+    np.testing.assert_allclose(found.splits, expected, atol=1e-3)
+
+    def match(members, labels):
+        return max(
+            ((members & (labels == k)).sum() / (members | (labels == k)).sum(), k) for k in range(3)
+        )
+
+    for cluster, stated in enumerate(found.clusters):
+        near = [match(own == cluster, half) for half in halves]
+        across = [match(halves[at] == k, halves[at ^ 1])[0] for at, (_, k) in enumerate(near)]
+        assert stated == pytest.approx(np.minimum([j for j, _ in near], across).mean())
+
+
+def test_a_cluster_that_no_half_finds_does_not_borrow_its_neighbours_replication():
+    half = np.repeat([0, 1], 50)
+    found = compare(np.r_[2, half[1:]], [half, half], np.ones(100), 3)
+    assert found.clusters == pytest.approx([0.98, 1, 0.02])

@@ -9,25 +9,22 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit, log_softmax, logsumexp, softmax
 
 from mcc_stats.latent import prior
-from mcc_stats.latent.fits import Residuals, fit_model, independence
-from mcc_stats.latent.likelihood import Parameters, expect, nodes
-from mcc_stats.latent.mixture import Mixture
-from mcc_stats.latent.sample import Responses
+from mcc_stats.latent.components import Components
+from mcc_stats.latent.fits import Residuals, ascend, fit_model, independence
+from mcc_stats.latent.likelihood import Parameters, nodes
+from mcc_stats.latent.plain import PRIOR_PEOPLE, refined
+from mcc_stats.latent.sample import sample_of
 
 SHAPE = np.array([2, 3, 5, 4])
 SIZES = [(1, 0), (3, 0), (1, 1), (2, 1), (1, 2)]
 
 
-def sample_of(codes, counts, shape):
-    return Responses(codes, counts, shape, shape > 3).sample(len(codes))[1]
-
-
 @pytest.fixture(scope="module")
 def sample():
-    """Weighted rows with gaps, and people enough for double precision."""
+    """Weighted rows with gaps."""
     rng = np.random.default_rng(0)
     codes = np.where(rng.random((40, 4)) < [0, 0.2, 0.3, 0], -1, rng.integers(SHAPE, size=(40, 4)))
-    return sample_of(codes, rng.uniform(1000, 3000, 40), SHAPE)
+    return sample_of(codes, rng.uniform(1000, 3000, 40), SHAPE, SHAPE > 3)
 
 
 def random_model(classes, gradients):
@@ -58,37 +55,90 @@ def naive_joint(model, sample):
 @pytest.mark.parametrize("size", SIZES)
 def test_the_likelihood_is_that_of_a_naive_twin(size, sample):
     model = random_model(*size)
-    expected, (posterior, fit) = naive_joint(model, sample), model.posterior(sample)
+    expected = naive_joint(model, sample)
     # The two integrate over different nodes.
     tolerance = 0.01 if model.n_gradients else 1e-9
-    np.testing.assert_allclose(fit, np.log(expected.sum(axis=0)), atol=tolerance)
-    np.testing.assert_allclose(
-        model.by_class(posterior), expected / expected.sum(axis=0), atol=tolerance
+    fit = model.expect(sample).log_likelihood / sample.people
+    logs = np.log(expected.sum(axis=0))
+    assert fit == pytest.approx(np.average(logs, weights=sample.counts), abs=tolerance)
+    for found in (
+        model.memberships(sample),
+        Components.of_parameters(model, sample.levels).memberships(sample.codes, SHAPE),
+    ):
+        np.testing.assert_allclose(found.T, expected / expected.sum(axis=0), atol=tolerance + 1e-6)
+
+
+def numpy_step(model, sample):
+    """The E-step on the same nodes, by matrix products."""
+    levels, given = sample.levels, sample.indicator.astype(float)
+    lifts = model.log_lifts(levels)
+    joint = given @ lifts.T + model.log_weights
+    posterior, answered = softmax(joint, axis=1), levels.spread(sample.codes >= 0)
+    means, people = posterior @ model.design, posterior * sample.counts[:, None]
+    return (
+        sample.counts @ logsumexp(joint, axis=1),
+        given.T @ (means * sample.counts[:, None]),
+        sample.counts @ means**2,
+        (answered.T @ people) * (np.exp(lifts) * levels.margins).T,
     )
-    assert expect(model, sample, sample.counts).log_likelihood == pytest.approx(sample.counts @ fit)
+
+
+@pytest.mark.parametrize("size", [*SIZES, (5, 0), (9, 0), (5, 1), (1, 4)])
+def test_the_compiled_step_is_that_of_numpy(size, sample):
+    model = random_model(*size)
+    found, (fit, observed, squares, expected) = model.expect(sample), numpy_step(model, sample)
+    assert found.log_likelihood == pytest.approx(fit, rel=1e-9)
+    np.testing.assert_allclose(found.observed[:-2, : sum(size)], observed, rtol=1e-8, atol=1e-6)
+    np.testing.assert_allclose(found.observed[-1, : sum(size)], squares, rtol=1e-8)
+    np.testing.assert_allclose(found.expected[:, : expected.shape[1]], expected, rtol=1e-7)
+    assert found.expected.sum() == pytest.approx(expected.sum())
 
 
 @pytest.mark.parametrize("size", [*SIZES, (1, 3)])
-def test_the_posteriors_gradient_is_that_of_finite_differences(size, sample):
-    model, counts = random_model(*size), sample.counts / 1000
-    variances = prior.Prior(np.full((2, 4), 0.3), np.outer([1.0, 2.0], sample.levels.ordered))
-    penalty = prior.Penalty(variances, sample.levels, model, expect(model, sample, counts))
+def test_the_gradient_is_that_of_finite_differences(size, sample):
+    model, sample = random_model(*size), sample.reweighted(sample.counts / 1000)
+    expected = approx_fprime(model.flat, lambda at: numpy_step(model.at(at), sample)[0], 1e-6)
+    np.testing.assert_allclose(model.expect(sample).gradient, expected, atol=2e-3)
 
-    def objective(step):
-        moved = model.moved(step)
-        return penalty.add_to(moved, expect(moved, sample, counts))
 
-    origin = np.zeros(sum(size) + model.effects.size)
-    gradient = objective(origin)[1]
-    expected = approx_fprime(origin, lambda step: objective(step)[0], 1e-6)
-    np.testing.assert_allclose(gradient, expected, atol=2e-3)
-    assert gradient @ penalty.step(gradient) > 0
+@pytest.mark.parametrize("size", [(3, 0), (2, 1)])
+def test_the_climb_ends_at_the_top_of_a_naive_posterior(size, sample):
+    model, sample, count = random_model(*size), sample.reweighted(sample.counts / 1000), size[0]
+    levels, linear = sample.levels, np.outer([1.0, 2.0], sample.levels.ordered)
+
+    def log_posterior(flat):
+        moved = model.at(np.r_[log_softmax(flat[:count]), flat[count:]])
+        common = moved.effects[:count].mean(axis=0)
+        total = numpy_step(moved, sample)[0] + prior.CLASS_PEOPLE * moved.log_shares.sum()
+        total -= moved.skews @ moved.skews / (2 * prior.SKEW_VARIANCE)
+        same = levels.owner[:, None] == levels.owner
+        for rows, along in zip((moved.effects[:count] - common, moved.slopes), linear, strict=True):
+            scale = levels.scale * np.sqrt(levels.spread(along))
+            covariance = 0.3 * np.eye(len(scale)) + same * np.outer(scale, scale)
+            total -= (rows.T * np.linalg.solve(covariance, rows.T)).sum() / 2
+        return total - common @ common / (2 * prior.COMMON_VARIANCE)
+
+    top, found, given = model, model.expect(sample), prior.Prior(np.full((2, 4), 0.3), linear)
+    for _ in range(30):
+        penalty = prior.Penalty.of(given, levels, top, found)
+        top, found, value = ascend(top, sample, found, penalty, 1e-12)
+    assert value == pytest.approx(log_posterior(top.flat))
+    np.testing.assert_allclose(approx_fprime(top.flat, log_posterior, 1e-6), 0, atol=2e-3)
+
+
+def test_em_ends_where_a_naive_step_stays(sample):
+    sample, levels = sample.reweighted(sample.counts / 100), sample.levels
+    _, model, converged = refined(random_model(3, 0), sample, 2000, tolerance=1e-9)
+    tally = numpy_step(model, sample)[1].T + PRIOR_PEOPLE * levels.margins
+    assert converged
+    shares = np.exp(model.effects) * levels.margins
+    np.testing.assert_allclose(shares, tally / levels.totals(tally), atol=1e-4)
 
 
 @pytest.mark.parametrize("gradients", [0, 1])
 def test_each_classes_scores_are_finite_differences(gradients, sample):
     model = replace(random_model(2, gradients), skews=np.zeros(gradients))
-    own, shared = Mixture.of_parameters(model, sample.levels).scores(sample)
+    own, shared = Components.of_parameters(model, sample.levels).scores(sample)
     joint = naive_joint(model, sample)
     np.testing.assert_allclose(own[..., -1], (joint / joint.sum(axis=0)).T, atol=0.01)
 
@@ -113,8 +163,8 @@ def test_a_fit_far_from_its_optimum_gets_no_more_evidence_than_likelihood(size, 
 
 @pytest.mark.parametrize("gradients", range(1, 6))
 def test_the_nodes_have_the_first_two_moments_of_a_standard_normal(gradients):
-    _, points, log_weights = nodes(1, gradients)
-    weights = np.exp(log_weights)
+    grid = nodes(1, gradients)
+    weights, points = np.exp(grid[:, 0]), grid[:, 1:]
     assert weights.sum() == pytest.approx(1)
     np.testing.assert_allclose(weights @ points, 0, atol=1e-12)
     np.testing.assert_allclose((points.T * weights) @ points, np.eye(gradients), atol=1e-12)
@@ -127,7 +177,7 @@ def test_the_evidence_of_two_classes_is_near_a_numerical_integral(signal):
     kind = rng.integers(2, size=(600, 1))
     rows = np.where(rng.random((600, 6)) < signal, kind, rng.integers(2, size=(600, 6)))
     codes, counts = np.unique(rows, axis=0, return_counts=True)
-    sample = sample_of(codes, counts.astype(float), shape)
+    sample = sample_of(codes, counts.astype(float), shape, shape > 3)
     base = fit_model(independence(sample), sample, 6)
     fit = fit_model(Residuals(base.parameters, sample, shape > 2).split_class(), sample, 12)
 

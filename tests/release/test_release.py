@@ -17,7 +17,7 @@ now = SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
 kinds = SimpleNamespace(**runpy.run_path(str(HERE / "outcomes.py")))
 OUTCOMES = {path.parent: json.loads(path.read_text()) for path in HERE.glob("*/outcomes.json")}
 # Reports may improve: their wording, their advice and the answers that they pick.
-MAY_IMPROVE = {"diagnostics", "typical_answers", "likely_n_clusters"}
+MAY_IMPROVE = {"diagnostics", "typical_answers"}
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
 
 
@@ -25,8 +25,7 @@ def assert_holds(found, expected, where=""):
     """Check that all that was there still is. Keys may be added."""
     if isinstance(expected, dict):
         for key, value in expected.items():
-            # The chances of each K once held an allowance that no draw had shown.
-            if key not in MAY_IMPROVE and f"{where}.{key}" != ".record.stability.n_clusters":
+            if key not in MAY_IMPROVE:
                 assert_holds(found[key], value, f"{where}.{key}")
     elif isinstance(expected, list):
         assert len(found) == len(expected), where

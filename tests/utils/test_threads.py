@@ -1,12 +1,15 @@
 """Threads change no result."""
 
-import numpy as np
+import subprocess
+import sys
+import time
+
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mcc_stats as ms
 from mcc_stats import analysis
 from mcc_stats._utils import threads
-from mcc_stats.latent import redraw, sample
 
 
 def blas_threads():
@@ -14,7 +17,6 @@ def blas_threads():
 
 
 def test_an_analysis_is_the_same_on_any_number_of_threads(monkeypatch):
-    monkeypatch.setattr(sample, "LARGE_ENTRIES", 0)
     monkeypatch.setattr(analysis, "LARGE_TABLE", 0)
     data, records = ms.datasets.latent_classes(400, 12, signal=0.45)[0], set()
     for count in (1, 3):
@@ -25,16 +27,52 @@ def test_an_analysis_is_the_same_on_any_number_of_threads(monkeypatch):
     assert len(records) == 1
 
 
-def test_skipping_the_cells_that_cannot_move_changes_no_draw(monkeypatch):
-    fit = ms.cluster(ms.datasets.latent_classes(3000, 60, signal=0.35)[0])
-    looked_at, lay_out = [], redraw.Labeller._laid_out
-    monkeypatch.setattr(
-        redraw.Labeller,
-        "_laid_out",
-        lambda self, codes: looked_at.append(len(codes)) or lay_out(self, codes),
-    )
-    quick = ms.stability(fit, draws=50).cells["confidence"]
-    assert max(looked_at) < 1500
-    assert quick.min() < 0.9
-    monkeypatch.setattr(redraw, "OUT_OF_REACH", np.inf)
-    np.testing.assert_array_equal(ms.stability(fit, draws=50).cells["confidence"], quick)
+def run(code):
+    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True).stdout
+
+
+def test_the_users_limit_holds_whenever_it_is_set(monkeypatch):
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    for count in (2, 1, 3):
+        with threadpool_limits(count), threads.one_blas_thread() as allowed:
+            assert (allowed, blas_threads()) == (count, {1})
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    with threadpool_limits(2), threads.one_blas_thread() as allowed:
+        assert allowed == 1
+
+
+def test_a_blas_that_loads_late_is_limited_too():
+    code = """
+import numpy, threadpoolctl
+from mcc_stats._utils.threads import one_blas_thread
+with one_blas_thread(): pass
+import scipy.linalg
+threadpoolctl.threadpool_limits(2)
+with one_blas_thread():
+    print({pool["num_threads"] for pool in threadpoolctl.threadpool_info()})
+"""
+    assert run(code).strip() == b"{1}"
+
+
+def test_an_interrupt_ends_the_other_workers(monkeypatch):
+    monkeypatch.setattr(threads, "_thread_count", lambda: 2)
+    finished = []
+
+    def interrupted():
+        time.sleep(0.05)
+        raise KeyboardInterrupt
+
+    def long():
+        for _ in range(2000):
+            threads.check_wanted()
+            time.sleep(0.01)
+        finished.append(True)
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.side_by_side(interrupted, long)
+    assert not finished
+
+
+def test_the_published_route_never_loads_the_compiler():
+    code = "import sys, mcc_stats as ms; ms.analyze(ms.datasets.titanic()).to_html()"
+    assert run(code + "; print('numba' in sys.modules)").strip() == b"False"

@@ -1,126 +1,113 @@
-"""Groups, poles or a gradient: the rules that weigh the families against each other.
+"""Groups, poles or a gradient: four questions that weigh the families against each other.
 
 Every threshold here is a convention. Evidence is in natural logarithms.
 """
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mcc_stats.latent.choice import CLOSE, Rule
-from mcc_stats.latent.fits import Fit
-from mcc_stats.latent.likelihood import nodes
-from mcc_stats.latent.sample import Levels, Sample
-from mcc_stats.latent.selection.chains import Chain, fit_chain
-from mcc_stats.latent.selection.poles import find_poles, gain_of_plateau
-from mcc_stats.latent.selection.search import Search, best
+from mcc_stats.latent.fits import Fit, best
+from mcc_stats.latent.sample import Levels
+from mcc_stats.latent.selection.families import Families
+from mcc_stats.latent.selection.pairs import Chain, fit_chain
+from mcc_stats.latent.selection.poles import Poles, find_poles, gain_of_plateau
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]
 # With fewer people, at the effective sample size, Laplace's approximation means nothing.
 FEWEST_VARIABLES, FEWEST_PEOPLE = 4, 15
+# A scale with this many steps, such as a binned number, shows a shape as well as two variables do.
+FINE_SCALE = 6
+# Models within the first of these are close. The second is a lead that leaves no doubt.
+CLOSE, SETTLED = 5.0, 25.0
 # Plain classes must lead a pure gradient by this much.
 CLASS_LEAD = 1.0
-# Classes with a gradient inside must lead it by this much, and by this share of its evidence.
-# With a third of that lead the kind is unclear.
-MIXED_LEAD, MIXED_SHARE, MIXED_TIE = 8.0, 0.005, 1 / 3
-# Classes only reshape their gradient if more than this share of their differences does so.
-MOST_ALONG = 0.5
-# A gradient inside classes whose kurtosis is below this has swallowed a split.
-LEAST_KURTOSIS = 2.0
-# A chain explains the data if it has this many times the evidence, and leaves no more than this.
-CHAIN_LEAD, CHAIN_LEAVES = 1.1, 0.1
+# Classes can bend a gradient inside them to fit better, so they must lead a pure one by this much,
+# and by this share of its evidence. Nor may more than the last share of their differences do so.
+MIXED_LEAD, MIXED_SHARE, MOST_ALONG = 8.0, 0.005, 0.5
+# A chain explains the data if it leaves no more than this share of the pairs' association.
+CHAIN_LEAVES = 0.1
 
 
 class Decision(NamedTuple):
-    """The kind and why; the fits, by K, that give the clusters; and the rule that picks one.
-
-    `margin` is how far, in evidence, the kind is from being another.
-    """
+    """The kind and why, and how far in evidence it is from being another."""
 
     kind: Kind
     reason: str
-    family: list[Fit]
-    rule: Rule
     margin: float
-    chain: Chain | None = None
 
 
-def decide(search: Search) -> Decision:
-    """Weigh the best pure gradient, the best plain classes and the best of both."""
-    sample, classes = search.sample, search.classes
-    gradient, plain, mixed = best(search.gradients[1:]), best(classes), best(search.both)
-    lead, mixed_lead = plain.evidence - gradient.evidence, mixed.evidence - gradient.evidence
-    if sample.people < FEWEST_PEOPLE:
-        reason = f"The evidence of {sample.people:.0f} people cannot tell groups from gradients."
-        return Decision("unclear", reason, classes, "evidence", np.inf)
-    if max(gradient.evidence, plain.evidence, mixed.evidence) < CLOSE:
-        reason = "Neither classes nor a gradient fits clearly better than independent answers."
-        return Decision("unclear", reason, classes, "evidence", 0.0)
-    if (count := int((sample.levels.shape > 1).sum())) < FEWEST_VARIABLES:
-        reason = f"With {count} variables, groups and gradients can hardly be told apart."
-        return Decision("unclear", reason, classes, "evidence" if lead > 0 else "elbow", np.inf)
+class Contest(NamedTuple):
+    """The best evidence, above independence, of each family; and the best chain, if it matters."""
 
-    # The chain is only a rival to groups, so a gradient that leads by far does not wait for it.
-    chain = fit_chain(sample) if max(lead, mixed_lead) > -CLOSE else None
-    rival = max(plain.evidence, mixed.evidence)
-    if chain and chain.unexplained < CHAIN_LEAVES and chain.evidence > CHAIN_LEAD * rival + CLOSE:
-        reason = (
-            "Each answer depends directly on a neighbouring one, and that chain fits better than "
-            f"classes by {chain.evidence - rival:,.0f} in log evidence."
-        )
-        return Decision("gradient", reason, classes, "elbow", chain.evidence - rival, chain)
+    plain: float
+    gradient: float
+    mixed: float
+    chain: Chain | None
+    people: float
+    variables: int
 
-    # Classes in a row also beat a bell-shaped gradient when people are just spread evenly.
-    may_be_flat = gradient.size[1] == 1 and lead > -CLOSE
-    flat_lead = gain_of_plateau(gradient, sample) - lead if may_be_flat else 0.0
-    classes_win = lead >= CLASS_LEAD and flat_lead < CLOSE
-    helps = mixed.size[0] > 1 and mixed.evidence > plain.evidence + CLOSE
-    is_real = helps and _kurtosis(mixed, sample) >= LEAST_KURTOSIS
-    is_rival = is_real and not _is_reshaping(mixed, sample.levels)
-    needed = max(MIXED_LEAD, MIXED_SHARE * gradient.evidence)
-    if is_real if classes_win else is_rival and mixed_lead > needed:
-        reason = _beats("Classes with a gradient inside them", "any pure gradient", mixed_lead)
-        return Decision("groups", reason, search.both, "step", mixed_lead, chain)
-    if classes_win:
-        reason = _beats("Classes", "any gradient", lead)
-        return Decision("groups", reason, classes, "step" if helps else "evidence", lead, chain)
-
-    if humps := find_poles(search.gradients[1:], sample):
-        reason = (
-            "A gradient fits best, but people gather at its two ends: between them the density "
-            f"falls to {humps.dip:.0%} of the lower peak."
-        )
-        return Decision("poles", reason, classes, "elbow", humps.gain, chain)
-    if flat_lead >= CLOSE:
-        reason = _beats("One gradient with people spread evenly", "classes", flat_lead, "fits")
-        return Decision("gradient", reason, classes, "elbow", flat_lead, chain)
-    if is_rival and mixed_lead > MIXED_TIE * needed:
-        reason = (
-            "Classes with a gradient inside them fit better than any pure gradient, but only by "
-            f"{mixed_lead:,.0f} in log evidence."
-        )
-        return Decision("unclear", reason, search.both, "step", 0.0, chain)
-    if lead > -CLOSE:
-        reason = (
-            f"Classes and a gradient fit about equally well, within {CLOSE:.0f} in log evidence."
-        )
-        return Decision("unclear", reason, classes, "evidence", 0.0, chain)
-    count = gradient.size[1]
-    name = "One smooth gradient" if count == 1 else f"{count} smooth gradients"
-    reason = _beats(name, "plain classes", -lead, "fits" if count == 1 else "fit")
-    return Decision("gradient", reason, classes, "elbow", -lead, chain)
+    def decide(self, poles: Callable[[], Poles | None]) -> Decision:
+        """Ask the four questions. The last, which takes more fits, may not be reached."""
+        plain, gradient, mixed, chain = self[:4]
+        if self.people < FEWEST_PEOPLE or self.variables < FEWEST_VARIABLES:
+            few = "variables" if self.people >= FEWEST_PEOPLE else "people"
+            return Decision(
+                "unclear", f"With so few {few}, groups cannot be told from gradients.", np.inf
+            )
+        if max(plain, gradient, mixed) < CLOSE:
+            reason = "Neither classes nor a gradient fits clearly better than independent answers."
+            return Decision("unclear", reason, 0.0)
+        if chain and chain.unexplained < CHAIN_LEAVES and chain.evidence > max(plain, mixed):
+            reason = (
+                "Each answer depends directly on at most one other, and that chain fits better "
+                f"than classes by {chain.evidence - max(plain, mixed):,.0f} in log evidence."
+            )
+            return Decision("gradient", reason, chain.evidence - max(plain, mixed))
+        if mixed > max(plain + CLOSE, gradient + max(MIXED_LEAD, MIXED_SHARE * gradient)):
+            winner = "Classes with a gradient inside them fit"
+            return _beats("groups", winner, "any pure gradient", mixed - gradient)
+        if plain >= gradient + CLASS_LEAD:
+            return _beats("groups", "Classes fit", "any gradient", plain - gradient)
+        if found := poles():
+            reason = (
+                "Gradients fit best, but people gather at the two ends of one: between them the "
+                f"density falls to {found.dip:.0%} of the lower peak."
+            )
+            return Decision("poles", reason, found.gain)
+        if max(plain, mixed) > gradient - CLOSE:
+            return Decision("unclear", "Classes and a gradient fit about equally well.", 0.0)
+        return _beats("gradient", "Smooth gradients fit", "plain classes", gradient - plain)
 
 
-def _beats(winner: str, loser: str, lead: float, verb: str = "fit") -> str:
-    return f"{winner} {verb} better than {loser}, by {lead:,.0f} in log evidence."
+def _beats(kind: Kind, winner: str, loser: str, lead: float) -> Decision:
+    return Decision(kind, f"{winner} better than {loser}, by {lead:,.0f} in log evidence.", lead)
 
 
-def _kurtosis(fit: Fit, sample: Sample) -> float:
-    """Return the kurtosis of people's places on the gradient; 3 is a bell, 1 is two points."""
-    places = nodes(*fit.size)[1][:, 0] @ fit.parameters.posterior(sample)[0]
-    places -= np.average(places, weights=sample.counts)
-    second, fourth = (np.average(places**power, weights=sample.counts) for power in (2, 4))
-    return float(fourth / (second**2 + 1e-300))
+def weigh(families: Families) -> tuple[Contest, Decision, tuple[int, int] | None]:
+    """Grow the rivals of plain classes and decide; last, the size of classes that beat them all."""
+    sample, base, plain = families.sample, families.fit(1).evidence, best(families.classes())
+    gradient = best(families.gradients(plain.evidence))
+    mixed = best(families.classes(1, max(plain.evidence, gradient.evidence))[1:])
+    inside = -np.inf if _is_reshaping(mixed, sample.levels) else mixed.evidence
+    pure, chain = gradient.evidence, None
+    # These two are only rivals to classes, so a gradient that leads by far does not wait for them.
+    if max(plain.evidence, inside) > pure - CLOSE:
+        chain = fit_chain(sample)
+        # Classes in a row also beat a bell-shaped gradient when people are just spread evenly.
+        pure += max(gain_of_plateau(gradient, sample), 0) if gradient.size[1] == 1 else 0
+    shape = sample.levels.shape
+    variables = int((shape > 1).sum() + (sample.levels.ordered & (shape >= FINE_SCALE)).sum())
+    # Without a real gradient inside, such classes add nothing to either simpler family.
+    added = inside if inside > max(plain.evidence, families.fit(1, 1).evidence) + CLOSE else -np.inf
+    contest = Contest(
+        plain.evidence - base, pure - base, added - base, chain, sample.people, variables
+    )
+    winner = plain.size if plain.evidence >= max(gradient.evidence, mixed.evidence) else None
+    if added > max(plain.evidence + SETTLED, pure - CLOSE):
+        winner = mixed.size
+    return contest, contest.decide(lambda: find_poles(gradient, sample)), winner
 
 
 def _is_reshaping(fit: Fit, levels: Levels) -> bool:

@@ -1,137 +1,113 @@
-"""How people lie along the main gradient: in one hump, evenly, or gathered at its two ends.
+"""How people lie along a gradient: in one hump, evenly, or gathered at its two ends.
 
-The gradient is refitted under rival shapes. Each is a set of weights on the same places, with mean
-0 and variance 1, so that neither the error of integration nor the prior on the slopes favours one.
+A rival shape only reweights the fitted nodes, along one axis, and has mean 0 and variance 1 as the
+normal does. So neither the error of integration nor the prior on the slopes favours a shape.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Floats
-from mcc_stats.latent.axes import principal_axes
-from mcc_stats.latent.climbing import climb
-from mcc_stats.latent.fits import Fit
-from mcc_stats.latent.likelihood import Parameters, expect
+from mcc_stats.latent.axes import shown_axes
+from mcc_stats.latent.fits import Fit, ascend
+from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.prior import Penalty
 from mcc_stats.latent.sample import Sample
-from mcc_stats.latent.selection.search import best
 
-# Conventions. Poles gain this much log posterior over one hump, the density dips to this share of
-# the lower hump between them, and each holds this share of the people.
-LEAST_GAIN, HIGHEST_DIP, LEAST_SHARE = 3.0, 0.8, 0.25
-# A plateau that fits better by this much rules poles out.
-PLATEAU_LEAD = 1.0
-# Each place is crossed with the nodes of the other gradients, so only this many are refitted.
-MOST_REFITTED = 3
-STEPS, TOLERANCE = 60, 0.02
-# The humps start this many of their own standard deviations to either side.
-FIRST_REACH = 1.5
-PLACES = np.linspace(-3.2, 3.2, 21)
-_SIDES = np.array([[-1.0], [1.0]])
+# Conventions. Poles gain this much log-likelihood over one hump, and between them the density dips
+# to this share of the lower one.
+LEAST_GAIN, HIGHEST_DIP = 3.0, 0.8
+# Two normals lie this many of their own standard deviations to either side, with these shares.
+REACHES, SHARES = (1.4, 1.6, 2.0, 2.5, 3.2), (0.25, 0.33, 0.41, 0.5, 0.59, 0.67, 0.75)
+ROUNDS, TOLERANCE = 4, 0.02
 
-# A shape turns two free numbers, which start at 0, into a log density at the places.
+# A log density at standardised places, but for a constant.
 Shape = Callable[[Floats], Floats]
 
 
+class Humps(NamedTuple):
+    """Two normals of equal variance."""
+
+    reach: float
+    share: float
+
+    def log_density(self, places: Floats) -> Floats:
+        """Return their `Shape`."""
+        shares = np.array([1 - self.share, self.share])
+        means = 2 * self.reach * np.array([-self.share, 1 - self.share])
+        distances = places[..., None] * np.sqrt(1 + shares @ means**2) - means
+        return np.log(np.exp(-(distances**2) / 2) @ shares + 1e-300)
+
+    @property
+    def dip(self) -> float:
+        """The lowest density between the humps over the lower peak's; 1 if there is one hump."""
+        density = np.exp(self.log_density(np.linspace(-2, 2, 201)))
+        left, right = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
+        return float((density / np.minimum(left, right)).min())
+
+
+HUMPS = [Humps(reach, share) for reach in REACHES for share in SHARES]
+
+
 class Poles(NamedTuple):
-    """Two normals of equal variance in place of one hump: their gain, and the dip between them."""
+    """Two humps in place of one: what they gain, and the dip between them."""
 
     gain: float
     dip: float
 
 
-def find_poles(gradients: list[Fit], sample: Sample) -> Poles | None:
-    """Look for two humps along the main axis of the best of these fits, from one gradient up."""
-    # Two gradients settle most tables, at a fraction of the cost.
-    for gradient in dict.fromkeys(best(gradients[:most]) for most in (2, MOST_REFITTED)):
-        fit, free = _refit(gradient, sample, _two_humps)
-        if _is_one_hump(free):
-            break
-        reach, shares = _reach_and_shares(free)
-        if (dip := _dip(reach, shares)) > HIGHEST_DIP or shares.min() < LEAST_SHARE:
-            continue
-        gain = fit - _refit(gradient, sample, _one_hump)[0]
-        # Two normals also fit a flat top better than one does, and leave a dip that is not there.
-        if gain >= LEAST_GAIN and _refit(gradient, sample, _plateau)[0] < fit + PLATEAU_LEAD:
-            return Poles(gain, dip)
-    return None
+def _plateau(places: Floats) -> Floats:
+    return -((places / 1.8) ** 20)
+
+
+def _ratios(model: Parameters, axis: Floats, shapes: Sequence[Shape]) -> Floats:
+    """Return the factors, (nodes, shapes), that give the nodes each shape along the axis."""
+    places, log_weights = model.grid[:, 1:] @ axis, model.grid[:, 0]
+    logs = np.maximum([shape(places) for shape in shapes], -30) + places**2 / 2 + log_weights
+    return np.exp(scipy.special.log_softmax(logs, axis=1) - log_weights).T
+
+
+def _refit(
+    gradient: Fit, sample: Sample, axis: Floats, shapes: Sequence[Shape]
+) -> tuple[float, int]:
+    """Pick the best of the shapes, if any, and refit in turn; return the log posterior and it."""
+    model, grid, pick = gradient.parameters, gradient.parameters.grid.copy(), 0
+    if shapes:
+        model = replace(model, skews=model.skews * (1 - axis**2))
+    for _ in range(ROUNDS):
+        if shapes:
+            ratios = _ratios(model, axis, shapes)
+            pick = int((sample.counts @ np.log(model.posterior(sample, ratios))).argmax())
+            grid[:, 0] = model.grid[:, 0] + np.log(ratios[:, pick])
+        found = model.expect(sample, grid)
+        penalty = Penalty.of(gradient.prior, sample.levels, model, found)
+        penalty.leading[1:] *= not shapes  # A skew would bend the shape into another.
+        model, _, value = ascend(model, sample, found, penalty, TOLERANCE, grid)
+    return value, pick
+
+
+def find_poles(gradient: Fit, sample: Sample) -> Poles | None:
+    """Look for two humps along each principal axis, and each axis of simple structure."""
+    model, humps = gradient.parameters, [each for each in HUMPS if each.dip <= HIGHEST_DIP]
+    axes = np.vstack([shown_axes(model, sample.levels, is_simple) for is_simple in (False, True)])
+    shapes: list[Shape] = [each.log_density for each in humps]
+    ratios = np.hstack([_ratios(model, axis, shapes) for axis in axes])
+    # The slopes were fitted to one hump, so this gain errs low.
+    gains = sample.counts @ np.log(model.posterior(sample, ratios))
+    if gains.max() < LEAST_GAIN:
+        return None
+    axis = axes[gains.argmax() // len(shapes)]
+    value, pick = _refit(gradient, sample, axis, shapes)
+    # Two normals also fit a flat top better than one does, and leave a dip that is not there.
+    is_flat = _refit(gradient, sample, axis, [_plateau])[0] >= value
+    return None if is_flat else Poles(float(gains.max()), humps[pick].dip)
 
 
 def gain_of_plateau(gradient: Fit, sample: Sample) -> float:
-    """Return what a gradient gains if people are spread evenly along it, not in one hump."""
-    return _refit(gradient, sample, _plateau)[0] - _refit(gradient, sample, _one_hump)[0]
-
-
-def _reach_and_shares(free: Floats) -> tuple[float, Floats]:
-    return FIRST_REACH + free[0], scipy.special.expit(_SIDES[:, 0] * free[1])
-
-
-def _is_one_hump(free: Floats) -> bool:
-    """Say whether two normals are too close to leave a dip, whatever their shares."""
-    return _reach_and_shares(free)[0] < 1
-
-
-def _two_humps(free: Floats) -> Floats:
-    reach, shares = _reach_and_shares(free)
-    means = reach * (_SIDES - shares @ _SIDES)
-    distances = PLACES * np.sqrt(1 + shares @ means**2) - means
-    return np.logaddexp(*(np.log(shares)[:, None] - distances**2 / 2))
-
-
-def _one_hump(free: Floats) -> Floats:
-    """The skewed normal of `latent.likelihood`."""
-    skew = np.tanh(free[0] + 1e-3)
-    stretch = np.log(np.maximum(1 + np.sign(skew) * np.sqrt(np.expm1(skew**2)) * PLACES, 1e-9))
-    return -((stretch / skew + skew / 2) ** 2) / 2 - stretch
-
-
-def _plateau(free: Floats) -> Floats:
-    return -((PLACES / 1.8) ** 20)
-
-
-def _refit(gradient: Fit, sample: Sample, shape: Shape) -> tuple[float, Floats]:
-    """Fit a class at each place of the main axis; return the log posterior and the free numbers."""
-    effects = gradient.parameters.effects.copy()
-    axes = principal_axes(gradient.parameters, sample.levels)
-    effects[1:], skews = axes @ effects[1:], axes**3 @ gradient.parameters.skews
-    skews[0] = 0
-    start = Parameters(np.zeros(1), effects, skews)
-    penalty = Penalty(gradient.prior, sample.levels, start, expect(start, sample, sample.counts))
-    line = np.column_stack([np.ones_like(PLACES), PLACES])
-
-    def log_shares(free: Floats) -> Floats:
-        return scipy.special.log_softmax(np.maximum(shape(free), -30))
-
-    def objective(step: Floats) -> tuple[Floats, Floats]:
-        free, one = step[:2], start.moved(step[2:])
-        rows = np.vstack([line @ one.effects[:2], one.effects[2:]])
-        found = expect(Parameters(log_shares(free), rows, one.skews[1:]), sample, sample.counts)
-        along, others = np.split(found.gradient, [len(PLACES)])
-        tied = found._replace(
-            gradient=np.vstack([line.T @ along, others]),
-            skew_gradient=np.r_[0, found.skew_gradient],
-            sizes=np.zeros(1),
-        )
-        value, slope = penalty.add_to(one, tied)
-        if shape is _two_humps and _is_one_hump(free):
-            # There is nothing more to learn, and a flat slope ends the climb.
-            return value, np.zeros_like(step)
-        moves = [log_shares(free + 1e-5 * unit) - log_shares(free) for unit in np.eye(2)]
-        return value, np.r_[np.array(moves) @ found.sizes / 1e-5, slope]
-
-    def precondition(slope: Floats) -> Floats:
-        return np.r_[4 * slope[:2] / sample.people, penalty.step(slope[2:])]
-
-    origin = np.zeros(3 + len(skews) + effects.size)
-    step = climb(objective, precondition, objective(origin), STEPS, TOLERANCE)
-    return float(objective(step)[0]), step[:2]
-
-
-def _dip(reach: float, shares: Floats) -> float:
-    """Return the lowest density between two normals over the lower peak's; 1 for a single hump."""
-    density = shares @ np.exp(-((reach * (np.linspace(-1, 1, 201) - _SIDES)) ** 2) / 2)
-    rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    return float(((density + 1e-300) / (rims + 1e-300)).min())
+    """Return what one gradient gains if people are spread evenly along it, not in one hump."""
+    flat, hump = (_refit(gradient, sample, np.ones(1), shapes)[0] for shapes in ([_plateau], []))
+    return flat - hump

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcc_stats.analysis import Analysis
 from mcc_stats.reporting import wording
+from mcc_stats.reporting.evidence import describe_draws
 from mcc_stats.reporting.figures.canvas import (
     FONT,
     Canvas,
@@ -58,7 +59,7 @@ def cluster_count(result: Analysis | Stability, *, ax: Axes | None = None) -> Ax
     canvas.name_axes("Number of clusters", "Probability")
     notes = [
         caution(result),
-        f"From {wording.counted(spread.n_draws, f'{spread.kind} draw')}.",
+        f"From {describe_draws(spread)}.",
         f"The fit has {fitted}" + (" (dark)." if fitted in chances.index else "."),
     ]
     return canvas.finish("How many clusters?", notes)

@@ -10,8 +10,6 @@ from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.model import DrawBlock, Draws, Model, densities, mark_modes
 from mcc_stats.forest.density import rank_keys
-from mcc_stats.latent.path import BASINS, find_basins
-from mcc_stats.latent.sample import Responses
 
 # A bootstrap leaves about half the sample effective. Products over very many variables can leave
 # next to nobody, so a tilt is flattened until it leaves this share.
@@ -24,30 +22,27 @@ _DRAWS_AT_ONCE, _VALUES_AT_ONCE = 100, 2**22
 class ForestDraws(Draws):
     """Each draw's densities give a forest and its basins, and its probabilities reweight people.
 
-    ``settle(weights, basins)`` merges the basins and refines their borders under the weights, and
-    returns each cell's cluster.
+    ``settle(weights, density)`` grows the forest, merges its basins and refines their borders under
+    the weights, and returns each cell's cluster.
     """
 
-    def __init__(self, model: Model, settle: Callable[[Floats, Ints], Ints]) -> None:
+    def __init__(self, model: Model, settle: Callable[[Floats, Floats], Ints]) -> None:
         self.model, self.settle, self.estimate = model, settle, model.refitted_estimate()
         self.kind = self.estimate.draw_kind
         self.caveats = (
-            "Draws vary as much as the estimator's own do. That is less than a second sample "
-            "would differ from this one, and less again if the estimator smooths heavily.",
+            "Draws keep the fitted number of clusters, and vary as much as the estimator's own do. "
+            "That is less than a second sample would, and less again under heavy smoothing.",
         )
 
     def _stream(self, draws: int, rng: "np.random.Generator") -> Iterator[tuple[Ints, Floats]]:
         table, estimate = self.model.table, self.estimate
         assert estimate.draw is not None
-        answers, indicator = table.answers, one_hot(table.codes, table.shape)
-        count = max(BASINS[0], 2 * (int(self.model.labels.max()) + 1))
+        indicator = one_hot(table.codes, table.shape)
         for batch in blocks(draws, min(_DRAWS_AT_ONCE, _VALUES_AT_ONCE // table.n_cells)):
             drawn = estimate.draw(batch.stop - batch.start, rng)
             for cells, density in zip(drawn.cells, densities(drawn, indicator), strict=True):
                 counts = tilted(table.counts, cells, estimate.probabilities.cells)
-                responses = Responses(answers.codes, counts, answers.shape, answers.ordered)
-                labels = self.settle(counts, find_basins(responses, density, count))
-                yield (np.cumsum(np.bincount(labels) > 0) - 1)[labels], density
+                yield self.settle(counts, density), density
 
     def blocks(
         self, sizes: list[int], rng: "np.random.Generator", keep_density: bool

@@ -1,0 +1,65 @@
+"""The table by which analysts compare numbers of clusters."""
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.threads import in_parallel
+from mcc_stats.clustering.model import Model
+from mcc_stats.clustering.wide.model import WideModel
+from mcc_stats.latent.likelihood import Parameters
+from mcc_stats.latent.sample import Sample
+from mcc_stats.latent.selection.families import ALWAYS_FITTED
+
+COLUMNS = ["replication", "weakest", "smallest_share", "log_likelihood", "aic", "bic", "entropy"]
+
+
+def criteria_of(model: Parameters, sample: Sample) -> dict[str, float]:
+    """Return the usual criteria of a latent model, in which every effect counts as free."""
+    levels, count = sample.levels, model.n_classes
+    found = model.expect(sample)
+    answers = found.observed[:-2, :count].sum(axis=1)
+    log_likelihood = found.log_likelihood + answers @ np.log(levels.margins)
+    parameters = len(model.effects) * int((levels.shape - 1).sum() + 1) - 1
+    doubt: Floats = scipy.special.entr(model.memberships(sample)).sum(axis=1)
+    return {
+        "log_likelihood": log_likelihood,
+        "parameters": parameters,
+        "aic": 2 * parameters - 2 * log_likelihood,
+        "bic": parameters * np.log(sample.people) - 2 * log_likelihood,
+        "entropy": 1 - doubt @ sample.counts / sample.people / np.log(count)
+        if count > 1
+        else np.nan,
+    }
+
+
+def compared_cuts(model: Model) -> dict[int, Model]:
+    """Return the model's cuts, by K, up to six or the best BIC, with the model itself."""
+    most, cuts = ALWAYS_FITTED, {model.n_clusters: model}
+    if isinstance(model, WideModel):
+        most = max(most, model.best_bic)
+    for count in model.available:
+        # A class may hold nobody, and then the cut is not one of the K that was asked for.
+        if count <= most and count not in cuts and (cut := model.cut(count)).n_clusters == count:
+            cuts[count] = cut
+    return dict(sorted(cuts.items()))
+
+
+def solutions_of(model: Model, cuts: dict[int, Model]) -> pd.DataFrame:
+    """Return `Clustering.solutions`."""
+    counts = model.table.counts
+    rows = [
+        {"smallest_share": np.bincount(cut.labels, counts).min() / counts.sum()}
+        for cut in cuts.values()
+    ]
+    wide = [cut for cut in cuts.values() if isinstance(cut, WideModel)]
+    if wide and wide[0].refits:
+        for row, found in zip(rows, wide[0].refits.of(wide), strict=True):
+            weakest = found.clusters.min() if len(found.clusters) > 1 else np.nan
+            row |= {"replication": found.solution, "weakest": weakest}
+    if wide and wide[0].refine:
+        scored = in_parallel(lambda cut: criteria_of(cut.parameters, cut.responses), wide)
+        rows = [row | criteria for row, criteria in zip(rows, scored, strict=True)]
+    index = pd.Index(list(cuts), name="n_clusters")
+    return pd.DataFrame(rows, index, COLUMNS, float).assign(chosen=index == model.n_clusters)

@@ -1,0 +1,1 @@
+"""The wide route: its model, its draws and its refits on halves."""

@@ -1,0 +1,204 @@
+"""Two ways up: EM for plain classes, and L-BFGS for any model under a normal prior."""
+
+import math
+
+import numpy as np
+
+from mcc_stats._utils import lanes
+from mcc_stats._utils.arrays import Floats
+from mcc_stats.latent.compiled.expectation import expect, table
+from mcc_stats.latent.prior import CLASS_PEOPLE, COMMON_VARIANCE, SKEW_VARIANCE, Penalty
+from mcc_stats.latent.sample import Cells, Expectation
+
+# No logit moves further than this in a step: the curvature is known only nearby.
+LONGEST_STEP = 2.0
+
+
+@lanes.jit
+def reassign(
+    cells: Cells, point: Floats, count: int, prior: float, steps: int, tolerance: float
+) -> tuple[Floats, float, bool]:
+    """Run EM with `prior` pseudo-counts; return the parameters, their fit, and if EM converged.
+
+    Plain steps crawl where classes overlap, so they are lengthened for as long as that gains.
+    """
+    bounds, margins, gap = cells.bounds, cells.margins, len(cells.margins)
+    grid, none = np.zeros((1, 1)), table(0, 0)
+    trial, best, fit, reach = point, -math.inf, 0.0, 1.0
+    for _ in range(steps):
+        found = expect(cells, trial, count, grid, none)
+        value, moved, everybody = found.log_likelihood, np.zeros(len(point)), 0.0
+        for k in range(count):
+            everybody += found.gradient[k] + prior
+        for k in range(count):
+            moved[k], start = math.log((found.gradient[k] + prior) / everybody), count + k * gap
+            value += prior * trial[k]
+            for v in range(len(bounds) - 1):
+                answered = prior
+                for level in range(bounds[v], bounds[v + 1]):
+                    answered += found.observed[level, k]
+                for level in range(bounds[v], bounds[v + 1]):
+                    lift = (found.observed[level, k] / margins[level] + prior) / answered
+                    moved[start + level] = math.log(lift)
+                    value += prior * margins[level] * trial[start + level]
+                # A longer step leaves the lifts unscaled, which the prior must not reward.
+                mass = 0.0
+                for level in range(bounds[v], bounds[v + 1] if reach > 1 else 0):
+                    mass += margins[level] * math.exp(trial[start + level])
+                value -= prior * math.log(mass) if reach > 1 else 0.0
+        if value < best + tolerance:
+            if reach == 1:
+                return point, fit, True
+            trial, reach = point, 1.0
+            continue
+        reach = 1.0 if best == -math.inf else 1.5 * reach
+        before, trial, mass = trial, np.zeros(len(point)), 0.0
+        point, best, fit = moved, value, found.log_likelihood
+        for at in range(len(point)):
+            extra = (reach - 1) * (point[at] - before[at])
+            trial[at] = point[at] + min(max(extra, -LONGEST_STEP), LONGEST_STEP)
+        _normalise(trial, count)
+    return point, fit, False
+
+
+@lanes.inner
+def _normalise(point: Floats, count: int) -> None:
+    mass = 0.0
+    for k in range(count):
+        mass += math.exp(point[k])
+    for k in range(count):
+        point[k] -= math.log(mass)
+
+
+@lanes.inlined
+def _posterior(
+    cells: Cells, point: Floats, count: int, found: Expectation, penalty: Penalty
+) -> tuple[float, Floats]:
+    """Return the log posterior and its gradient."""
+    bounds, gap, precision, relief = (
+        cells.bounds,
+        len(cells.margins),
+        penalty.precision,
+        penalty.relief,
+    )
+    value, gradient, common, people = found.log_likelihood, np.zeros(len(point)), np.zeros(gap), 0.0
+    for k in range(count):
+        people += found.gradient[k] + CLASS_PEOPLE
+        for level in range(gap):
+            common[level] += point[len(relief) + k * gap + level] / count
+    for row in range(len(relief)):
+        start, is_class = len(relief) + row * gap, row < count
+        if is_class:
+            value += CLASS_PEOPLE * point[row]
+            gradient[row] = found.gradient[row] + CLASS_PEOPLE - people * math.exp(point[row])
+        else:
+            value -= point[row] * point[row] / (2 * SKEW_VARIANCE)
+            gradient[row] = found.gradient[row] - point[row] / SKEW_VARIANCE
+        for v in range(len(bounds) - 1):
+            along = 0.0
+            for level in range(bounds[v], bounds[v + 1]):
+                along += relief[row, level] * (point[start + level] - is_class * common[level])
+            for level in range(bounds[v], bounds[v + 1]):
+                at, shared = start + level, is_class * common[level]
+                pull = precision[row, level] * (point[at] - shared) - relief[row, level] * along
+                pull += shared / (count * COMMON_VARIANCE)
+                value -= pull * point[at] / 2
+                gradient[at] = found.gradient[at] - pull
+    return value, gradient
+
+
+@lanes.inlined
+def _precondition(cells: Cells, slope: Floats, count: int, penalty: Penalty) -> None:
+    """Turn a gradient, in place, into about the step that EM would take."""
+    bounds, covariance, centres = cells.bounds, penalty.covariance, penalty.centres
+    rows, gap = penalty.relief.shape
+    common = np.zeros(gap)
+    for level in range(gap):
+        for row in range(rows):
+            if row < count:
+                common[level] += slope[rows + row * gap + level]
+            else:
+                slope[rows + row * gap + level] -= centres[row - count, level] * common[level]
+        common[level] *= penalty.common[level]
+    for row in range(rows - 1, -1, -1):
+        slope[row] *= penalty.leading[row]
+        for v in range(len(bounds) - 1):
+            start, first, second = rows + row * gap, 0.0, 0.0
+            for level in range(bounds[v], bounds[v + 1]):
+                first += covariance[1, row, level] * slope[start + level]
+                second += covariance[2, row, level] * slope[start + level]
+            for level in range(bounds[v], bounds[v + 1]):
+                step = covariance[0, row, level] * slope[start + level]
+                step += covariance[1, row, level] * first + covariance[2, row, level] * second
+                slope[start + level] = step + common[level] * (row < count)
+                if row >= count:
+                    common[level] -= centres[row - count, level] * step
+
+
+@lanes.jit
+def ascend(
+    cells: Cells,
+    start: Floats,
+    count: int,
+    grid: Floats,
+    found: Expectation,
+    penalty: Penalty,
+    steps: int,
+    tolerance: float,
+) -> tuple[Floats, Expectation, float]:
+    """Climb from `start`, whose E-step is `found`; return the best point, its E-step and its value.
+
+    A step that loses is taken back, and the next is shorter. The climb ends once no step promises
+    to gain `tolerance`.
+    """
+    size, none, length, reach, promise = len(start), table(0, 0), 1.0, 0.0, 0.0
+    moves, changes, weights = table(steps, size), table(steps, size), table(2, steps)
+    point, trial, there, value, gradient = start, start, found, 0.0, start
+    for done in range(steps + 1):
+        new_value, new_gradient = _posterior(cells, trial, count, there, penalty)
+        bend = 0.0
+        for at in range(size if done else 0):
+            changes[done - 1, at] = gradient[at] - new_gradient[at]
+            bend += moves[done - 1, at] * changes[done - 1, at]
+        if done:
+            is_concave = bend > 1e-3 * reach * promise
+            weights[0, done - 1] = 1 / bend if is_concave else 0.0
+            length = (1.0 if is_concave else 2 * reach) if new_value >= value else reach / 2
+        if not done or new_value >= value:
+            point, found, value, gradient = trial, there, new_value, new_gradient
+        if done == steps:
+            break
+        # The two-loop recursion applies the inverse Hessian that the past steps imply.
+        direction = gradient.copy()
+        for past in range(done - 1, -1, -1):
+            weights[1, past] = weights[0, past] * _dot(moves, past, direction)
+            for at in range(size):
+                direction[at] -= weights[1, past] * changes[past, at]
+        _precondition(cells, direction, count, penalty)
+        for past in range(done):
+            weight = weights[1, past] - weights[0, past] * _dot(changes, past, direction)
+            for at in range(size):
+                direction[at] += weight * moves[past, at]
+        promise, longest = 0.0, 1e-300
+        for at in range(size):
+            promise, longest = (
+                promise + direction[at] * gradient[at],
+                max(longest, abs(direction[at])),
+            )
+        if not length * promise > 2 * tolerance:
+            break
+        reach, trial = min(length, LONGEST_STEP / longest), direction
+        for at in range(size):
+            moves[done, at] = reach * direction[at]
+            trial[at] = point[at] + moves[done, at]
+        _normalise(trial, count)
+        there = expect(cells, trial, count, grid, none)
+    return point, found, value
+
+
+@lanes.inner
+def _dot(matrix: Floats, row: int, vector: Floats) -> float:
+    result = 0.0
+    for at in range(len(vector)):
+        result += matrix[row, at] * vector[at]
+    return result

@@ -1,0 +1,91 @@
+"""Plain classes under pseudo-counts: made from a partition, refined by EM, merged and split."""
+
+from typing import Any
+
+import numpy as np
+
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats.latent import compiled
+from mcc_stats.latent.likelihood import Parameters
+from mcc_stats.latent.sample import Levels, Sample
+
+# Pseudo-counts added to each class's answers to each variable, spread as the whole sample answers.
+# They keep small classes from fitting their own noise.
+PRIOR_PEOPLE = 4.0
+# EM has converged once a step gains less log-likelihood than this.
+CONVERGED_GAIN = 0.005
+
+
+def classes_of(labels: Ints, sample: Sample, count: int | None = None) -> Parameters:
+    """Return the classes that a partition describes. A label of -1 is in none."""
+    levels, count, inside = sample.levels, count or int(labels.max()) + 1, labels >= 0
+    places, labels, people = sample.cells.places[inside], labels[inside], sample.counts[inside]
+    width = len(levels.margins) + 1
+    slots = (places + width * labels[:, None]).ravel()
+    tally: Any = np.bincount(slots, people.repeat(places.shape[1]), count * width).reshape(
+        count, width
+    )
+    sizes = np.bincount(labels, people, count) + PRIOR_PEOPLE
+    lifts = tally[:, :-1] / levels.margins + PRIOR_PEOPLE
+    lifts /= levels.totals(tally[:, :-1]) + PRIOR_PEOPLE
+    return Parameters(np.log(sizes / sizes.sum()), np.log(lifts))
+
+
+def refined(
+    start: Parameters,
+    sample: Sample,
+    steps: int,
+    prior: float = PRIOR_PEOPLE,
+    tolerance: float = CONVERGED_GAIN,
+) -> tuple[float, Parameters, bool]:
+    """Take at most `steps` of EM; return the log-likelihood, the classes, and if EM converged."""
+    point, fit, converged = compiled.reassign(
+        sample.cells, start.flat, start.n_classes, prior, steps, tolerance
+    )
+    return fit, start.at(point), converged
+
+
+def at_random(count: int, sample: Sample, rng: "np.random.Generator") -> Parameters:
+    """Return classes that each lean a little towards the answers of one random person."""
+    levels = sample.levels
+    seeds = np.searchsorted(sample.counts.cumsum(), rng.random(count) * sample.people * (1 - 1e-9))
+    given = np.zeros((count, len(levels.margins) + 1))
+    np.put_along_axis(given, sample.cells.places[seeds], 1, axis=1)
+    lifts = 1 + given[:, :-1] / np.sqrt(levels.margins * len(levels.shape))
+    return Parameters(
+        np.full(count, -np.log(count)), np.log(lifts / levels.totals(lifts * levels.margins))
+    )
+
+
+def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, int]:
+    """Merge two classes by Ward's rule on Hellinger's distance; also return their rows."""
+    shares: Floats = np.exp(model.log_shares)
+    lifts = np.exp(model.effects)
+    roots = np.sqrt(lifts * levels.margins)
+    costs = (len(levels.shape) - roots @ roots.T) / np.add.outer(1 / shares, 1 / shares)
+    costs[np.tri(len(shares), dtype=bool)] = np.inf
+    kept, gone = divmod(int(costs.argmin()), len(shares))
+    both = shares[kept] + shares[gone]
+    lifts[kept], shares[kept] = (
+        (shares[kept] * lifts[kept] + shares[gone] * lifts[gone]) / both,
+        both,
+    )
+    stays = np.arange(len(shares)) != gone
+    return Parameters(np.log(shares[stays]), np.log(lifts[stays])), kept, gone
+
+
+def split_by_level(model: Parameters, sample: Sample) -> Parameters:
+    """Return one more class, split off on the level that divides most people."""
+    labels, levels = model.labels(sample), sample.levels
+    hard = (sample.counts * (labels == np.arange(model.n_classes)[:, None])) @ sample.indicator
+    smaller_side = np.minimum(hard, levels.totals(hard) - hard)
+    cluster, level = np.unravel_index(smaller_side.argmax(), hard.shape)
+    moved = (labels == cluster) & (sample.cells.places[:, levels.owner[level]] == level)
+    return classes_of(np.where(moved, model.n_classes, labels), sample, model.n_classes + 1)
+
+
+def fills(model: Parameters, sample: Sample) -> bool:
+    """Say whether each class is the likeliest one of some cell, by more than rounding."""
+    shares = model.memberships(sample)
+    leaders = shares >= 0.999 * shares.max(axis=1, keepdims=True)
+    return bool(leaders[leaders.sum(axis=1) == 1].any(axis=0).all())

@@ -1,0 +1,58 @@
+"""The number of clusters: the one that comes back best, of those that the data can carry."""
+
+import numpy as np
+
+from mcc_stats._utils.arrays import Floats
+from mcc_stats.latent.selection.halves import SPLITS
+
+# Conventions, in units of replication. Finer clusters are worth this much for each unit of log K.
+FINER = 0.05
+# Two halves of anything replicate, and so do slices of a gradient. They help nobody, so two plain
+# classes are taken over more, and plain ones over those with a gradient, only by this lead.
+EASY_LEAD = 0.25
+# Plain classes that beat every other model are given up only for this lead.
+WINNER_LEAD = 0.15
+SIMULATED_SAMPLES = 400
+
+Size = tuple[int, int]
+
+
+def choose(bic: dict[int, float], replication: dict[Size, float], winner: Size | None) -> Size:
+    """Return the classes, and the gradients inside them.
+
+    `bic` has minus half the BIC of each number of plain classes that may be chosen, from 2 up.
+    Without that ceiling, tables of a few patterns would get as many clusters.
+    """
+    ceiling = max(bic, key=bic.__getitem__)
+    worth = {k: replication[k, 0] + FINER * np.log(k) for k in bic if 2 < k <= ceiling}
+    size = max(worth, key=worth.__getitem__, default=ceiling), 0
+    if 2 in bic and replication[2, 0] > replication[size] + EASY_LEAD:
+        size = 2, 0
+    if winner and replication[size] <= replication[winner] + (
+        EASY_LEAD if winner[1] else WINNER_LEAD
+    ):
+        return winner
+    return size
+
+
+def chances_of_each(
+    bic: dict[int, float],
+    swings: dict[int, Floats],
+    splits: dict[Size, Floats],
+    winner: Size | None,
+    rng: "np.random.Generator",
+) -> Floats:
+    """Return the chance that a second sample picks each K, from 0 up.
+
+    The choice is made again with every score moved as the splits show it to vary. A swing between
+    halves has the variance of the whole's score, and two samples differ by twice that. The splits
+    share their people, so replication varies more between samples than between them: twice as much.
+    """
+    chosen = []
+    for fit, back in rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS)) / np.sqrt(SPLITS):
+        moved = {k: score + np.sqrt(2) * swings[k] @ fit for k, score in bic.items()}
+        back = 2 * np.sqrt(SPLITS / (SPLITS - 1)) * (back - back.mean()) + 1 / SPLITS
+        chosen.append(
+            choose(moved, {size: each @ back for size, each in splits.items()}, winner)[0]
+        )
+    return np.bincount(chosen) / SIMULATED_SAMPLES

@@ -1,0 +1,127 @@
+"""What the pairs of variables say with no latent variable: chains, and sets that are unrelated.
+
+In a chain each answer depends directly on one other (Chow and Liu 1968). Classes fit that better
+than gradients do, by giving each run of like answers a class.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats.latent.sample import Sample
+from mcc_stats.table.pairs import crossings
+
+# The table of all pairs is not made for more levels than this.
+MOST_LEVELS = 2_000
+# Pseudo-counts of a variable's answers, for each level of the one before it; the best is taken.
+PRIOR_PEOPLE = 4.0 ** np.arange(5)
+# Conventions: the level of significance at which variables, or sets of them, count as related,
+# and the share of a set's own association below which its tie to another is small.
+RELATED, SMALL_TIE = 0.01, 0.25
+
+
+class Chain(NamedTuple):
+    """The best forest of pairs, and the share of all pairs' association, beyond chance, it leaves."""
+
+    log_likelihood: float
+    evidence: float
+    unexplained: float
+
+
+class Pairs:
+    """The two-way tables of a sample: `observed` by levels, and sums of them by variables."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.levels = levels = sample.levels
+        self.observed = observed = np.zeros((len(levels.margins),) * 2)
+        for few, crossed in crossings(sample.codes, sample.counts, levels.shape):
+            start = levels.offsets[few.start]
+            observed[start : start + len(crossed), start:] = crossed
+            observed[start:, start : start + len(crossed)] = crossed.T
+        self.people, beside = self.by_pair(observed), levels.totals(observed)
+        both = np.maximum(levels.spread(levels.spread(self.people).T), 1e-12)
+        self.expected = np.maximum(beside * beside.T / both, 1e-300)
+        # Those of whitened indicators.
+        self.correlations = (observed - self.expected) / np.sqrt(both * self.expected)
+        self.gains = self.by_pair(scipy.special.rel_entr(observed, self.expected))
+        self.degrees = np.outer(levels.shape - 1, levels.shape - 1)
+
+    def by_pair(self, values: Floats) -> Floats:
+        """Sum over the levels of both variables."""
+        return self.levels.sums(self.levels.sums(values).T).T
+
+
+def fit_chain(sample: Sample) -> Chain | None:
+    """Fit the tree of pairs, unless the table is too wide."""
+    levels = sample.levels
+    if len(levels.margins) > MOST_LEVELS or len(levels.shape) < 2:
+        return None
+    pairs, graph = Pairs(sample), scipy.sparse.csgraph
+    worth = pairs.gains - pairs.degrees / 2
+    tree = graph.minimum_spanning_tree(np.triu(worth.max() + 1 - worth, 1))
+    order, parents = graph.breadth_first_order(tree, 0, directed=False)
+    links = [(int(parents[child]), int(child)) for child in order[1:]]
+
+    own = [slice(at, at + size) for at, size in zip(levels.offsets, levels.shape, strict=True)]
+    # Each link pays for being picked from all the pairs, and those that cannot are left out.
+    worth = np.array(
+        [_link_evidence(pairs.observed[own[a], own[b]], levels.margins[own[b]]) for a, b in links]
+    )
+    worth = np.maximum(worth - np.log(len(own) * len(links) / 2), 0)
+    worth = worth[:, worth.sum(axis=0).argmax()]
+    links = [link for link, gain in zip(links, worth, strict=True) if gain > 0]
+
+    # The correlations of a Markov tree multiply along its paths.
+    observed, implied = pairs.correlations, np.zeros_like(pairs.observed)
+    for given, new in ((own[parent], own[child]) for parent, child in links):
+        implied[new] = observed[new, given] @ implied[given]
+        implied[new, given] = observed[new, given]
+        implied[:, new] = implied[new].T
+    apart = np.triu(pairs.people > 0, 1)
+    total = (pairs.by_pair(observed**2) * pairs.people - pairs.degrees)[apart].sum()
+    for link in links:
+        apart[min(link), max(link)] = False
+    left = (pairs.by_pair((observed - implied) ** 2) * pairs.people - pairs.degrees)[apart].sum()
+    fit = sum(pairs.gains[link] for link in links)
+    return Chain(float(fit), float(worth.sum()), float(left / max(total, 1.0)))
+
+
+def _link_evidence(table: Floats, margins: Floats) -> Floats:
+    """Return the log Bayes factor of a two-way table against independence, for each prior."""
+    gammaln, mass = scipy.special.gammaln, PRIOR_PEOPLE[:, None]
+    prior = mass[..., None] * margins
+
+    def marginal(rows: Floats) -> Floats:
+        cells = (gammaln(rows + prior) - gammaln(prior)).sum(axis=2)
+        return (cells + gammaln(mass) - gammaln(rows.sum(axis=1) + mass)).sum(axis=1)
+
+    return marginal(table) - marginal(table.sum(axis=0, keepdims=True))
+
+
+def unrelated_sets(sample: Sample) -> list[Ints]:
+    """Return sets of variables that are related within and not between, if there are several."""
+    if len(sample.levels.margins) > MOST_LEVELS:
+        return []
+    pairs, tail, graph = Pairs(sample), scipy.special.chdtrc, scipy.sparse.csgraph
+    squares, apart = pairs.by_pair(pairs.correlations**2), ~np.eye(len(pairs.gains), dtype=bool)
+    linked = tail(np.maximum(pairs.degrees, 1), 2 * pairs.gains) < RELATED / max(apart.sum(), 1)
+    members = np.eye(len(apart))[graph.connected_components(linked & apart)[1]].T
+    members = members[members.sum(axis=1) > 1]
+    # Faint ties add up. The sum of Pearson's statistics between two sets is referred to a scaled
+    # chi-square, whose variance grows with the association inside each (Satterthwaite).
+    pearson, mean = (members @ each @ members.T for each in (squares * pairs.people, pairs.degrees))
+    inside = np.diag(members @ squares @ members.T)
+    scale = np.outer(inside, inside) / np.maximum(mean, 1)
+    excess = (2 * pairs.gains - pairs.degrees) * apart
+    within = np.diag(members @ excess @ members.T) / 2
+    # Sets stay together too if the sample could hide a tie that is not small beside their own.
+    could_hide = pearson - mean + 2 * np.sqrt(2 * mean * scale) > SMALL_TIE * np.minimum.outer(
+        within, within
+    )
+    tied = (tail(mean / scale, pearson / scale) < RELATED) | could_hide | (pearson == 0)
+    count, joined = graph.connected_components(tied)
+    sets: list[Ints] = [np.flatnonzero(members[joined == at].any(axis=0)) for at in range(count)]
+    sets.sort(key=len, reverse=True)
+    return sets if len(sets) > 1 else []
