@@ -226,13 +226,12 @@ def modes_section(fit: Clustering) -> Section:
     """Each cluster's densest cell, on the variables that tell most."""
     names, shown = Names(fit.table), min(fit.n_clusters, MOST_CLUSTERS)
     position = {variable: at for at, variable in enumerate(fit.table.variables)}
-    telling, modes = fit.importance.index[:MOST_MODE_VARIABLES], fit.modes.to_numpy()
-    cells = fit.cells.query("is_mode").set_index("cluster")["count"]
-    rows = [
-        [names.short[name], *(names.level(name, level) for level in modes[:shown, position[name]])]
-        for name in telling
-    ]
-    rows.append(["People in exactly that cell", *(number(cells[at]) for at in range(shown))])
+    table, cells = fit.table, fit._mode_cells[:shown]
+    telling, rows = fit.importance.index[:MOST_MODE_VARIABLES], []
+    for name in telling:
+        levels, codes = table.levels[position[name]], table.codes[cells, position[name]]
+        rows.append([names.short[name], *(names.level(name, levels[code]) for code in codes)])
+    rows.append(["People in exactly that cell", *map(number, table.counts[cells])])
     key = "A mode is a cluster's densest cell. Few people may give it, so it need not be typical."
     if len(telling) < len(position):
         key += f" Shown: the {len(telling)} most telling of {len(position):,} variables."

@@ -90,6 +90,7 @@ def _lookup(table: Table, position: int, start: int) -> Lookup:
         if isinstance(value, str)
     )
     answers += [(code, term_of(label)) for code, label in coding.value_labels.items()]
+    answers += [(text, term_of(text)) for text in coding.numerals]
     if coding.unticked:
         answers += [(mark, term_of(YES)) for mark in sorted(TICKS)]
         answers += [(mark, term_of(NO)) for mark in sorted(DENIALS)]

@@ -40,8 +40,8 @@ def _answer(tracking: Tracking) -> tuple[str, str]:
     clear = changes[changes["clear"]]["change"].sort_values(key=abs, ascending=False)
     if any(note.code == "segments_changed" for note in tracking.diagnostics):
         return "Some of these waves cannot be compared", (
-            "In at least one wave, people answer too many questions differently for these to be the "
-            "same segments. Its figures are for checking only."
+            "In at least one wave, people answer too many questions differently for these to be "
+            "the same segments. Its figures are for checking only."
         )
     if clear.empty:
         largest = changes["change"].abs().idxmax()
