@@ -12,6 +12,7 @@ from mcc_stats.survey.columns.numbers import many_numbers
 from mcc_stats.survey.given.following import Listing, cut_texts, level_text, value_text
 from mcc_stats.survey.items import Guess, Item
 from mcc_stats.survey.values import levels, multiselect, scales
+from mcc_stats.survey.values.far_codes import beyond_scale
 from mcc_stats.survey.values.missing_codes import could_be_code
 from mcc_stats.survey.values.tick_boxes import as_tick_box
 from mcc_stats.table.answers import Closing, Join
@@ -139,6 +140,13 @@ class Used:
             found[text] = found.get(text, 0.0) + people
         return found
 
+    @cached_property
+    def _far_out(self) -> set[float]:
+        """The answers that would be missing codes if other columns had them too."""
+        texts = (text for text in self.codings[0].spellings if self._people.get(text))
+        people = {n: self._people[text] for text in texts if (n := plain_number(text)) is not None}
+        return beyond_scale(people, 0).evident if self.codings[0].ordered else set()
+
     def _why(self, text: str, kind: str, guessed: str = "") -> str:
         row = self.listing.find(text)
         if row is not None and row.kind == kind:
@@ -161,6 +169,8 @@ class Used:
                     "off-scale",
                     "It gives no answer." if known else CHECK + "It lies outside the scale.",
                 )
+            elif plain_number(str(level)) in self._far_out:
+                why = CHECK + "It lies beyond a gap in the scale, as a code for no answer would."
             elif code == coding.pooled:
                 why = "Pooled, as it is rare."
             rank = code + 1 if coding.ordered and kind == "answer" else None

@@ -109,7 +109,7 @@ def _categories(
             and (box := as_tick_box(coding, item)) is not coding
         ):
             return box, []
-        coding = _on_scale(coding, item, listing, options)
+        coding = _on_scale(coding, item, listing, options, notes)
     if options.pool_below is not None:
         coding, pooling = levels.pool_levels(coding, column, options.pool_below)
         coding, notes = with_off_scale(coding, coding.off_scale), notes + pooling
@@ -132,7 +132,9 @@ def _categories(
     return coding, notes
 
 
-def _on_scale(coding: Coding, item: Item, listing: Listing, options: Options) -> Coding:
+def _on_scale(
+    coding: Coding, item: Item, listing: Listing, options: Options, notes: list[Diagnostic]
+) -> Coding:
     """Order the levels and mark those off the scale: by guess, then codebook, then options."""
     is_given = item.name in (options.order or ())
     guesses = options.reads_gaps and options.finds_codes and item.name not in options.no_codes
@@ -144,6 +146,7 @@ def _on_scale(coding: Coding, item: Item, listing: Listing, options: Options) ->
     coding = put_in_order(coding, item, replace(options, order={}) if waits else options)
     if guesses:
         coding = mark_off_scale(coding, item, placed=placed)
+    notes += [] if is_given else listing.notice_unranked(coding)
     coding = listing.levels(coding, marks=options.reads_gaps)
     if waits:
         aside = frozenset(str(coding.levels[at]) for at in coding.off_scale)

@@ -107,7 +107,7 @@ class Coding:
         rest = np.flatnonzero(~np.isfinite(numbers) | np.isin(numbers, np.array(named, float)))
         bins = np.array([self.spellings.get(label, UNSEEN) for label in self.bin_labels], np.int32)
         codes = bins[np.searchsorted(self.edges, numbers)]
-        codes[rest] = [self._code(values[at]) for at in rest]
+        codes[rest] = [self._code(values[at]) for at in rest.tolist()]
         return codes
 
     def number(self, value: Any) -> float | None:

@@ -380,3 +380,20 @@ def test_the_report_prints_the_command_for_the_batteries(tmp_path, capsys):
     record = json.loads(capsys.readouterr().out)
     assert record["table"]["variables"] == data.columns[:6].tolist()
     assert "batteries" not in [note["code"] for note in record["diagnostics"]]
+
+
+def test_a_scale_without_ranks_gets_a_warning(tmp_path):
+    with pytest.warns(ms.MCCWarning, match="'size' ordered, but gives its values no ranks"):
+        ms.tabulate(SURVEY, codebook=edited(tmp_path, type={"size": "ordered"}))
+
+
+def test_the_design_and_names_that_are_no_text_come_back(tmp_path):
+    data = ms.datasets.independent(N, 3).set_axis([0, 1.5, ("a", "b")], axis="columns")
+    data = data.assign(n=RNG.integers(1, 9, N), area=np.arange(N) % 3, town=np.arange(N) % 12)
+    options = {"counts": "n", "strata": "area", "psu": "town"}
+    ms.codebook(data, **options).to_excel(tmp_path / "book.xlsx")
+    table, expected = (
+        ms.tabulate(data, codebook=tmp_path / "book.xlsx"),
+        ms.tabulate(data, **options),
+    )
+    assert (contents(table), table.effective_size) == (contents(expected), expected.effective_size)

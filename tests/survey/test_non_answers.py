@@ -137,6 +137,8 @@ def test_a_labelled_code_needs_no_language(tmp_path):
         (["Left", "Right", "Other", "Prefer not to say"], 3),
         (["Never", "Sometimes", "Always", "Other"], 3),
         (["1", "2", "3", "4", "en tiedä"], 4),
+        (["Poor", "Fair", "Good", "Unable to comment", "Haven't thought about it"], 3),
+        (["1 - Poor", "2", "3", "4 - Great", "99 - Nie wiem"], 4),
         (["Accepted", "Refused"], 2),
         (["Approved", "Declined", "Pending"], 3),
         (["DK", "SE", "FI"], 3),
@@ -191,3 +193,9 @@ def test_segments_can_be_cut_from_the_columns_as_asked():
     table = ms.tabulate(data.assign(echo=echo, reversed=3 - data.q2))
     assert sorted(table.answers.members)[:2] == [(0, 5), (1, 6)]
     assert [each for each in table.as_asked.answers.members if each[1:]] == [(1, 6)]
+
+
+def test_a_code_in_one_column_alone_is_only_marked_as_doubtful():
+    data = often_silent(range(1, 6), 9, width=1).assign(other=np.arange(N) % 2)
+    row = ms.codebook(data).levels.loc[("q0", "9")]
+    assert (row["kind"], row["why"][:5]) == ("answer", "Check")

@@ -75,9 +75,10 @@ def test_a_spike_at_zero_has_its_own_bin(kind):
     assert table.margins[2][table.levels[2].index("0")] == (NUMBERS[kind] == 0).sum()
 
 
-def test_missing_codes_and_words_go_before_the_cuts():
+@pytest.mark.parametrize("code", [999, 99, -1, -9, -998, 99_999])
+def test_missing_codes_and_words_go_before_the_cuts(code):
     values = AGES.astype(object)
-    values[:60], values[60:70] = 999, "Refused"
+    values[:60], values[60:70] = code, "Refused"
     table, plain = beside(values), ms.tabulate(PAIR[70:].assign(x=AGES[70:]))
     assert table.levels[2] == (*plain.levels[2], "Refused", "(missing)")
     assert (table.ordered[2], table.n_answers[2]) == (True, plain.shape[2])
@@ -101,6 +102,7 @@ def test_missing_codes_and_words_go_before_the_cuts():
         ("zip", RNG.integers(10_000, 99_999, N)),
         ("x", RNG.choice(RNG.integers(1000, 9999, 40), N)),
         ("x", RNG.integers(1, 151, N)),
+        ("x", RNG.choice(RNG.integers(100, 999, 80), N)),
     ],
 )
 def test_what_measures_nothing_is_not_pulled_in(name, values):

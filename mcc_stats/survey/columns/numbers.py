@@ -23,8 +23,8 @@ MOST_STEPS, MOSTLY = 12, 0.8
 REACH = 0.25
 # Neighbouring codes differ in frequency by this many times what chance would give, and by half.
 JAGGED = 4
-# Codes use under a tenth of their range, though this many people share each.
-PEOPLE_A_CODE = 5
+# Codes lie unevenly, more than this far apart, though this many people share each.
+SPARSE, PEOPLE_A_CODE = 4, 4
 
 # Each pattern is for the words of a whole name, with a space between them.
 _COORDINATE = re.compile(
@@ -44,7 +44,7 @@ _IDENTIFIER = re.compile(
 )
 _CODES = re.compile(
     r"(.* )?(code|codes|zip|zipcode|postcode|postal|plz|fips|isco|naics|sic|icd|nuts)( \d+)?"
-    r"|(\w+ )?(state|county|country|region|district|city|municipality|province|occupation"
+    r"|(\w+ )?(state|county|country|region|district|city|municipality|province|occ|occupation"
     r"|industry|interviewer|store|branch|school|site|brand|language|nationality|category"
     r"|cluster|stratum|psu)"
 )
@@ -172,10 +172,11 @@ def _are_codes(numbers: Numbers) -> bool:
     # People round their answers, to fives or to even numbers, which makes any number jagged.
     is_round = values % 5 == 0
     is_even = people[values % 2 == 0].sum() > 0.75 * people.sum()
-    step = np.gcd.reduce(np.diff(values).astype(np.int64))
-    if np.median(np.diff(values)) > 10 * step:
+    gaps = np.diff(values)
+    gap = np.median(gaps) / np.gcd.reduce(gaps.astype(np.int64))
+    if gap > SPARSE and gaps.std() > gaps.mean() / 2:
         are_prices = (values % 10 == 9).mean() > 0.5
-        heaped = people[values % 50 == 0].sum() > 0.5 * people.sum()
+        heaped = people[values % (5 if gap <= 10 else 50) == 0].sum() > 0.5 * people.sum()
         return bool(np.median(people) >= PEOPLE_A_CODE and not (heaped or are_prices))
     plain = people[~is_round][1:-1]
     if len(plain) > MOST_STEPS // 2 and not is_even:

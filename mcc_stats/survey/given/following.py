@@ -10,6 +10,7 @@ from typing import Any
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats.survey.items import Item
+from mcc_stats.survey.values.scales import LEAST_STEPS
 from mcc_stats.survey.values.tick_boxes import is_denial
 from mcc_stats.table.coding import NO, NOT_TEXT, YES, Coding, split_choices
 from mcc_stats.table.entries import BLANK, Entry, Value
@@ -139,6 +140,22 @@ class Listing:
             ordered=ordered,
             off_scale=tuple(range(len(steps), len(labels))),
         )
+
+    def notice_unranked(self, guessed: Coding) -> list[Diagnostic]:
+        """Warn of a column that is said to be ordered, where nothing gives the order."""
+        is_ranked = any(row.rank is not None for row in self.texts.values())
+        steps = len(guessed.levels) - len(guessed.off_scale)
+        if self.type != "ordered" or guessed.ordered or is_ranked or steps < LEAST_STEPS:
+            return []
+        note = Diagnostic(
+            "unranked_scale",
+            f"The codebook calls {self.item.name!r} ordered, but gives its values no ranks.",
+            "They were taken in the order in which they are listed, which may be the alphabet's.",
+            "Fill in their ranks on the sheet 'levels', from 1 for the lowest.",
+            "warning",
+            (str(self.item.name),),
+        )
+        return [note]
 
     def _gather(self, guessed: Coding) -> dict[str, _Level]:
         """Gather the values under their labels, with those that nobody has this time."""

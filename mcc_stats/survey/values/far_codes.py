@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 # The forms that codes take: 7 to 9, 77, 888, 96, 998, 9977.
-_CODE_FORM = re.compile(r"[7-9]|([5-9])\1+|9+\d|9+(77|88)")
+_CODE_FORM = re.compile(r"[7-9]|([5-9])\1+|9+[6-9]|9+(77|88)")
 _NINES = re.compile(r"99+[7-9]")
 # A gap shows that a scale has ended if this many people could be expected in it.
 EXPECTED_IN_GAP = 5
@@ -14,6 +14,8 @@ EXPECTED_IN_GAP = 5
 FAR = 4
 # With more odd numbers than this beyond its run, a column counts or measures something.
 MOST_STRAYS = 3
+# A longer run of numbers is a measurement.
+LONGEST_SCALE = 12
 # A measurement has ended if at most this share of the people, or one stray, lie past the code.
 PAST_THE_END = 0.005
 
@@ -42,8 +44,9 @@ def beyond_scale(people: Mapping[float, float], n_words: int) -> Beyond:
     run = _run(people)
     rest = [number for number in people if number not in run and not -9 <= number < 0]
     strays = [number for number in rest if not has_code_form(number)]
-    if len(run) < 2 or len(strays) > MOST_STRAYS:
-        return _beyond_measurements(people)
+    if not 2 <= len(run) <= LONGEST_SCALE or len(strays) > MOST_STRAYS:
+        found = _beyond_measurements(people)
+        return Beyond(*(each | _below_zero(people) for each in found))
     top, found = run[-1], Beyond(set(), set(), set())
     thinning = sum(top < number < FAR * top for number in strays) > 1
     for number in rest:
@@ -75,6 +78,17 @@ def _run(people: Mapping[float, float]) -> list[float]:
         run.append(following)
 
 
+def _below_zero(people: Mapping[float, float]) -> set[float]:
+    """Return the few negative codes under a measurement that cannot be negative."""
+    negative = {number for number in people if number < 0}
+    if len(negative) > MOST_STRAYS or len(people) - len(negative) <= LONGEST_SCALE:
+        return set()
+    # A tail that thins out through 0 to -1 is no code.
+    is_tail = 0 < people.get(-1, 0) <= people.get(0, 0)
+    are_codes = all(n.is_integer() and (n >= -9 or has_code_form(n)) for n in negative)
+    return negative if are_codes and not is_tail else set()
+
+
 def _beyond_measurements(people: Mapping[float, float]) -> Beyond:
     found = Beyond(set(), set(), set())
     codes = {number for number in people if abs(number) > 9 and has_code_form(number)}
@@ -92,9 +106,11 @@ def _beyond_measurements(people: Mapping[float, float]) -> Beyond:
             continue
         gap, span = abs(code) - max(inside), max(inside) - min(inside)
         nines = _NINES.fullmatch(f"{abs(code):.0f}")
-        if gap > span / 2 or (nines and people[code] >= EXPECTED_IN_GAP and gap > span / 20):
+        at_the_end = people[sign * max(inside)]
+        is_spike = people[code] >= max(EXPECTED_IN_GAP, 0 if nines else 2 * at_the_end)
+        if gap > span / 2 or (is_spike and gap > span / 20):
             found.possible.add(code)
             found.evident.add(code)
-            if nines or (abs(code) == 99 and gap > 2 * span):
+            if nines or (len(measured) > LONGEST_SCALE and (is_spike or gap > span)):
                 found.alone.add(code)
     return found

@@ -12,7 +12,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.survey.columns.screening import MANY_LEVELS
 from mcc_stats.survey.items import SEE_CODEBOOK, Item
-from mcc_stats.survey.values.far_codes import beyond_scale
+from mcc_stats.survey.values.far_codes import beyond_scale, has_code_form
 from mcc_stats.survey.values.scales import MOST_WORDED, is_catch_all, number_in
 from mcc_stats.table.options import missing_spellings
 from mcc_stats.table.values import Column, level_order, plain_number, quote_some
@@ -136,10 +136,13 @@ def _suspect(item: Item) -> _Suspects:
         labelled = {number for number in kept if _is_label(str(texts[number]))}
         return _spelt(kept - labelled) | {str(texts[number]) for number in labelled}
 
-    possible, evident, alone = map(spelt, beyond_scale(people, n_words))
+    beyond = beyond_scale(people, n_words)
+    possible, evident, alone = map(spelt, beyond)
     found.beyond |= possible
     found.outside |= evident
-    found.alone |= {text for text in alone if not _is_label(text)}
+    # A label on 99 only takes an answer off the scale, which needs no more evidence.
+    wide = spelt({number for number in beyond.evident if number > 9 and has_code_form(number)})
+    found.alone |= alone | set(filter(_is_label, wide))
     return found
 
 

@@ -23,7 +23,7 @@ _QUANTITY = re.compile(
     r"(?P<above>(more|greater|older) than|over|above|at least|>=?|≥)?"
     rf"\s*(about |between |from |aged? )?[$£€¥]?\s*(?P<low>{_NUMBER})(?P<k>k\b)?%?"
     rf"(?:\s*(?P<unit>[a-z]+ )??(-|to|and|or) ?(less than |under )?[$£€¥]?(?P<high>{_NUMBER})"
-    r"(?P<high_k>k\b)?)?(?P<rest>\D*([\d.]+ [a-z]+)?)"
+    r"(?P<high_k>k\b)?)?(?P<rest>\D*([\d.]+ [a-z ]+)?)"
 )
 _DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 30.4, "year": 365}
 _PERIOD = "|".join(_DAYS)
@@ -108,7 +108,7 @@ def _standing(level: str) -> str:
         for text in (_unnumbered(level), *_alternatives(level))
     )
     if whole or all(parts):
-        return whole or min(parts, key=keys.index)
+        return min(filter(None, [whole, *parts * all(parts)]), key=keys.index)
     # "N/A, I have no car" goes on to give a reason, but "Not sure/Neutral" is a step.
     is_step = any(says("middle", text) for text in _alternatives(level))
     return "aside" if parts[0] == "no_answer" and not is_step else ""
