@@ -1,21 +1,16 @@
+# Read by Zensical. Build with `python docs/site.py`, which gathers the pages in docs_dir.
 site_name: mcc_stats
 site_description: Clustering for categorical data, with a test before it and uncertainty after it.
+docs_dir: build/manual
 use_directory_urls: false
-hooks: [docs/site.py]
-exclude_docs: |
-  site.py
-  __pycache__/
 
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
 
 validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+  invalid_links: true
+  invalid_link_anchors: true
 
 markdown_extensions:
   - tables
@@ -27,6 +22,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
+          paths: [.]
           options:
             docstring_style: numpy
             docstring_section_style: list
@@ -42,30 +38,39 @@ plugins:
             heading_level: 3
 
 nav:
-  - index.md
-  - getting-started.md
-  - Your data:
+  - Home: index.md
+  - Tutorial: getting-started.md
+  - How to:
       - input.md
       - codebook.md
       - weights.md
+      - choose-k.md
+      - results.md
+      - reports.md
+      - profile-variables.md
+      - typing-and-tracking.md
       - big-data.md
-  - Methods:
+  - The method:
       - clusterability.md
       - method.md
       - structure.md
       - estimators.md
-  - Results:
-      - results.md
-      - profile-variables.md
-      - reports.md
-      - typing-and-tracking.md
-      - saved-format.md
-  - Vignettes: vignettes
+      - benchmarks.md
   - Reference:
       - command.md
       - api.md
-      - benchmarks.md
+      - saved-format.md
       - limits.md
+      - upgrading.md
       - glossary.md
       - bibliography.md
       - CONTRIBUTING.md
+  - Vignettes:
+      - vignettes/README.md
+      - vignettes/1-titanic.md
+      - vignettes/2-berkeley.md
+      - vignettes/3-clusterable.md
+      - vignettes/4-simulation.md
+      - vignettes/5-survey.md
+      - vignettes/6-groups-or-gradients.md
+      - vignettes/7-after-the-segmentation.md

@@ -1,42 +1,44 @@
-"""MkDocs hooks that make one site of pages which also read well in the repository."""
+"""Build the manual's site in site/, from pages that also read well in the repository.
+
+    python docs/site.py
+
+Zensical reads one folder, so the pages are first gathered in build/manual/. A broken link fails.
+"""
 
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 from latex2mathml.converter import convert
-from mkdocs.structure.files import File
 
-ROOT = Path(__file__).parents[1]
-OUTSIDE = {
-    "README.md": "index.md",
-    "CONTRIBUTING.md": "CONTRIBUTING.md",
-    "CITATION.cff": "CITATION.cff",
-}
+ROOT = Path(__file__).resolve().parents[1]
+GATHERED = ROOT / "build" / "manual"
 BLOCK = '<div style="overflow-x: auto; padding: .5em 0">'
 
 
-def on_config(config):
-    pages = sorted(page.name for page in ROOT.glob("vignettes/[0-9]*.md"))
-    for section in config.nav:
-        if "Vignettes" in section:
-            section["Vignettes"] = [f"vignettes/{name}" for name in ("README.md", *pages)]
-
-
-def on_files(files, config):
-    """Add the pages that live outside docs/."""
-    vignettes = (path for path in ROOT.glob("vignettes/**/*.*") if "__pycache__" not in path.parts)
-    places = OUTSIDE | {
-        name: name for name in (path.relative_to(ROOT).as_posix() for path in vignettes)
-    }
-    for source, place in places.items():
-        files.append(File.generated(config, place, abs_src_path=str(ROOT / source)))
-
-
-def on_page_markdown(markdown, **_):
-    """Repoint links, as docs/ is the site's root, and turn GitHub's equations into MathML."""
-    markdown = re.sub(r"\]\((\.\./)?docs/", r"](\1", markdown).replace(
-        "](../vignettes/", "](vignettes/"
+def gather():
+    """Copy the pages, and the files that they link to, with docs/ as the root."""
+    shutil.rmtree(GATHERED, ignore_errors=True)
+    shutil.copytree(ROOT / "docs", GATHERED, ignore=shutil.ignore_patterns("*.py", "__pycache__"))
+    shutil.copytree(
+        ROOT / "vignettes", GATHERED / "vignettes", ignore=shutil.ignore_patterns("__pycache__")
     )
+    shutil.copy(ROOT / "README.md", GATHERED / "index.md")
+    for name in ("CONTRIBUTING.md", "CITATION.cff"):
+        shutil.copy(ROOT / name, GATHERED)
+    for page in GATHERED.rglob("*.md"):
+        page.write_text(with_mathml(repointed(page.read_text("utf-8"))), "utf-8")
+
+
+def repointed(markdown):
+    markdown = re.sub(r"\]\((\.\./)?docs/", r"](\1", markdown)
+    return re.sub(r"\]\(\.\./(?=vignettes/|CONTRIBUTING|CITATION)", "](", markdown)
+
+
+def with_mathml(markdown):
+    """Turn GitHub's equations into MathML, which a browser draws with no script or network."""
     markdown = re.sub(
         r"(?ms)^```math\n(.*?)^```$",
         lambda found: f"{BLOCK}{convert(found[1], display='block')}</div>",
@@ -44,3 +46,9 @@ def on_page_markdown(markdown, **_):
     )
     # Markdown would make a block of a line that starts with <math>.
     return re.sub(r"\$`([^`]+)`\$", lambda found: f"<span>{convert(found[1])}</span>", markdown)
+
+
+if __name__ == "__main__":
+    gather()
+    command = [sys.executable, "-m", "zensical", "build", "--clean", "--strict"]
+    sys.exit(subprocess.run(command, cwd=ROOT).returncode)

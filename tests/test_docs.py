@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -14,8 +15,11 @@ import mcc_stats as ms
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-FENCE = re.compile(r"^```(\w*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r"^ *```(\w*)[^\n]*\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 SHELLS = {"sh", "bash", "shell", "console"}
+NOT_CODE = {"text", "math", "json", "toml"}
+# The tests have the package installed already.
+AS_MODULE = re.compile(r"^(python -m pip install \S+ && )?python -m mcc_stats ")
 # A block that needs a development extra runs with the extended tests.
 EXTRAS = re.compile(r"^\s*(import|from) (dask|pyspark|stepmix|kmodes|kmedoids)\b", re.MULTILINE)
 
@@ -29,12 +33,13 @@ def steps(page):
     text = page.read_text(encoding="utf-8")
     found = []
     for block in FENCE.finditer(text):
-        language, code = block.groups()
+        language, code = block[1], textwrap.dedent(block[2])
         line = text.count("\n", 0, block.start(2))
         if language == "python":
             found.append(("python", line, code))
         elif language in SHELLS:
-            commands = (each.removeprefix("$ ") for each in code.replace("\\\n", " ").splitlines())
+            lines = code.replace("\\\n", " ").splitlines()
+            commands = (AS_MODULE.sub("mcc-stats ", each.removeprefix("$ ")) for each in lines)
             found += [
                 ("command", line, command)
                 for command in commands
@@ -101,6 +106,28 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_no_example_escapes_under_another_language(page):
+    languages = {block[1] for block in FENCE.finditer(page.read_text(encoding="utf-8"))}
+    assert languages <= {"python"} | SHELLS | NOT_CODE
+
+
+def test_the_navigation_lists_every_page():
+    # Zensical's strict build checks links, but not this.
+    listed = re.findall(r"(?m) (\S+\.md)$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"))
+    pages = [page.name for page in PAGES[1:]] + [*map(name_of, ROOT.glob("vignettes/*.md"))]
+    assert sorted(listed) == sorted(["index.md", *pages])
+
+
+def test_the_command_page_names_every_flag_and_no_other():
+    from mcc_stats.cli.parser import build_parser
+
+    (commands,) = build_parser()._subparsers._group_actions
+    flags = {flag for each in commands.choices.values() for flag in each._option_string_actions}
+    named = re.findall(r"--\w[\w-]*", (ROOT / "docs/command.md").read_text(encoding="utf-8"))
+    assert set(named) == flags - {"-h", "-o", "--output"}
 
 
 def test_the_api_page_draws_on_every_public_name():

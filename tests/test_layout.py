@@ -8,6 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = sorted(path.parent for path in ROOT.glob("mcc_stats/**/__init__.py"))
+SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 
 
 def test_no_folder_holds_more_than_16_modules():
@@ -15,9 +16,16 @@ def test_no_folder_holds_more_than_16_modules():
 
 
 def test_every_folder_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     found = {".".join(folder.relative_to(ROOT).parts) for folder in FOLDERS}
-    assert set(listed) - {"mcc_stats._data"} == found
+    assert set(SETUPTOOLS["packages"]) - {"mcc_stats._data"} == found
+
+
+def test_every_file_is_installed():
+    patterns = ["*.py", *SETUPTOOLS["package-data"]["*"]]
+    folders = [*FOLDERS, ROOT / SETUPTOOLS["package-dir"]["mcc_stats._data"]]
+    installed = {path for folder in folders for each in patterns for path in folder.glob(each)}
+    found = {path for folder in folders for path in folder.rglob("[!.]*") if path.is_file()}
+    assert {path for path in found - installed if "__pycache__" not in path.parts} == set()
 
 
 def test_no_module_shares_a_name_with_a_public_function():
