@@ -15,17 +15,20 @@ def test_no_folder_holds_more_than_16_modules():
     assert [folder.name for folder in FOLDERS if len(list(folder.glob("*.py"))) > 16] == []
 
 
+def shipped(folder):
+    paths = (ROOT / folder).rglob("[!.]*")
+    return [path for path in paths if path.is_file() and "__pycache__" not in path.parts]
+
+
 def test_every_folder_is_installed():
-    found = {".".join(folder.relative_to(ROOT).parts) for folder in FOLDERS}
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in shipped("mcc_stats")}
     assert set(SETUPTOOLS["packages"]) - {"mcc_stats._data"} == found
 
 
 def test_every_file_is_installed():
     patterns = ["*.py", *SETUPTOOLS["package-data"]["*"]]
-    folders = [*FOLDERS, ROOT / SETUPTOOLS["package-dir"]["mcc_stats._data"]]
-    installed = {path for folder in folders for each in patterns for path in folder.glob(each)}
-    found = {path for folder in folders for path in folder.rglob("[!.]*") if path.is_file()}
-    assert {path for path in found - installed if "__pycache__" not in path.parts} == set()
+    files = shipped("mcc_stats") + shipped("data")
+    assert [path for path in files if not any(map(path.match, patterns))] == []
 
 
 def test_no_module_shares_a_name_with_a_public_function():
