@@ -140,9 +140,8 @@ def number_sets():
         for name, size in (("round groups", 0), ("shape along a size", 1)):
             values = 0.7 * shapes + size * rng.normal(size=(600, 1)) + rng.normal(0, 0.5, (600, 6))
             yield name, pd.DataFrame(values).add_prefix("x"), truth
-        along = rng.normal(0, 3, (600, 1)) + rng.normal(0, 0.1, (600, 4))
-        along[:, 0] += truth - 1
-        yield "thin parallel groups", pd.DataFrame(along).add_prefix("x"), truth
+        crossed = shapes * rng.normal(size=(600, 1)) + rng.normal(0, 0.2, (600, 6))
+        yield "one centre, other correlations", pd.DataFrame(crossed).add_prefix("x"), truth
 
 
 def false_clusters_in_numbers(repeats=40):
