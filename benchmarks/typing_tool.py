@@ -3,6 +3,7 @@
 Each table of ten or more columns is shuffled, and one half is fitted. The other half is labelled
 by the fit and by the tool. The peer is scikit-learn's decision tree on the fit's labels, grown
 leaf by leaf and given the best size for the other half: it needs every question that it splits on.
+NaN says that the target was never reached.
 
     python benchmarks/typing_tool.py FOLDER [--shuffles 2]
     python benchmarks/typing_tool.py FOLDER --times
@@ -105,7 +106,7 @@ def main() -> None:
         results["gap"] = results["stated"] - results["seen"]
         results["size of gap"] = results["gap"].abs()
     results = results.groupby(level=0).agg(lambda values: values.mean(skipna=False))
-    print(pd.concat([results, results.mean().to_frame("mean").T]).round(3).to_string())
+    print(pd.concat([results, results.mean(skipna=False).to_frame("mean").T]).round(3).to_string())
 
 
 if __name__ == "__main__":

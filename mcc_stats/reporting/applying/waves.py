@@ -23,7 +23,7 @@ _METHODS = {
     "latent": "A person's answers seldom settle their segment, and counting likeliest segments "
     "would shrink every change and invent moves. So each segment's way of answering is held as it "
     "was in the original analysis, and its share is estimated by maximum likelihood. The shares "
-    "can therefore differ a little from that analysis's counts. The intervals follow each wave's "
+    "can therefore differ from that analysis's counts. The intervals follow each wave's "
     "weights and design, and include the error of the original analysis.",
     "counted": "Here each combination of answers belongs to one segment, so the segments are "
     "counted. The intervals follow each wave's weights and design, and take the segments' borders "
