@@ -118,7 +118,7 @@ class Coding:
     def code_rows(self, column: Column) -> Ints:
         """Return the code of each row of a column."""
         # Levels are limited to far fewer than 2 ** 14, and rows may be many.
-        return self.code(column.values).astype(np.int16)[column.rows]
+        return self.code(column.values).astype(np.int16).take(column.rows)
 
     def answered(self, codes: Ints) -> Bools:
         """Mark the codes that show an answer. An empty tick box shows none."""

@@ -396,7 +396,8 @@ def _make_table(read: Rows, options: Options) -> Table:
         table = replace(table, joins=copies.joins, _asked_joins=copies.as_asked)
         notes += copies.notes
     apart = (each.answers for each in (table.as_asked, replace(table, joins=())))
-    closing = find_closing(table.answers, table.counts, apart) if table.ignores_missing else {}
+    may_close = table.ignores_missing and (table.joins or table.n_answers != table.shape)
+    closing = find_closing(table.answers, table.counts, apart) if may_close else {}
     typed = None if options.as_typed else partial(_as_typed, read.stored(small=True), options)
     return replace(
         table,

@@ -71,7 +71,7 @@ def _count(rules: Codebook, codes: list[Ints], kept: Bools) -> tuple[Table, list
     pairs = zip(rules.codings, codes, strict=True)
     renumberings = [_renumbering(coding, column[chosen]) for coding, column in pairs]
     codings = tuple(map(_settled, rules.codings, renumberings))
-    codes = [new[column] for new, column in zip(renumberings, codes, strict=True)]
+    codes = [new.take(column) for new, column in zip(renumberings, codes, strict=True)]
     missing_codes = tuple(int(new[MISSING]) for new in renumberings)
     levels = tuple(
         coding.levels + ((unused_label("(missing)", coding.levels),) if gap >= 0 else ())
@@ -85,7 +85,7 @@ def _count(rules: Codebook, codes: list[Ints], kept: Bools) -> tuple[Table, list
     table = Table(
         variables=tuple(coding.name for coding in codings),
         levels=levels,
-        codes=np.array([column[example] for column in inside]).T.astype(np.int32, order="C"),
+        codes=np.column_stack(inside)[example].astype(np.int32),
         counts=add_up(cell_of_row, None),
         ordered=tuple(coding.ordered for coding in codings),
         missing_codes=missing_codes,

@@ -33,10 +33,9 @@ class Copies(NamedTuple):
 
 def find_joins(table: Counted) -> Copies:
     """Return the sets of variables that are to count once, and a note that names them."""
-    singles = {}
-    for position, (codes, size) in enumerate(zip(table.codes.T, table.n_answers, strict=True)):
+    singles, columns = {}, table.codes.astype(np.int16).T.copy()
+    for position, (codes, size) in enumerate(zip(columns, table.n_answers, strict=True)):
         if size > 1:
-            codes = codes.astype(np.int16)
             codes[codes >= size] = UNANSWERED
             singles[position] = Candidate((position,), codes, table.ordered[position])
     if len(singles) <= TOO_FEW:

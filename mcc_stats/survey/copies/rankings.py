@@ -49,13 +49,16 @@ def _untied_runs(
     """Yield the runs of adjacent variables in which nobody gives one answer twice."""
     numbers: dict[Hashable, int] = {}
     run: dict[int, Ints] = {}
-    expected = 0.0
+    expected, total = 0.0, people.sum()
     for at, variable in singles.items():
         if variable.n_levels < LEAST_RANKS:
             continue
         shared = [numbers.setdefault(level, len(numbers)) for level in levels[at]]
-        column = np.array([*shared, UNANSWERED])[variable.codes]
-        seen, chance = np.sum([(0, 0), *(_ties(column, each, people) for each in run.values())], 0)
+        column = np.array([*shared, UNANSWERED], np.int32)[variable.codes]
+        seen = sum(float(people @ ((column == each) & (column >= 0))) for each in run.values())
+        # Chance cannot tie more than everybody, so most pairs need no more counting.
+        may_rank = seen < SLIPS * total * len(run)
+        chance = sum(_chance_ties(column, each, people) for each in run.values() if may_rank)
         if not seen < SLIPS * chance:
             if len(run) >= LEAST_RANKS and expected >= EXPECTED_TIES:
                 yield list(run)
@@ -66,9 +69,9 @@ def _untied_runs(
         yield list(run)
 
 
-def _ties(first: Ints, second: Ints, people: Floats) -> tuple[float, float]:
-    """Return the people who give both the same answer, and how many would by chance."""
+def _chance_ties(first: Ints, second: Ints, people: Floats) -> float:
+    """Return the people who would give both the same answer by chance."""
     both = people * ((first >= 0) & (second >= 0))
     size = max(first.max(), second.max()) + 2
     one, other = (np.bincount(column + 1, both, size) for column in (first, second))
-    return float(both[first == second].sum()), float(one @ other / max(both.sum(), 1e-300))
+    return float(one @ other / max(both.sum(), 1e-300))

@@ -93,6 +93,8 @@ def is_catch_all(level: Any) -> bool:
 
 def yes_or_no(level: Any) -> bool | None:
     """Read "Yes", "Nein" or "No, never"."""
+    if plain_number(str(level)) is not None:
+        return None
     first = _alternatives(str(level))[0]
     return True if first in words("yes") else False if first in words("no") else None
 
@@ -100,6 +102,8 @@ def yes_or_no(level: Any) -> bool | None:
 @lru_cache(maxsize=4096)
 def _standing(level: str) -> str:
     """Return the list of words that has a level, or "" for an answer."""
+    if plain_number(level) is not None:
+        return ""
     if re.fullmatch(r"[-?./\s]+", plain(level)):
         return "aside"
     keys = ("no_answer", "aside", "other")
@@ -126,6 +130,8 @@ def _alternatives(level: str) -> list[str]:
 
 def number_in(level: Any) -> float | None:
     """Return the number of ``9``, ``9 - Other`` or ``Other (9)``."""
+    if (number := plain_number(str(level))) is not None:
+        return number
     places = _numbered([plain(str(level))])
     return None if places is None else places[0]
 

@@ -63,15 +63,22 @@ class Language:
         return frozenset(self.degrees).union(*self.ladders)
 
     @cached_property
-    def _token(self) -> re.Pattern[str]:
-        phrases = "|".join(map(re.escape, sorted(self.known, key=lambda text: (-len(text), text))))
-        if self.words.get("spaced", True):
-            return re.compile(rf"\b(?:{phrases or '(?!)'}|[\w']+)\b")
-        return re.compile(rf"{phrases or '(?!)'}|\w")
+    def _longest(self) -> int:
+        return max(map(len, self.known), default=0)
 
     def tokens(self, text: str) -> list[str]:
         """Split plain text into the longest known phrases, and single words."""
-        return self._token.findall(text)
+        word = r"\w(?:[\w']*\w)?" if self.words.get("spaced", True) else r"\w"
+        spans = [found.span() for found in re.finditer(word, text)]
+        tokens, done = [], 0
+        for start, end in spans:
+            if start >= done:
+                fitting = (stop for _, stop in spans if start < stop <= start + self._longest)
+                done = max(
+                    (stop for stop in fitting if text[start:stop] in self.known), default=end
+                )
+                tokens.append(text[start:done])
+        return tokens
 
     @cache  # noqa: B019 (the languages live as long as the process)
     def listed(self, key: str) -> frozenset[str]:
