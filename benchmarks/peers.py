@@ -7,19 +7,31 @@ import pandas as pd
 
 
 def integer_codes(data):
-    return np.column_stack([pd.factorize(data[name], sort=True)[0] for name in data])
+    """A gap is one more level, which is StepMix's faster model."""
+    columns = (pd.factorize(data[name], sort=True, use_na_sentinel=False)[0] for name in data)
+    return np.column_stack(list(columns))
+
+
+def stepmix_sweep(codes, rows=slice(None)):
+    """The best model by BIC of these rows, with K in 1..8 and settings that a user would choose."""
+    from stepmix import StepMix
+
+    options = {"n_init": 3, "max_iter": 200, "abs_tol": 1e-6, "verbose": 0, "progress_bar": 0}
+    # The model must know the levels that only the other rows have.
+    sizes = {
+        "max_n_outcomes": int(codes.max()) + 1,
+        "total_outcomes": int((codes.max(0) + 1).sum()),
+    }
+    options |= {"measurement": "categorical", "measurement_params": sizes, "random_state": 0}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        models = [StepMix(k, **options).fit(codes[rows]) for k in range(1, 9)]
+        return min(models, key=lambda model: model.bic(codes[rows]))
 
 
 def stepmix_by_bic(data):
-    """Latent classes with K in 1..8 by BIC, three starts each."""
-    from stepmix import StepMix
-
     codes = integer_codes(data)
-    options = {"measurement": "categorical", "n_init": 3, "random_state": 0}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        models = [StepMix(k, verbose=0, progress_bar=0, **options).fit(codes) for k in range(1, 9)]
-        return min(models, key=lambda model: model.bic(codes)).predict(codes)
+    return stepmix_sweep(codes).predict(codes)
 
 
 def stepmix_told(data, n_classes, starts=2):

@@ -1,90 +1,142 @@
-"""Does stability predict replication?
+"""Do the clusters come back in a second sample, as often as the report says?
 
-Two independent samples of one planted population are clustered, and the first is predicted with
-the second's clusters. Each of the first's clusters then has a stated Jaccard, from `stability`,
-and an observed one. The gap is stated minus observed.
+    python benchmarks/replication.py [FOLDER] [--parts halves,published,renamed,planted]
 
-    python benchmarks/replication.py [--repeats 10] [--draws 200]
+FOLDER holds repeat/*.csv, real tables of answers alone, and published/*.csv, whose column
+"published" is a solution that specialists printed. Only the part "planted" runs without it.
+
+A table is shuffled and halved, each half is analysed alone, and both fits label everybody. A
+cluster's seen Jaccard is that of its best match among the other half's clusters at the same K.
 """
 
 import argparse
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from peers import integer_codes, stepmix_sweep
+from sklearn.metrics import adjusted_rand_score
 
 import mcc_stats as ms
+from mcc_stats.uncertainty.placement import likely_counts
 
+STABLE, FAILED = 0.75, 0.6
 # Rows per sample, variables, levels, and the number or relative sizes of the classes.
-DESIGNS = [
-    (500, 3, 3, 3),
-    (300, 10, 3, 2),
-    (500, 10, 3, 3),
-    (500, 20, 2, (6, 3, 1)),
-    (1000, 15, 4, 5),
-]
-SIGNALS = {"faint": 0.25, "weak": 0.35, "medium": 0.5, "strong": 0.7}
+DESIGNS = [(300, 10, 3, 2), (500, 10, 3, 3), (500, 20, 2, (6, 3, 1)), (1000, 15, 4, 5)]
+SIGNALS = (0.25, 0.35, 0.5, 0.7)
 
 
-def replicate(design: tuple, signal: float, seed: int, draws: int) -> pd.DataFrame:
-    """Return the stated and observed Jaccard of each cluster of one first sample."""
-    rows, variables, levels, classes = design
-    people, _ = ms.datasets.latent_classes(
-        2 * rows, variables, levels, classes=classes, signal=signal, rng=seed
-    )
-    first, second = people.iloc[:rows], people.iloc[rows:]
-    fit = ms.cluster(first)
-    both = pd.crosstab(fit.labels, ms.cluster(second).predict(first)).to_numpy()
-    either = both.sum(axis=1, keepdims=True) + both.sum(axis=0) - both
-    return pd.DataFrame(
-        {
-            "stated": ms.stability(fit, draws=draws, rng=seed).clusters["jaccard"],
-            "observed": (both / either).max(axis=1),
-            "route": fit.route.name,
-            "is_split": fit.n_clusters > 1,
-        }
-    )
+def read(folder):
+    return {path.stem: pd.read_csv(path) for path in sorted(folder.glob("*.csv"))}
 
 
-def summarise(clusters: pd.DataFrame) -> pd.Series:
-    """Average over clusters. Those of one sample are dependent, so the error counts samples."""
-    gaps = clusters["stated"] - clusters["observed"]
-    by_sample = (gaps - gaps.mean()).groupby(clusters["sample"]).sum()
-    return pd.Series(
-        {
-            "clusters": len(clusters),
-            "stated": clusters["stated"].mean(),
-            "observed": clusters["observed"].mean(),
-            "gap": gaps.mean(),
-            "se": np.sqrt((by_sample**2).sum()) / len(clusters),
-        }
-    )
+def compare_halves(data, halves):
+    """Return a row for each half's fit, and one for each of its clusters."""
+    fits = [ms.cluster(data.iloc[half]) for half in halves]
+    labels, rows, clusters = [fit.predict(data) for fit in fits], [], []
+    for fit, own, other in zip(fits, labels, fits[::-1], strict=True):
+        spread, count = ms.stability(fit, draws=50), fit.n_clusters
+        likely = likely_counts(spread)
+        agreement = {"ARI": adjusted_rand_score(*labels), "K": count}
+        rows.append(agreement | {"K in set": other.n_clusters in likely, "set": len(likely)})
+        if count > 1:
+            alike = other.cut(min(other.tree.available, key=lambda held: abs(held - count)))
+            both = pd.crosstab(own, alike.predict(data)).drop(index=-1, errors="ignore").to_numpy()
+            seen = (both / (both.sum(axis=1, keepdims=True) + both.sum(axis=0) - both)).max(axis=1)
+            clusters.append(spread.clusters[["replication", "jaccard"]].assign(seen=seen))
+    return pd.DataFrame(rows), pd.concat(clusters) if clusters else pd.DataFrame()
 
 
-def show(title: str, clusters: pd.DataFrame, by: list[str]) -> None:
-    """Print one table of gaps."""
-    table = clusters.groupby(by, sort=False).apply(summarise, include_groups=False)
-    print(f"\n{title}\n{table.astype({'clusters': int}).round(3).to_string()}")
+def summarise(fits, clusters):
+    stable = clusters[clusters["replication"] >= STABLE]
+    return {
+        **fits.mean(),
+        "stated less seen": (clusters["replication"] - clusters["seen"]).mean(),
+        "draws less seen": (clusters["jaccard"] - clusters["seen"]).mean(),
+        "stable": len(stable),
+        "stable, failed": (stable["seen"] < FAILED).mean(),
+    }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--repeats", type=int, default=10, help="populations per design and signal")
-    parser.add_argument("--draws", type=int, default=200)
-    options = parser.parse_args()
-    found = []
-    for name, signal in SIGNALS.items():
-        for design in DESIGNS:
-            label = "{} x {}, {} levels, classes {}".format(*design)
-            for _ in range(options.repeats):
-                clusters = replicate(design, signal, len(found), options.draws)
-                found.append(clusters.assign(signal=name, design=label, sample=len(found)))
-    clusters = pd.concat(found, ignore_index=True)
-    show("By design", clusters, ["signal", "design"])
-    show("By route", clusters, ["route", "signal"])
-    show("All clusters", clusters, ["signal"])
-    # A single cluster replicates almost by default, which would flatter the mean.
-    show("Only fits with two or more clusters", clusters[clusters["is_split"]], ["signal"])
+def show(title, runs):
+    """Print the summary of each name's runs, and of all."""
+    runs = runs | {"all": [run for own in runs.values() for run in own]}
+    rows = {name: summarise(*map(pd.concat, zip(*own, strict=True))) for name, own in runs.items()}
+    print(f"\n{title}\n{pd.DataFrame(rows).T.round(3).to_string()}", flush=True)
+
+
+def halves(options):
+    runs = {}
+    for name, data in read(options.folder / "repeat").items():
+        for seed in range(options.first_seed, options.first_seed + options.shuffles):
+            parts = np.array_split(np.random.default_rng(seed).permutation(len(data)), 2)
+            fits, clusters = compare_halves(data, parts)
+            if options.peer:
+                codes = integer_codes(data)
+                models = [stepmix_sweep(codes, part) for part in parts]
+                fits["StepMix ARI"] = adjusted_rand_score(*(each.predict(codes) for each in models))
+                fits["StepMix K"] = [each.n_components for each in models]
+            runs.setdefault(name, []).append((fits, clusters))
+    show("Halves of real tables", runs)
+
+
+def published(options):
+    rows = {}
+    for name, data in read(options.folder / "published").items():
+        printed, codes = data.pop("published"), integer_codes(data)
+        fit = ms.cluster(data)
+        rows[name] = {"ARI": adjusted_rand_score(printed, fit.labels), "K": fit.n_clusters}
+        if options.peer:
+            peer = stepmix_sweep(codes).predict(codes)
+            rows[name]["StepMix ARI"] = adjusted_rand_score(printed, peer)
+    table = pd.DataFrame(rows).T
+    table.loc["mean"] = table.mean()
+    print(f"\nPublished solutions\n{table.round(3).to_string()}", flush=True)
+
+
+def renamed(options):
+    """Give new names to the levels that have no order, and shuffle the rows and the columns."""
+    rng, found = np.random.default_rng(options.first_seed), {}
+    for name, data in read(options.folder / "repeat").items():
+        fit, other = ms.cluster(data), data.copy()
+        for column, levels, is_ordered in zip(
+            fit.table.variables, fit.table.n_answers, fit.table.ordered, strict=True
+        ):
+            if column in data and (levels == 2 or not is_ordered):
+                values = data[column].dropna().unique()
+                names = [f"level {chr(97 + at)}" for at in rng.permutation(len(values))]
+                other[column] = data[column].map(dict(zip(values, names, strict=True)))
+        other = other.iloc[rng.permutation(len(data)), rng.permutation(data.shape[1])]
+        found[name] = adjusted_rand_score(fit.labels, ms.cluster(other).labels.sort_index())
+    found["mean"] = np.mean(list(found.values()))
+    print(f"\nRenamed and shuffled: ARI\n{pd.Series(found).round(3).to_string()}", flush=True)
+
+
+def planted(options):
+    runs = {}
+    for signal in SIGNALS:
+        for seed, (rows, *shape, classes) in enumerate(
+            DESIGNS * options.shuffles, options.first_seed
+        ):
+            data, _ = ms.datasets.latent_classes(
+                2 * rows, *shape, classes=classes, signal=signal, rng=seed
+            )
+            run = compare_halves(data, np.arange(2 * rows).reshape(2, -1))
+            runs.setdefault(f"signal {signal}", []).append(run)
+    show("Two samples of planted classes", runs)
 
 
 if __name__ == "__main__":
-    main()
+    parts = (halves, published, renamed, planted)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("--parts", default=",".join(part.__name__ for part in parts))
+    parser.add_argument("--shuffles", type=int, default=2)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--no-peer", dest="peer", action="store_false")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", ms.MCCWarning)
+    for part in parts:
+        if part.__name__ in options.parts.split(",") and (options.folder or part is planted):
+            part(options)

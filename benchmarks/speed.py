@@ -1,16 +1,19 @@
 """Speed, as ratios measured side by side: python benchmarks/speed.py FOLDER
 
-FOLDER holds uci/house-votes.csv, uci/breast-cancer-wisconsin.csv, uci/mushroom.csv,
+FOLDER holds titanic.csv, uci/house-votes.csv, uci/breast-cancer-wisconsin.csv, uci/mushroom.csv,
 surveys/bfi.csv and surveys/nonvoters.csv. Run it on an otherwise idle machine.
 """
 
 import argparse
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -85,17 +88,11 @@ def against_stepmix(folder):
     def report(data):
         return ms.analyze(data).to_html()
 
-    for name, works in {
-        "house-votes": [ms.cluster],
-        "breast-cancer-wisconsin": [ms.cluster],
-        "mushroom": [ms.cluster, report],
-        "bfi": [report],
-        "nonvoters": [report],
-    }.items():
+    for name in ("house-votes", "breast-cancer-wisconsin", "mushroom", "bfi", "nonvoters"):
         data, codes = real_set(folder, name)
         sweep = seconds(stepmix_by_bic, codes, repeats=1)
-        for work in works:
-            show(f"{work.__name__}, {name}, against StepMix", seconds(work, data, repeats=2), sweep)
+        for work in (ms.cluster, report):
+            show(f"{work.__name__}, {name}, against StepMix", seconds(work, data, repeats=3), sweep)
 
 
 def summarise_planted(rows, variables):
@@ -151,9 +148,25 @@ def start_up(_):
     show("mcc-stats --help, against pandas", seconds(run, "-m", "mcc_stats", "--help"), pandas)
 
 
+def first_run(folder):
+    """Run the command twice with an empty cache of compiled code."""
+    for file in (folder / "titanic.csv", folder / "uci" / "house-votes.csv"):
+        with tempfile.TemporaryDirectory() as cache:
+            flags = (
+                ["--counts", "Freq", "--exclude", "Age"]
+                if "titanic" in file.name
+                else ["--exclude", "class"]
+            )
+            command = [sys.executable, "-m", "mcc_stats", "report", file, *flags]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
+            first, second = (seconds(run, repeats=1) for _ in range(2))
+        print(f"the command on {file.stem}: {first:.1f} s at first, then {second:.1f} s")
+
+
 if __name__ == "__main__":
     # A new process inherits this one's peak memory, so those that report it come first.
-    parts = (big_table, scaling, summary, forest, draws, against_stepmix, start_up)
+    parts = (big_table, scaling, summary, forest, draws, against_stepmix, start_up, first_run)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", default=",".join(part.__name__ for part in parts))

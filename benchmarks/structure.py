@@ -179,6 +179,7 @@ def main():
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps StepMix's scores")
     parser.add_argument("--real", type=Path, metavar="FOLDER", help="run the real sets instead")
+    parser.add_argument("--no-peer", dest="peer", action="store_false")
     options = parser.parse_args()
     if options.real:
         real_sets(options.real)
@@ -187,19 +188,19 @@ def main():
     peers, runs = json.loads(options.cache.read_text()) if cached else {}, []
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     for name, seed, data, truth in tables(options.designs, seeds):
-        if (key := f"{name}, {seed}") not in peers:
+        if (key := f"{name}, {seed}") not in peers and options.peer:
             peers[key] = score_peers(data, truth)
             if options.cache:
                 options.cache.write_text(json.dumps(peers))
         ours = score_defaults(name, data, truth, options.draws)
-        runs.append({"design": name, "has_groups": truth is not None, **ours, **peers[key]})
+        runs.append({"design": name, "has_groups": truth is not None, **ours, **peers.get(key, {})})
     results = pd.DataFrame(runs)
     kinds = ["gradient", "unclear", "poles", "groups"]
     results = results.assign(**{kind: results["kind"] == kind for kind in kinds})
     groups = results[results["has_groups"]]
     show("No groups", results[~results["has_groups"]], ["clusterable", *kinds, "StepMix splits"])
     show("Planted groups", groups, ["ARI", "StepMix ARI", "told K", "ceiling", "seconds"])
-    if len(groups):
+    if len(groups) and "told K" in groups:
         title = "Those that StepMix, told K, recovers with an ARI of 0.5 (right: groups, true K)"
         show(title, groups[groups["told K"] >= 0.5], ["right", *kinds])
 

@@ -5,7 +5,7 @@ import os
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass, is_dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from mcc_stats._utils.arrays import Seed, as_seed
@@ -238,7 +238,7 @@ def analyze(
         "draws": draws,
         "table_options": {name: repr(value) for name, value in table_options.items()},
         "seed": seed,
-        "versions": _versions(),
+        "versions": dict(_versions()),
     }
     diagnostics = tuple(sorted(found, key=lambda item: item.severity != "warning"))
     return Analysis(*decide(test, fit, spread), test, fit, spread, diagnostics, settings)
@@ -248,6 +248,7 @@ def _describe(estimator: Estimator) -> str:
     return repr(estimator) if is_dataclass(estimator) else type(estimator).__name__
 
 
+@cache
 def _versions() -> dict[str, str]:
     from importlib.metadata import version
 

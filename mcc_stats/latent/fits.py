@@ -59,10 +59,14 @@ def ascend(
     return model.at(point), found, value
 
 
-def fit_model(model: Parameters, sample: Sample, rounds: int, given: Prior | None = None) -> Fit:
-    """Climb the posterior and, unless it is `given`, learn the prior in turn."""
+def fit_model(start: Parameters | Fit, sample: Sample, rounds: int, given: Prior | None = None) -> Fit:
+    """Climb the posterior and, unless it is `given`, learn the prior in turn. A fit goes on."""
+    model = start.parameters if isinstance(start, Fit) else start
     found, levels, converged = model.expect(sample), sample.levels, False
-    prior, evidence = (given, -np.inf) if given else learn(model, found, levels)
+    if isinstance(start, Fit):
+        prior, evidence = start.prior, start.evidence
+    else:
+        prior, evidence = (given, -np.inf) if given else learn(model, found, levels)
     slack = GRADIENT_SLACK if model.n_gradients else CLASS_SLACK
     for _ in range(rounds):
         tolerance, before = max(CONVERGED_GAIN, slack * found.log_likelihood), evidence
@@ -80,7 +84,7 @@ def fit_best(starts: Sequence[Parameters], sample: Sample, given: Prior | None =
     if len(starts) == 1:
         return fit_model(starts[0], sample, ROUNDS, given)
     leader = best([fit_model(start, sample, 1, given) for start in starts])
-    return leader if leader.converged else fit_model(leader.parameters, sample, ROUNDS - 1, given)
+    return leader if leader.converged else fit_model(leader, sample, ROUNDS - 1, given)
 
 
 def independence(sample: Sample) -> Parameters:

@@ -212,15 +212,16 @@ def _weigh(kinds: Floats, levels: Levels) -> tuple[Floats, Floats, float]:
     """Learn how common each kind is; return each variable's two variances, and the evidence."""
     kinds[1:, :, ~levels.ordered] = kinds[:1, :, ~levels.ordered]
     top = kinds.max(axis=(0, 1))
-    likelihood = np.exp(kinds - top)
+    likelihood = np.exp(kinds - top).reshape(-1, len(top))
     shapes, strengths = (np.full(size, 1 / size) for size in kinds.shape[:2])
     for _ in range(5):
-        weights = likelihood * np.outer(shapes, strengths)[..., None]
-        total = weights.sum(axis=(0, 1))
-        weights /= total
-        shapes = weights.sum(axis=1) @ levels.ordered + 1 / len(shapes)
-        strengths = weights.sum(axis=(0, 2)) + KIND_VARIABLES / len(strengths)
-        shapes, strengths = shapes / shapes.sum(), strengths / strengths.sum()
+        chances = shapes[:, None] * strengths
+        total = chances.ravel() @ likelihood
+        shapes = (chances * (likelihood @ (levels.ordered / total)).reshape(chances.shape)).sum(1)
+        strengths = (chances * (likelihood @ (1 / total)).reshape(chances.shape)).sum(0)
+        shapes = (shapes + 1 / len(shapes)) / (shapes.sum() + 1)
+        strengths = (strengths + KIND_VARIABLES / len(strengths)) / (len(top) + KIND_VARIABLES)
+    weights = chances[..., None] * (likelihood / total).reshape(kinds.shape)
     weights[0, :, ~levels.ordered] = weights[:, :, ~levels.ordered].sum(axis=0).T
     weights[1:, :, ~levels.ordered] = 0
     # Means of standard deviations: one of variances would follow the sharpest kind in doubt.

@@ -91,10 +91,12 @@ class Sample:
     def __init__(self, codes: Ints, counts: Floats, levels: Levels) -> None:
         self.codes, self.levels = codes, levels
         gap = len(levels.margins)
-        places = np.add(codes, levels.offsets.astype(np.int32), dtype=np.int32, order="C")
+        # Small integers, since on a big table the loops wait for memory.
+        places = codes.astype(np.uint16 if gap < 2**16 else np.uint32, order="C")
+        places += levels.offsets.astype(places.dtype)
         places[codes < 0] = gap
         bounds = np.append(levels.offsets, gap).astype(np.int64)
-        self.cells = Cells(places.view(np.uint32), np.array(counts, float), bounds, levels.margins)
+        self.cells = Cells(places, np.array(counts, float), bounds, levels.margins)
 
     @property
     def counts(self) -> Floats:

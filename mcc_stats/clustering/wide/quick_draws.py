@@ -18,6 +18,7 @@ from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.path import MergeTree, merge_down
 from mcc_stats.latent.prior import Penalty, Prior, learn
 from mcc_stats.latent.sample import Sample
+from mcc_stats.table.respondents import Respondents
 
 if TYPE_CHECKING:
     from mcc_stats.clustering.wide.model import WideModel
@@ -85,9 +86,18 @@ class QuickDraws(Draws):
         found = fit_best([fitted, start], sample, self._prior[0]).parameters
         return _without_holes(found.labels(self.responses))
 
+    def _draw_counts(self, rng: "np.random.Generator") -> Floats:
+        table, cells = self.model.table, self.cells
+        if table.respondents.has_design or len(cells) == table.n_cells or not self.model.refine:
+            return table.draw_counts(TOGETHER, rng)
+        # People are independent, so only those who are refitted need be drawn.
+        counts = np.zeros((TOGETHER, table.n_cells))
+        counts[:, cells] = Respondents.of_counts(table.counts[cells]).resample(TOGETHER, rng)
+        return counts
+
     def _stream(self, draws: int, rng: "np.random.Generator") -> Iterator[tuple[Floats, Ints]]:
         for part in blocks(draws, TOGETHER):
-            counts = list(self.model.table.draw_counts(TOGETHER, rng)[: part.stop - part.start])
+            counts = list(self._draw_counts(rng)[: part.stop - part.start])
             yield from zip(counts, in_parallel(self._labels, counts), strict=True)
 
     def blocks(

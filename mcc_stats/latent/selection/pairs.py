@@ -23,7 +23,7 @@ RELATED, SMALL_TIE = 0.01, 0.25
 
 
 class Chain(NamedTuple):
-    """The best forest of pairs, and the share of all pairs' association, beyond chance, it leaves."""
+    """The best forest of pairs, and the share that it leaves of all pairs' association."""
 
     log_likelihood: float
     evidence: float
