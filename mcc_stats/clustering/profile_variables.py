@@ -1,16 +1,18 @@
 """Variables that describe the clusters without forming them: shares, intervals and a test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.latent.components import Components
+from mcc_stats.latent.likelihood import nodes
 from mcc_stats.latent.sample import Sample
 from mcc_stats.loglinear.rao_scott import rao_scott
 from mcc_stats.table.respondents import Respondents
@@ -95,11 +97,34 @@ def compare(
     )
 
 
+def class_scores(classes: Components, sample: Sample) -> tuple[Floats, Floats]:
+    """Return each class's part of the derivatives of the cells' log-likelihoods.
+
+    The first, (cells, K, levels + 1), are in the class's own logits, its share's last. The
+    second, (cells, K, levels or 0), are in the slopes of the gradient that all classes share.
+    """
+    levels, count = sample.levels, len(classes.log_shares) // classes.n_nodes
+    posterior = replace(classes, n_nodes=1).assign(sample.indicator)[0].astype(float)
+    posterior = posterior.reshape(count, classes.n_nodes, -1).mT
+    chances = (np.exp(classes.log_lifts) * levels.margins).reshape(count, classes.n_nodes, -1)
+    given = one_hot(sample.codes, levels.shape).toarray()
+    answered = levels.spread(sample.codes >= 0)
+
+    def residuals(weights: Floats) -> Floats:
+        return weights.sum(axis=2, keepdims=True) * given - answered * (weights @ chances)
+
+    own = np.dstack([residuals(posterior), posterior.sum(axis=2)])
+    shared = own[..., :0]
+    if classes.n_nodes > 1:
+        shared = residuals(posterior * nodes(count, 1)[:, 1])
+    return own.swapaxes(0, 1), shared.swapaxes(0, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class _ModelError:
     """How each person moves the fitted classes, linearised.
 
-    `own` and `shared` are as in `Components.scores`; `scores` has both on one axis. `inverse` is
+    `own` and `shared` are as in `class_scores`; `scores` has both on one axis. `inverse` is
     the inverse of the information.
     """
 
@@ -116,7 +141,7 @@ class _ModelError:
         if size > MOST_PARAMETERS or size * len(group.cells) > MOST_SCORES:
             return None
         mass = group.people * group.weights
-        own, shared = classes.scores(Sample(table.answers.codes[group.cells], mass, levels))
+        own, shared = class_scores(classes, Sample(table.answers.codes[group.cells], mass, levels))
         scores = np.hstack([own.reshape(len(mass), -1), shared.sum(axis=1)])
         total = mass @ scores
         information = (scores.T * mass) @ scores - np.outer(total, total) / mass.sum()

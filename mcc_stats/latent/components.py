@@ -1,14 +1,14 @@
 """A fitted model as it places people. This is plain NumPy, so that predicting compiles nothing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats._utils.onehot import indicator_of, one_hot
+from mcc_stats._utils.onehot import indicator_of
 from mcc_stats._utils.threads import in_parallel
-from mcc_stats.latent.likelihood import Parameters, nodes
-from mcc_stats.latent.sample import PASSING_ENTRIES, Levels, Sample
+from mcc_stats.latent.likelihood import Parameters
+from mcc_stats.latent.sample import PASSING_ENTRIES, Levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,25 +53,3 @@ class Components:
         parts = blocks(len(codes), PASSING_ENTRIES // max(self.log_lifts.shape)) or [slice(0)]
         found = in_parallel(lambda part: self.assign(indicator_of(codes[part], shape))[0], parts)
         return np.concatenate(found, axis=1, dtype=np.float32).T
-
-    def scores(self, sample: Sample) -> tuple[Floats, Floats]:
-        """Return each class's part of the derivatives of the cells' log-likelihoods.
-
-        The first, (cells, K, levels + 1), are in the class's own logits, its share's last. The
-        second, (cells, K, levels or 0), are in the slopes of the gradient that all classes share.
-        """
-        levels, count = sample.levels, len(self.log_shares) // self.n_nodes
-        posterior = replace(self, n_nodes=1).assign(sample.indicator)[0].astype(float)
-        posterior = posterior.reshape(count, self.n_nodes, -1).mT
-        chances = (np.exp(self.log_lifts) * levels.margins).reshape(count, self.n_nodes, -1)
-        given = one_hot(sample.codes, levels.shape).toarray()
-        answered = levels.spread(sample.codes >= 0)
-
-        def residuals(weights: Floats) -> Floats:
-            return weights.sum(axis=2, keepdims=True) * given - answered * (weights @ chances)
-
-        own = np.dstack([residuals(posterior), posterior.sum(axis=2)])
-        shared = own[..., :0]
-        if self.n_nodes > 1:
-            shared = residuals(posterior * nodes(count, 1)[:, 1])
-        return own.swapaxes(0, 1), shared.swapaxes(0, 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -100,17 +100,15 @@ class Search:
         price = parameters * np.log(max(self.sample.people, 2.0)) / 2
         return [gain, fit.evidence - base.evidence, gain - price]
 
-    def _holds_enough(self, size: Size) -> bool:
-        labels = self.families.fit(*size).parameters.labels(self.sample)
+    def _holds_enough(self, fit: Fit) -> bool:
+        sizes = np.bincount(fit.parameters.labels(self.sample), self.sample.counts, fit.size[0])
         least = min(FEWEST_MEMBERS, self.sample.people / 10)
-        return (
-            size[0] <= len(self.families.path.models)
-            and np.bincount(labels, self.sample.counts, size[0]).min() > least
-        )
+        return 1 < len(sizes) <= len(self.families.path.models) and sizes.min() > least
 
+    @cached_property
     def _bics(self) -> dict[int, float]:
-        """Return the BIC's score for each K that may be chosen, in this sample or one like it."""
-        fits = [fit for fit in self.families.classes()[1:] if self._holds_enough(fit.size)]
+        """The BIC's score for each K that may be chosen, in this sample or one like it."""
+        fits = filter(self._holds_enough, self.families.classes())
         scores = {fit.size[0]: self.scores(fit)[2] for fit in fits}
         last = max(scores, key=scores.__getitem__, default=0) + 2
         return {count: score for count, score in scores.items() if count <= last}
@@ -118,22 +116,17 @@ class Search:
     def weigh(self) -> tuple[Contest, Decision, Size | None]:
         """Decide the kind, while the other threads get on with the halves."""
         tasks: list[Callable[[], object]] = [partial(weigh, self.families)]
-        if (halves := self.halves) and (count := max(self._bics(), default=0)):
+        if (halves := self.halves) and (count := max(self._bics, default=0)):
             tasks += [partial(halves.labels, at, count, 0) for at in range(len(halves.shares))]
         return side_by_side(*tasks)[0]
 
     def choose(self, winner: Size | None, rng: "np.random.Generator") -> tuple[Size, Floats | None]:
         """Return the size of the model that gives the clusters, and the chances of each K."""
-        if winner:
-            # Evidence that never stops rising has no best K.
-            rivals = [
-                each
-                for size, each in self.families.fits.items()
-                if size[1] == winner[1] and size[0] > 1
-            ]
-            rivals = [each for each in rivals if self._holds_enough(each.size)]
-            winner = best(rivals).size if rivals and winner[0] < MOST_CLASSES else None
-        if not (bic := self._bics()):
+        if winner:  # Evidence that never stops rising has no best K.
+            family = [fit for size, fit in self.families.fits.items() if size[1] == winner[1]]
+            held = list(filter(self._holds_enough, family))
+            winner = best(held).size if held and winner[0] < MOST_CLASSES else None
+        if not (bic := self._bics):
             return winner or (1, 0), None
         if self.halves is None:
             return winner or (max(bic, key=bic.__getitem__), 0), None
@@ -150,9 +143,8 @@ class Search:
         families.fit(ALWAYS_FITTED, gradients)
         known = {id(fit.parameters): fit for fit in families.fits.values()}
         for count in sorted(families.path.models):
-            if model := families.partition(count, gradients) or (
-                unrefined and unrefined.models[count]
-            ):
+            spare = unrefined and unrefined.models[count]
+            if model := families.partition(count, gradients) or spare:
                 fits[count] = known.get(id(model)) or fit_model(model, self.sample, 0)
         return fits
 
@@ -223,10 +215,8 @@ def _polished(search: Search, fits: dict[int, Fit], chosen: int) -> dict[int, Fi
 def _findings(
     search: Search, contest: Contest, decision: Decision, final: Fit, rival: int | None
 ) -> Findings:
-    fits = sorted(
-        search.families.fits.values(),
-        key=lambda fit: (min(fit.size) and fit.size[0] > 1, fit.size[::-1]),
-    )
+    sizes = sorted(search.families.fits, key=lambda size: (size[0] > 1 <= size[1], size[::-1]))
+    fits = [search.families.fits[size] for size in sizes]
     gradients = [fit for fit in fits if fit.size[0] == 1]
     kind, gradient, chain, trials = decision.kind, best(gradients), contest.chain, []
     winner = gradient.size if kind in ("gradient", "poles") else final.size
@@ -242,6 +232,5 @@ def _findings(
         # Groups get two axes, so that a map can be drawn.
         gradient = best(gradients[1 + (kind == "groups") :])
     scored = gradient.parameters if gradient.size[1] else None
-    return Findings(
-        kind, decision.reason, tuple(trials), scored, final.converged, final.size[0], rival
-    )
+    chosen = final.converged, final.size[0], rival
+    return Findings(kind, decision.reason, tuple(trials), scored, *chosen)

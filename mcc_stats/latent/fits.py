@@ -39,6 +39,10 @@ class Fit:
         return self.parameters.n_classes, self.parameters.n_gradients
 
 
+# A fit goes on from where it stopped, with its prior.
+Start = Parameters | Fit
+
+
 def best(fits: Sequence[Fit]) -> Fit:
     """Return the fit with the most evidence."""
     return max(fits, key=lambda fit: fit.evidence)
@@ -59,8 +63,8 @@ def ascend(
     return model.at(point), found, value
 
 
-def fit_model(start: Parameters | Fit, sample: Sample, rounds: int, given: Prior | None = None) -> Fit:
-    """Climb the posterior and, unless it is `given`, learn the prior in turn. A fit goes on."""
+def fit_model(start: Start, sample: Sample, rounds: int, given: Prior | None = None) -> Fit:
+    """Climb the posterior and, unless it is `given`, learn the prior in turn."""
     model = start.parameters if isinstance(start, Fit) else start
     found, levels, converged = model.expect(sample), sample.levels, False
     if isinstance(start, Fit):

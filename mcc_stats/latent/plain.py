@@ -1,4 +1,4 @@
-"""Plain classes under pseudo-counts: made from a partition, refined by EM, merged and split."""
+"""Plain classes under pseudo-counts: made from a partition, refined by EM, and merged."""
 
 from typing import Any
 
@@ -72,16 +72,6 @@ def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, 
     )
     stays = np.arange(len(shares)) != gone
     return Parameters(np.log(shares[stays]), np.log(lifts[stays])), kept, gone
-
-
-def split_by_level(model: Parameters, sample: Sample) -> Parameters:
-    """Return one more class, split off on the level that divides most people."""
-    labels, levels = model.labels(sample), sample.levels
-    hard = (sample.counts * (labels == np.arange(model.n_classes)[:, None])) @ sample.indicator
-    smaller_side = np.minimum(hard, levels.totals(hard) - hard)
-    cluster, level = np.unravel_index(smaller_side.argmax(), hard.shape)
-    moved = (labels == cluster) & (sample.cells.places[:, levels.owner[level]] == level)
-    return classes_of(np.where(moved, model.n_classes, labels), sample, model.n_classes + 1)
 
 
 def fills(model: Parameters, sample: Sample) -> bool:

@@ -35,35 +35,28 @@ LEAST_RELIABLE = 0.2
 _TINY = 1e-9
 
 
-class Curvature(NamedTuple):
-    """The h of each row of effects, and the mean position of the people at each level."""
+def _curvature(parameters: Parameters, found: Expectation, levels: Levels) -> tuple[Floats, Floats]:
+    """Return the h of each row of effects, and the mean position of the people at each level.
 
-    rows: Floats
-    centres: Floats
+    It is exact for plain classes and for two levels. Slopes are taken about each level's own
+    mean position, which frees them from the intercepts.
+    """
+    count, rows = parameters.n_classes, parameters.design.T
+    expected = found.expected.T[: rows.shape[1]].copy()
+    if not parameters.n_gradients:
+        return (np.maximum(expected, _TINY), expected[:0])
 
-    @classmethod
-    def of(cls, parameters: Parameters, found: Expectation, levels: Levels) -> "Curvature":
-        """Read it from an E-step, so that the Hessian's diagonal is about right.
+    def others(people: Floats) -> Floats:
+        return np.maximum(1 - people / (levels.totals(people) + _TINY), _TINY)
 
-        It is exact for plain classes and for two levels. Slopes are taken about each level's own
-        mean position, which frees them from the intercepts.
-        """
-        count, rows = parameters.n_classes, parameters.design.T
-        expected = found.expected.T[: rows.shape[1]].copy()
-        if not parameters.n_gradients:
-            return cls(np.maximum(expected, _TINY), expected[:0])
-
-        def others(people: Floats) -> Floats:
-            return np.maximum(1 - people / (levels.totals(people) + _TINY), _TINY)
-
-        variances, people = expected * others(expected), rows[:count] @ expected
-        squares = rows**2 @ variances
-        total = squares[:count].sum(axis=0) + _TINY
-        centres = rows[count:] @ variances / total
-        squares[count:] -= total * centres**2
-        squares[count:] /= others(people.sum(axis=0))
-        squares[:count] /= others(people)
-        return cls(np.maximum(squares, _TINY), centres)
+    variances, people = expected * others(expected), rows[:count] @ expected
+    squares = rows**2 @ variances
+    total = squares[:count].sum(axis=0) + _TINY
+    centres = rows[count:] @ variances / total
+    squares[count:] -= total * centres**2
+    squares[count:] /= others(people.sum(axis=0))
+    squares[:count] /= others(people)
+    return (np.maximum(squares, _TINY), centres)
 
 
 class Prior(NamedTuple):
@@ -103,7 +96,7 @@ class Penalty(NamedTuple):
             free[0], linear[0] = COMMON_VARIANCE, 0
         precision = levels.spread(1 / free)
         relief = levels.scale * levels.spread(np.sqrt(linear / (free + linear) / free))
-        curvature, centres = Curvature.of(parameters, found, levels)
+        curvature, centres = _curvature(parameters, found, levels)
         inverse = 1 / (curvature + precision)
         # Woodbury's identity, for the two rank-one terms, one after the other.
         first = relief * inverse
@@ -120,7 +113,7 @@ class Penalty(NamedTuple):
 
 def learn(parameters: Parameters, found: Expectation, levels: Levels) -> tuple[Prior, float]:
     """Return the prior that these effects suggest, and the log evidence above the margins."""
-    count, curvature = parameters.n_classes, Curvature.of(parameters, found, levels).rows
+    count, curvature = parameters.n_classes, _curvature(parameters, found, levels)[0]
     effects = parameters.effects.astype(float)
     gradient = found.gradient[len(effects) :].reshape(effects.shape)
     observed, common = found.observed.T[: len(effects), :-2], effects[:count].mean(axis=0)

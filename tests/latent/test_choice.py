@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from mcc_stats.latent.selection.chains import Chain
 from mcc_stats.latent.selection.choice import chances_of_each, choose
 from mcc_stats.latent.selection.decision import Contest
 from mcc_stats.latent.selection.halves import compare
-from mcc_stats.latent.selection.pairs import Chain
 from mcc_stats.latent.selection.poles import Humps, Poles
 
 GRADIENT_WINS = Contest(plain=100, gradient=150, mixed=120, chain=None, people=500, variables=10)

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 from scipy.special import expit, log_softmax, logsumexp, softmax
 
+from mcc_stats.clustering.profile_variables import class_scores
 from mcc_stats.latent import prior
 from mcc_stats.latent.components import Components
 from mcc_stats.latent.fits import Residuals, ascend, fit_model, independence
@@ -138,7 +139,7 @@ def test_em_ends_where_a_naive_step_stays(sample):
 @pytest.mark.parametrize("gradients", [0, 1])
 def test_each_classes_scores_are_finite_differences(gradients, sample):
     model = replace(random_model(2, gradients), skews=np.zeros(gradients))
-    own, shared = Components.of_parameters(model, sample.levels).scores(sample)
+    own, shared = class_scores(Components.of_parameters(model, sample.levels), sample)
     joint = naive_joint(model, sample)
     np.testing.assert_allclose(own[..., -1], (joint / joint.sum(axis=0)).T, atol=0.01)
 

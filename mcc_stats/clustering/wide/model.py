@@ -33,6 +33,7 @@ from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.path import BASINS, MergeTree, merge_down
 from mcc_stats.latent.plain import fills
 from mcc_stats.latent.sample import Sample
+from mcc_stats.latent.selection.families import MOST_CLASSES
 from mcc_stats.table.answers import Answers, answers_of
 from mcc_stats.table.table import Table
 
@@ -241,7 +242,7 @@ def fit_wide(
         findings=found.findings,
         refits=Refits(seed, search=found.search),
         chances=found.chances,
-        best_bic=int(scores["penalised_likelihood"].idxmax()),
+        best_bic=int(scores["penalised_likelihood"].loc[:MOST_CLASSES].idxmax()),
         is_capped=found.search.families.is_capped,
         searched=searched,
         is_as_asked=found.search.table is not responses,

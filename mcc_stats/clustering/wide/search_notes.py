@@ -3,18 +3,14 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from mcc_stats._utils.diagnostic import Diagnostic, listed
+from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
-from mcc_stats._utils.threads import one_blas_thread
-from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.wide.refits import can_halve
+from mcc_stats.clustering.wide.unrelated import check_sets
 from mcc_stats.latent.selection.families import MOST_CLASSES
-from mcc_stats.latent.selection.pairs import unrelated_sets
 
 if TYPE_CHECKING:
     from mcc_stats.clustering.wide.model import WideModel
-
-MOST_SETS_NAMED = 6
 
 
 def check_search(model: "WideModel") -> Iterator[Diagnostic]:
@@ -46,26 +42,4 @@ def check_search(model: "WideModel") -> Iterator[Diagnostic]:
             "warning",
         )
     if model.n_clusters > 1:
-        yield from _independent_sets(model)
-
-
-def _independent_sets(model: "WideModel") -> Iterator[Diagnostic]:
-    table = model.table
-    with one_blas_thread():
-        found = unrelated_sets(responses_of(table).thinned(model.searched)[1])
-    if not found:
-        return
-    sets = [sorted(at for each in own for at in table.answers.members[each]) for own in found]
-    names = [[str(table.variables[at]) for at in own] for own in sets]
-    shown = "; ".join(listed([repr(name) for name in own]) for own in names[:MOST_SETS_NAMED])
-    columns = list(dict.fromkeys(table.codebook.codings[at].column for at in sets[0]))
-    yield Diagnostic(
-        "independent_sets",
-        f"The variables fall into {len(sets):,} sets that are unrelated to each other: {shown}.",
-        "The clusters can only combine those of the sets, so their number says little. A set may "
-        "be just one question asked several times.",
-        "Cluster each set alone, starting with " + option("columns", columns) + ".",
-        # Unrelated traits are common, and their segments claim to be no more than cuts.
-        "note" if model.findings and model.findings.kind == "gradient" else "warning",
-        tuple(name for own in names for name in own),
-    )
+        yield from check_sets(model)

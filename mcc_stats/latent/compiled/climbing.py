@@ -18,47 +18,39 @@ LONGEST_STEP = 2.0
 def reassign(
     cells: Cells, point: Floats, count: int, prior: float, steps: int, tolerance: float
 ) -> tuple[Floats, float, bool]:
-    """Run EM with `prior` pseudo-counts; return the parameters, their fit, and if EM converged.
+    """Run EM with `prior` pseudo-counts; return the point, their fit, and if it stopped rising.
 
     Plain steps crawl where classes overlap, so they are lengthened for as long as that gains.
     """
     bounds, margins, gap = cells.bounds, cells.margins, len(cells.margins)
     grid, none = np.zeros((1, 1)), table(0, 0)
-    trial, best, fit, reach = point, -math.inf, 0.0, 1.0
+    trial, best, reach = point, -math.inf, 1.0
     for _ in range(steps):
         found = expect(cells, trial, count, grid, none)
-        value, moved, everybody = found.log_likelihood, np.zeros(len(point)), 0.0
+        if found.log_likelihood < best + tolerance:
+            if reach == 1:
+                return point, best, True
+            trial, reach = point, 1.0
+            continue
+        reach = 1.0 if best == -math.inf else 1.5 * reach
+        before, point, best = trial, np.zeros(len(point)), found.log_likelihood
         for k in range(count):
-            everybody += found.gradient[k] + prior
-        for k in range(count):
-            moved[k], start = math.log((found.gradient[k] + prior) / everybody), count + k * gap
-            value += prior * trial[k]
+            point[k] = math.log(found.gradient[k] + prior)
             for v in range(len(bounds) - 1):
                 answered = prior
                 for level in range(bounds[v], bounds[v + 1]):
                     answered += found.observed[level, k]
                 for level in range(bounds[v], bounds[v + 1]):
                     lift = (found.observed[level, k] / margins[level] + prior) / answered
-                    moved[start + level] = math.log(lift)
-                    value += prior * margins[level] * trial[start + level]
-                # A longer step leaves the lifts unscaled, which the prior must not reward.
-                mass = 0.0
-                for level in range(bounds[v], bounds[v + 1] if reach > 1 else 0):
-                    mass += margins[level] * math.exp(trial[start + level])
-                value -= prior * math.log(mass) if reach > 1 else 0.0
-        if value < best + tolerance:
-            if reach == 1:
-                return point, fit, True
-            trial, reach = point, 1.0
-            continue
-        reach = 1.0 if best == -math.inf else 1.5 * reach
-        before, trial, mass = trial, np.zeros(len(point)), 0.0
-        point, best, fit = moved, value, found.log_likelihood
+                    point[count + k * gap + level] = math.log(lift)
+        _normalise(point, count)
+        trial = point.copy()
         for at in range(len(point)):
-            extra = (reach - 1) * (point[at] - before[at])
-            trial[at] = point[at] + min(max(extra, -LONGEST_STEP), LONGEST_STEP)
+            trial[at] += min(
+                max((reach - 1) * (point[at] - before[at]), -LONGEST_STEP), LONGEST_STEP
+            )
         _normalise(trial, count)
-    return point, fit, False
+    return point, best, False
 
 
 @lanes.inner

@@ -10,8 +10,8 @@ import numpy as np
 
 from mcc_stats.latent.fits import Fit, best
 from mcc_stats.latent.sample import Levels
+from mcc_stats.latent.selection.chains import Chain, fit_chain
 from mcc_stats.latent.selection.families import Families
-from mcc_stats.latent.selection.pairs import Chain, fit_chain
 from mcc_stats.latent.selection.poles import Poles, find_poles, gain_of_plateau
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]

@@ -5,7 +5,7 @@ import numpy as np
 from mcc_stats.latent.fits import Fit, Residuals, best, fit_best, independence
 from mcc_stats.latent.likelihood import MOST_GRADIENTS, Parameters
 from mcc_stats.latent.path import MergePath
-from mcc_stats.latent.plain import at_random, fills, refined, split_by_level
+from mcc_stats.latent.plain import at_random, fills, refined
 from mcc_stats.latent.sample import Sample
 
 # Analysts compare about this many solutions, so these are always fitted; and the most that are.
@@ -118,5 +118,5 @@ class Families:
         if merged is None or fills(merged, self.sample):
             return merged
         fewer = self.partition(count - 1, 0) if count <= MOST_CLASSES else None
-        split = fewer and split_by_level(fewer, self.sample)
+        split = fewer and self.left_by(fewer).split_class()
         return split if split and fills(split, self.sample) else None

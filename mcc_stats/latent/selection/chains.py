@@ -1,7 +1,6 @@
-"""What the pairs of variables say with no latent variable: chains, and sets that are unrelated.
+"""A rival with no latent variable: each answer depends directly on one other (Chow and Liu 1968).
 
-In a chain each answer depends directly on one other (Chow and Liu 1968). Classes fit that better
-than gradients do, by giving each run of like answers a class.
+Classes fit such a chain better than gradients do, by giving each run of like answers a class.
 """
 
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats
 from mcc_stats.latent.sample import Sample
 from mcc_stats.table.pairs import crossings
 
@@ -17,9 +16,6 @@ from mcc_stats.table.pairs import crossings
 MOST_LEVELS = 2_000
 # Pseudo-counts of a variable's answers, for each level of the one before it; the best is taken.
 PRIOR_PEOPLE = 4.0 ** np.arange(5)
-# Conventions: the level of significance at which variables, or sets of them, count as related,
-# and the share of a set's own association below which its tie to another is small.
-RELATED, SMALL_TIE = 0.01, 0.25
 
 
 class Chain(NamedTuple):
@@ -98,30 +94,3 @@ def _link_evidence(table: Floats, margins: Floats) -> Floats:
         return (cells + gammaln(mass) - gammaln(rows.sum(axis=1) + mass)).sum(axis=1)
 
     return marginal(table) - marginal(table.sum(axis=0, keepdims=True))
-
-
-def unrelated_sets(sample: Sample) -> list[Ints]:
-    """Return sets of variables that are related within and not between, if there are several."""
-    if len(sample.levels.margins) > MOST_LEVELS:
-        return []
-    pairs, tail, graph = Pairs(sample), scipy.special.chdtrc, scipy.sparse.csgraph
-    squares, apart = pairs.by_pair(pairs.correlations**2), ~np.eye(len(pairs.gains), dtype=bool)
-    linked = tail(np.maximum(pairs.degrees, 1), 2 * pairs.gains) < RELATED / max(apart.sum(), 1)
-    members = np.eye(len(apart))[graph.connected_components(linked & apart)[1]].T
-    members = members[members.sum(axis=1) > 1]
-    # Faint ties add up. The sum of Pearson's statistics between two sets is referred to a scaled
-    # chi-square, whose variance grows with the association inside each (Satterthwaite).
-    pearson, mean = (members @ each @ members.T for each in (squares * pairs.people, pairs.degrees))
-    inside = np.diag(members @ squares @ members.T)
-    scale = np.outer(inside, inside) / np.maximum(mean, 1)
-    excess = (2 * pairs.gains - pairs.degrees) * apart
-    within = np.diag(members @ excess @ members.T) / 2
-    # Sets stay together too if the sample could hide a tie that is not small beside their own.
-    could_hide = pearson - mean + 2 * np.sqrt(2 * mean * scale) > SMALL_TIE * np.minimum.outer(
-        within, within
-    )
-    tied = (tail(mean / scale, pearson / scale) < RELATED) | could_hide | (pearson == 0)
-    count, joined = graph.connected_components(tied)
-    sets: list[Ints] = [np.flatnonzero(members[joined == at].any(axis=0)) for at in range(count)]
-    sets.sort(key=len, reverse=True)
-    return sets if len(sets) > 1 else []
