@@ -116,7 +116,8 @@ class Search:
     def weigh(self) -> tuple[Contest, Decision, Size | None]:
         """Decide the kind, while the other threads get on with the halves."""
         tasks: list[Callable[[], object]] = [partial(weigh, self.families)]
-        if (halves := self.halves) and (count := max(self._bics, default=0)):
+        may_split = self.scores(best(self.families.classes()))[1] >= LEAST_EVIDENCE
+        if may_split and (halves := self.halves) and (count := max(self._bics, default=0)):
             tasks += [partial(halves.labels, at, count, 0) for at in range(len(halves.shares))]
         return side_by_side(*tasks)[0]
 

@@ -136,9 +136,8 @@ class Parameters:
 
     def memberships(self, sample: Sample) -> Floats:
         """Return each cell's probability of each class."""
-        return self.posterior(
-            sample, self.design[:, : self.n_classes] if self.n_gradients else None
-        )
+        classes = self.design[:, : self.n_classes] if self.n_gradients else None
+        return self.posterior(sample, classes)
 
     def labels(self, sample: Sample) -> Ints:
         """Return each cell's likeliest class."""

@@ -22,12 +22,11 @@ def classes_of(labels: Ints, sample: Sample, count: int | None = None) -> Parame
     places, labels, people = sample.cells.places[inside], labels[inside], sample.counts[inside]
     width = len(levels.margins) + 1
     slots = (places + width * labels[:, None]).ravel()
-    tally: Any = np.bincount(slots, people.repeat(places.shape[1]), count * width).reshape(
-        count, width
-    )
+    tally: Any = np.bincount(slots, people.repeat(places.shape[1]), count * width)
+    tally = tally.reshape(count, width)[:, :-1]
     sizes = np.bincount(labels, people, count) + PRIOR_PEOPLE
-    lifts = tally[:, :-1] / levels.margins + PRIOR_PEOPLE
-    lifts /= levels.totals(tally[:, :-1]) + PRIOR_PEOPLE
+    lifts = tally / levels.margins + PRIOR_PEOPLE
+    lifts /= levels.totals(tally) + PRIOR_PEOPLE
     return Parameters(np.log(sizes / sizes.sum()), np.log(lifts))
 
 
@@ -52,9 +51,8 @@ def at_random(count: int, sample: Sample, rng: "np.random.Generator") -> Paramet
     given = np.zeros((count, len(levels.margins) + 1))
     np.put_along_axis(given, sample.cells.places[seeds], 1, axis=1)
     lifts = 1 + given[:, :-1] / np.sqrt(levels.margins * len(levels.shape))
-    return Parameters(
-        np.full(count, -np.log(count)), np.log(lifts / levels.totals(lifts * levels.margins))
-    )
+    lifts /= levels.totals(lifts * levels.margins)
+    return Parameters(np.full(count, -np.log(count)), np.log(lifts))
 
 
 def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, int]:
@@ -65,11 +63,8 @@ def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, 
     costs = (len(levels.shape) - roots @ roots.T) / np.add.outer(1 / shares, 1 / shares)
     costs[np.tri(len(shares), dtype=bool)] = np.inf
     kept, gone = divmod(int(costs.argmin()), len(shares))
-    both = shares[kept] + shares[gone]
-    lifts[kept], shares[kept] = (
-        (shares[kept] * lifts[kept] + shares[gone] * lifts[gone]) / both,
-        both,
-    )
+    lifts[kept] = np.average(lifts[[kept, gone]], axis=0, weights=shares[[kept, gone]])
+    shares[kept] += shares[gone]
     stays = np.arange(len(shares)) != gone
     return Parameters(np.log(shares[stays]), np.log(lifts[stays])), kept, gone
 

@@ -15,6 +15,7 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats
+from mcc_stats.latent.compiled import CLASS_PEOPLE, COMMON_VARIANCE, SKEW_VARIANCE
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.sample import Expectation, Levels
 
@@ -24,12 +25,8 @@ VARIANCES = np.r_[0.02, 0.08 * 1.6 ** np.arange(9)] ** 2
 _STRENGTHS = np.arange(len(VARIANCES))
 _FREE = np.array([_STRENGTHS, np.maximum(_STRENGTHS - 3, 0), 0 * _STRENGTHS])
 _LINEAR = np.array([[0.0], [1.0], [1.0]]) * VARIANCES
-# The variance of what all classes share, about the margins.
-COMMON_VARIANCE = 16.0
-# Pseudo-counts: of people in each class, and of variables spread over the kinds.
-CLASS_PEOPLE, KIND_VARIABLES = 1.0, 3.0
-# The variance of a skew, and what the evidence is charged for being free to have one.
-SKEW_VARIANCE, SKEW_PRICE = 0.25, 1.0
+# Pseudo-counts of variables, spread over the kinds; and what a gradient pays for having a skew.
+KIND_VARIABLES, SKEW_PRICE = 3.0, 1.0
 # Below this the posterior is far from normal, and Laplace's approximation would flatter a model.
 LEAST_RELIABLE = 0.2
 _TINY = 1e-9

@@ -121,9 +121,8 @@ class Sample:
 
     def part(self, cells: Any, counts: Floats | None = None) -> "Sample":
         """Return some of the cells, with their own people or with `counts`."""
-        return Sample(
-            self.codes[cells], self.counts[cells] if counts is None else counts, self.levels
-        )
+        counts = self.counts[cells] if counts is None else counts
+        return Sample(self.codes[cells], counts, self.levels)
 
     @cached_property
     def ranks(self) -> Ints:

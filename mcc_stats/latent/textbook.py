@@ -34,13 +34,10 @@ def fit_by_likelihood(
         return fit, model, converged
 
     def start(number: int, count: int) -> Parameters:
+        if number % 2:
+            return classes_of(rng.integers(count, size=len(labels)), sample, count)
         moved = (labels == number // 2 % max(count - 1, 1)) & (rng.random(len(labels)) < 0.5)
-        drawn = (
-            rng.integers(count, size=len(labels))
-            if number % 2
-            else np.where(moved, count - 1, labels)
-        )
-        return classes_of(drawn, sample, count)
+        return classes_of(np.where(moved, count - 1, labels), sample, count)
 
     for count in range(1, max_classes + 1):
         trials = [

@@ -99,11 +99,11 @@ def test_the_map_has_a_dot_for_each_person_in_the_colour_of_their_cluster(analys
 def test_the_flows_carry_each_cluster_through_the_neighbouring_solutions(analysis):
     result = analysis("survey")
     fit, solutions = result.clustering, solutions_of(result)
-    assert [len(each.names) for each in solutions] == [2, 3, 4]
+    assert [len(each.names) for each in solutions] == [2, 3, 4, 5, 6]
     carried = np.zeros(3)
     for cluster, path in drawings.flows(fit, solutions)["bands"]:
         carried[cluster] += float(re.search(r"v([\d.]+)", path)[1])
-    shares = carried / 2 / (100 - drawings.GAPS)
+    shares = carried / 4 / (100 - drawings.GAPS)
     np.testing.assert_allclose(shares, fit.sizes / fit.table.total, atol=0.01)
 
 

@@ -91,7 +91,7 @@ def test_a_cut_is_not_called_the_number_of_groups():
     data, _ = ms.datasets.latent_classes(300, 8, 3, signal=0.7)
     banner = banner_of(ms.analyze(data, n_clusters=2, draws=100))
     assert banner.headline == "There are distinct groups, shown here as 2 clusters"
-    assert "would also allow 3" in dict(banner.cautions)["The number of clusters is not settled."]
+    assert "could give 3" in dict(banner.cautions)["The number of clusters is not settled."]
 
 
 def test_the_headline_says_when_most_columns_were_left_out():

@@ -5,3 +5,7 @@ import lazy_loader
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__, submod_attrs={"expectation": ["expect"], "climbing": ["ascend", "reassign"]}
 )
+
+# The parts of the prior that are compiled in: the variances of what all classes share and of a
+# skew, and the pseudo-count of people in each class. They are here so that the cache follows them.
+COMMON_VARIANCE, SKEW_VARIANCE, CLASS_PEOPLE = 16.0, 0.25, 1.0

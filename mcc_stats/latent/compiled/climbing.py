@@ -6,8 +6,9 @@ import numpy as np
 
 from mcc_stats._utils import lanes
 from mcc_stats._utils.arrays import Floats
+from mcc_stats.latent.compiled import CLASS_PEOPLE, COMMON_VARIANCE, SKEW_VARIANCE
 from mcc_stats.latent.compiled.expectation import expect, table
-from mcc_stats.latent.prior import CLASS_PEOPLE, COMMON_VARIANCE, SKEW_VARIANCE, Penalty
+from mcc_stats.latent.prior import Penalty
 from mcc_stats.latent.sample import Cells, Expectation
 
 # No logit moves further than this in a step: the curvature is known only nearby.
@@ -18,7 +19,7 @@ LONGEST_STEP = 2.0
 def reassign(
     cells: Cells, point: Floats, count: int, prior: float, steps: int, tolerance: float
 ) -> tuple[Floats, float, bool]:
-    """Run EM with `prior` pseudo-counts; return the point, their fit, and if it stopped rising.
+    """Run EM with `prior` pseudo-counts; return the point, its fit, and if that stopped rising.
 
     Plain steps crawl where classes overlap, so they are lengthened for as long as that gains.
     """
@@ -46,9 +47,8 @@ def reassign(
         _normalise(point, count)
         trial = point.copy()
         for at in range(len(point)):
-            trial[at] += min(
-                max((reach - 1) * (point[at] - before[at]), -LONGEST_STEP), LONGEST_STEP
-            )
+            extra = (reach - 1) * (point[at] - before[at])
+            trial[at] += min(max(extra, -LONGEST_STEP), LONGEST_STEP)
         _normalise(trial, count)
     return point, best, False
 
@@ -67,12 +67,8 @@ def _posterior(
     cells: Cells, point: Floats, count: int, found: Expectation, penalty: Penalty
 ) -> tuple[float, Floats]:
     """Return the log posterior and its gradient."""
-    bounds, gap, precision, relief = (
-        cells.bounds,
-        len(cells.margins),
-        penalty.precision,
-        penalty.relief,
-    )
+    bounds, gap = cells.bounds, len(cells.margins)
+    precision, relief = penalty.precision, penalty.relief
     value, gradient, common, people = found.log_likelihood, np.zeros(len(point)), np.zeros(gap), 0.0
     for k in range(count):
         people += found.gradient[k] + CLASS_PEOPLE
@@ -173,10 +169,8 @@ def ascend(
                 direction[at] += weight * moves[past, at]
         promise, longest = 0.0, 1e-300
         for at in range(size):
-            promise, longest = (
-                promise + direction[at] * gradient[at],
-                max(longest, abs(direction[at])),
-            )
+            promise += direction[at] * gradient[at]
+            longest = max(longest, abs(direction[at]))
         if not length * promise > 2 * tolerance:
             break
         reach, trial = min(length, LONGEST_STEP / longest), direction

@@ -78,12 +78,8 @@ def _sweep(
                 if not rows:
                     store(means, i, at, chances)
                 for row in range(len(design) if rows else 0):
-                    store(
-                        sums,
-                        row,
-                        0,
-                        multiply_add(chances, load(design, row, at), load(sums, row, 0)),
-                    )
+                    mass = multiply_add(chances, load(design, row, at), load(sums, row, 0))
+                    store(sums, row, 0, mass)
             if len(kept):
                 continue
             for row in range(len(design) if rows else 0):

@@ -28,11 +28,8 @@ def choose(bic: dict[int, float], replication: dict[Size, float], winner: Size |
     size = max(worth, key=worth.__getitem__, default=ceiling), 0
     if 2 in bic and replication[2, 0] > replication[size] + EASY_LEAD:
         size = 2, 0
-    if winner and replication[size] <= replication[winner] + (
-        EASY_LEAD if winner[1] else WINNER_LEAD
-    ):
-        return winner
-    return size
+    lead = EASY_LEAD if winner and winner[1] else WINNER_LEAD
+    return winner if winner and replication[size] <= replication[winner] + lead else size
 
 
 def chances_of_each(
@@ -52,7 +49,6 @@ def chances_of_each(
     for fit, back in rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS)) / np.sqrt(SPLITS):
         moved = {k: score + np.sqrt(2) * swings[k] @ fit for k, score in bic.items()}
         back = 2 * np.sqrt(SPLITS / (SPLITS - 1)) * (back - back.mean()) + 1 / SPLITS
-        chosen.append(
-            choose(moved, {size: each @ back for size, each in splits.items()}, winner)[0]
-        )
+        replication = {size: each @ back for size, each in splits.items()}
+        chosen.append(choose(moved, replication, winner)[0])
     return np.bincount(chosen) / SIMULATED_SAMPLES

@@ -53,9 +53,8 @@ class Contest(NamedTuple):
         plain, gradient, mixed, chain = self[:4]
         if self.people < FEWEST_PEOPLE or self.variables < FEWEST_VARIABLES:
             few = "variables" if self.people >= FEWEST_PEOPLE else "people"
-            return Decision(
-                "unclear", f"With so few {few}, groups cannot be told from gradients.", np.inf
-            )
+            reason = f"With so few {few}, groups cannot be told from gradients."
+            return Decision("unclear", reason, np.inf)
         if max(plain, gradient, mixed) < CLOSE:
             reason = "Neither classes nor a gradient fits clearly better than independent answers."
             return Decision("unclear", reason, 0.0)

@@ -91,9 +91,8 @@ class Families:
             size, fit = (1, len(fits)), self.fit(1, len(fits))
             if fit.evidence < fits[-1].evidence < target:
                 # Before classes are called the winner, gradients get to start from them.
-                self.fits[size] = best(
-                    [fit, fit_best([self._through_classes(len(fits))], self.sample)]
-                )
+                again = fit_best([self._through_classes(len(fits))], self.sample)
+                self.fits[size] = best([fit, again])
             fits.append(self.fits[size])
         return fits[1:]
 
