@@ -1,7 +1,8 @@
 """What sets each cluster apart. Shares are weighted, and of those who answered."""
 
-from collections.abc import Hashable
+import hashlib
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -31,30 +32,54 @@ class LevelTally:
         return people / np.repeat(np.where(answered > 0, answered, np.nan), self.shape, axis=-1)
 
 
+# A report asks for the tallies of the same few partitions again and again.
+MOST_KEPT = 16
+_TALLIES: WeakKeyDictionary[Table, dict[bytes, list[Floats]]] = WeakKeyDictionary()
+
+
+def tally_variables(table: Table, labels: Ints) -> list[Floats]:
+    """Return the people by cluster and level, (K, levels), for each variable. Do not alter them."""
+    known, count = _TALLIES.setdefault(table, {}), int(labels.max()) + 1
+    key = hashlib.sha256(np.ascontiguousarray(labels, np.int32).data).digest()
+    if key not in known:
+        if len(known) >= MOST_KEPT:
+            known.clear()
+        stride = max(table.shape)
+        starts = labels.astype(np.intp) * stride
+        columns = table.codes.T.astype(np.int16, "C")
+        tallies = (np.bincount(starts + codes, table.counts, count * stride) for codes in columns)
+        known[key] = [
+            tally.reshape(count, stride)[:, :size].astype(float)
+            for tally, size in zip(tallies, table.shape, strict=True)
+        ]
+    return known[key]
+
+
 def tally_levels(table: Table, labels: Ints, *, with_profile: bool = False) -> LevelTally:
     """Count the answers in each cluster. A variable that nobody answered is left out."""
     count, group = int(labels.max()) + 1, table.respondents
-    columns: list[tuple[Hashable, tuple[Hashable, ...], Ints, bool]] = [
-        (name, levels[:missing] if table.ignores_missing and missing >= 0 else levels, codes, False)
-        for name, levels, missing, codes in zip(
-            table.variables, table.levels, table.missing_codes, table.codes.T.copy(), strict=True
+    columns = [
+        (name, levels[:missing] if table.ignores_missing and missing >= 0 else levels, people)
+        for name, levels, missing, people in zip(
+            table.variables,
+            table.levels,
+            table.missing_codes,
+            tally_variables(table, labels),
+            strict=True,
         )
     ]
-    if with_profile:
-        columns += [(each.name, each.levels, each.codes, True) for each in group.profile]
-    columns, parts = [column for column in columns if column[1]], []
-    # The cells, and the profile variables' groups, each with their people and their cluster.
-    units = (table.counts, labels), (group.people * group.weights, labels[group.cells])
-    for _, levels, codes, is_profile in columns:
-        people, owners = units[is_profile]
-        # No answer, whether coded -1 or as the last level, lands in a spare row at either end.
-        tally = np.bincount((codes + 1) * count + owners, people, (len(levels) + 2) * count)
-        parts.append(tally[count:-count])
+    for each in group.profile if with_profile else ():
+        # No answer, coded -1, lands in a spare last column.
+        size = len(each.levels) + 1
+        slots = labels[group.cells] * size + each.codes % size
+        people = np.bincount(slots, group.people * group.weights, count * size)
+        columns.append((each.name, each.levels, people.reshape(count, size).astype(float)))
+    columns = [column for column in columns if column[1]]
     return LevelTally(
-        np.ascontiguousarray(np.concatenate(parts).reshape(-1, count).T),
-        [len(levels) for _, levels, *_ in columns],
-        pd.Series([name for name, levels, *_ in columns for _ in levels], dtype=object),
-        pd.Series([level for _, levels, *_ in columns for level in levels], dtype=object),
+        np.hstack([people[:, : len(levels)] for _, levels, people in columns]),
+        [len(levels) for _, levels, _ in columns],
+        pd.Series([name for name, levels, _ in columns for _ in levels], dtype=object),
+        pd.Series([level for _, levels, _ in columns for level in levels], dtype=object),
     )
 
 

@@ -3,10 +3,11 @@
 These describe and test nothing: the clusters were chosen on the same answers.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -55,6 +56,82 @@ def respondents_by_cluster(table: Table, labels: Ints) -> Floats:
     return np.bincount(labels[group.cells], group.people, labels.max() + 1).astype(float)
 
 
+class _Runs(NamedTuple):
+    """A table's possible typical answers: each level, and each run over at most half a scale.
+
+    `layout` has each variable with its first column in the tally, its levels and its scale's
+    steps. A run of the variable numbered `owners` covers the columns from `starts` to `stops`.
+    """
+
+    layout: list[tuple[Hashable, int, list[Hashable], list[int]]]
+    owners: Ints
+    starts: Ints
+    stops: Ints
+    closes: Bools
+    families: Ints  # by variable: a number that copies share; negative for a profile variable
+
+
+class Comparison(NamedTuple):
+    """Clusters by runs: the shares inside and outside, of the cluster asked, and the ranks.
+
+    `best` has each cluster's best run of each variable that has a typical one, best first.
+    """
+
+    inside: Floats
+    outside: Floats
+    asked: Floats
+    best: list[Ints]
+
+
+# They are the same under every partition of a table.
+_RUNS: WeakKeyDictionary[Table, _Runs] = WeakKeyDictionary()
+
+
+def _find_runs(table: Table, tally: LevelTally) -> _Runs:
+    ordered = dict(zip(table.variables, table.ordered, strict=True))
+    ordered |= {each.name: each.ordered for each in table.respondents.profile}
+    answers = dict(zip(table.variables, table.n_answers, strict=True))
+    families = {table.variables[at]: each[0] for each in table.answers.members for at in each}
+    variables, every_level, closing = (
+        tally.variables.tolist(),
+        tally.levels.tolist(),
+        _closing(table),
+    )
+    layout, runs = [], []
+    for owner, start in enumerate(level_offsets(tally.shape).tolist()):
+        name, levels = variables[start], every_level[start : start + tally.shape[owner]]
+        scale = levels[: answers.get(name)] if ordered[name] and len(levels) >= LEAST_STEPS else []
+        steps = [at for at, level in enumerate(scale) if not is_off_scale(level)]
+        layout.append((name, start, levels, steps if len(steps) >= LEAST_STEPS else []))
+        spans = [(at, at + 1) for at in range(len(levels))]
+        if len(steps) > LEAST_STEPS and steps[-1] - steps[0] + 1 == len(steps):
+            low, high = steps[0], steps[-1] + 1
+            for length in range(2, len(steps) // 2 + 1):
+                spans += [(low, low + length), (high - length, high)]
+        runs += [
+            (
+                owner,
+                start + first,
+                start + stop,
+                name in closing and closing[name][first:stop].all(),
+            )
+            for first, stop in spans
+        ]
+    owners, starts, stops, closes = np.array(runs, int).T
+    family = np.array([families.get(name, -1 - at) for at, (name, *_) in enumerate(layout)])
+    return _Runs(layout, owners, starts, stops, closes > 0, family)
+
+
+def _closing(table: Table) -> dict[Hashable, Bools]:
+    """Mark, by variable, the levels that routed everybody who gave them past the rest."""
+    found = {}
+    for position in table.answers.closing:
+        went_on = table.answers.codes[:, position] >= 0
+        for at in table.answers.members[position]:
+            found[table.variables[at]] = np.bincount(table.codes[:, at], went_on) == 0
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Contrasts:
     """The answers of the clusters that `labels` makes of a table's cells."""
@@ -67,19 +144,10 @@ class Contrasts:
         return tally_levels(self.table, self.labels, with_profile=True)
 
     @cached_property
-    def _layout(self) -> list[tuple[Hashable, int, list[Hashable], list[int]]]:
-        """Each variable with its first column in the tally, its levels and its scale's steps."""
-        table, tally = self.table, self._tally
-        ordered = dict(zip(table.variables, table.ordered, strict=True))
-        ordered |= {each.name: each.ordered for each in table.respondents.profile}
-        answers = dict(zip(table.variables, table.n_answers, strict=True))
-        variables, every_level, layout = tally.variables.tolist(), tally.levels.tolist(), []
-        for start, size in zip(level_offsets(tally.shape).tolist(), tally.shape, strict=True):
-            name, levels = variables[start], every_level[start : start + size]
-            scale = levels[: answers.get(name)] if ordered[name] and size >= LEAST_STEPS else []
-            steps = [at for at, level in enumerate(scale) if not is_off_scale(level)]
-            layout.append((name, start, levels, steps if len(steps) >= LEAST_STEPS else []))
-        return layout
+    def _runs(self) -> _Runs:
+        if self.table not in _RUNS:
+            _RUNS[self.table] = _find_runs(self.table, self._tally)
+        return _RUNS[self.table]
 
     @cached_property
     def _bases(self) -> Floats:
@@ -90,19 +158,28 @@ class Contrasts:
     def _sizes(self) -> Floats:
         return np.bincount(self.labels, self.table.counts).astype(float)[:, None]
 
-    def _compare(self, people: Floats, owners: Ints) -> tuple[Floats, Floats, Floats, Bools]:
-        """Return the shares inside, outside and overall, and where their gap can be believed."""
+    def _compare(
+        self, people: Floats, owners: Ints, rivals: Ints | None = None
+    ) -> tuple[Floats, Floats, Floats, Bools]:
+        """Return the shares inside, outside and in both, and where their gap can be believed.
+
+        Outside is everyone else, or each cluster's one rival.
+        """
         base, sizes = self._bases[:, owners], self._sizes
-        total, given = base.sum(axis=0), people.sum(axis=0)
+        others, other_base, other_sizes = (
+            each.sum(axis=0) - each if rivals is None else each[rivals]
+            for each in (people, base, sizes)
+        )
         # A small cluster may speak for itself, but a handful may not speak for a large one.
         enough = base >= np.minimum(SMALL_BASE, sizes / 2)
-        enough &= total - base >= np.minimum(SMALL_BASE, (sizes.sum() - sizes) / 2)
+        enough &= other_base >= np.minimum(SMALL_BASE, other_sizes / 2)
         with np.errstate(divide="ignore", invalid="ignore"):
-            inside, outside = people / base, (given - people) / (total - base)
-            overall, inflation = given / total, self.table.total / self.table.effective_size
-            variance = overall * (1 - overall) * inflation * (1 / base + 1 / (total - base))
+            inside, outside = people / base, others / other_base
+            both = (people + others) / (base + other_base)
+            inflation = self.table.total / self.table.effective_size
+            variance = both * (1 - both) * inflation * (1 / base + 1 / other_base)
             beyond_noise = (inside - outside) ** 2 > LEAST_ERRORS**2 * variance
-        return inside, outside, overall, enough & beyond_noise
+        return inside, outside, both, enough & beyond_noise
 
     def _answered(self) -> dict[Hashable, Floats]:
         table, group = self.table, self.table.respondents
@@ -123,96 +200,82 @@ class Contrasts:
         """Yield each variable that somebody answered, profile variables last."""
         tally, answered = self._tally, self._answered()
         owners = np.repeat(np.arange(len(tally.shape)), tally.shape)
-        inside, _, overall, is_clear = self._compare(tally.people, owners)
+        inside, _, _, is_clear = self._compare(tally.people, owners)
+        overall = tally.shares(tally.people.sum(axis=0))
         gaps = inside - overall
         marks = np.where(is_clear & (np.abs(gaps) >= TELLING_GAP), np.sign(gaps), 0).astype(int)
         shares = np.vstack([inside, overall])
         profile = {each.name for each in self.table.respondents.profile}
-        for name, start, levels, steps in self._layout:
+        for name, start, levels, steps in self._runs.layout:
             own, bases = slice(start, start + len(levels)), answered[name]
             bases = np.append(bases, bases.sum())
             yield Question(
                 name, levels, steps, name in profile, shares[:, own], bases, marks[:, own]
             )
 
-    @cached_property
-    def _candidates(self) -> Ints:
-        """Each level, and each run over at most half a scale, as (variable, first, last + 1)."""
-        runs = []
-        for owner, (_, start, levels, steps) in enumerate(self._layout):
-            runs += [(owner, at, at + 1) for at in range(start, start + len(levels))]
-            if len(steps) > LEAST_STEPS and steps[-1] - steps[0] + 1 == len(steps):
-                low, high = start + steps[0], start + steps[-1] + 1
-                for length in range(2, len(steps) // 2 + 1):
-                    runs += [(owner, low, low + length), (owner, high - length, high)]
-        return np.array(runs).T
+    def _rank(self, rivals: Ints | None = None) -> Comparison:
+        """Compare each cluster with everyone else, or with its rival.
 
-    @cached_property
-    def typical(self) -> list[dict[Hashable, Typical]]:
-        """For each cluster, the answer to each variable that most sets it apart, best first.
-
-        An answer counts by its lead over the other clusters and by how many of the cluster were
-        asked, so that a question put to a few of them does not describe them all.
+        An answer counts by its lead and by how many of the cluster were asked, so that a question
+        put to a few of them does not describe them all.
         """
-        tally, (owners, starts, stops) = self._tally, self._candidates
-        running = np.pad(tally.people.cumsum(axis=1), ((0, 0), (1, 0)))
+        _, owners, starts, stops, *_ = self._runs
+        running = np.hstack([np.zeros_like(self._sizes), self._tally.people.cumsum(axis=1)])
         people = running[:, stops] - running[:, starts]
-        inside, outside, _, is_clear = self._compare(people, owners)
+        inside, outside, _, is_clear = self._compare(people, owners, rivals)
         asked = self._bases[:, owners] / self._sizes
         scores = (inside - outside - STEP_COST * (stops - starts - 1)) * asked
         is_typical = is_clear & (inside - outside >= TELLING_GAP)
-        shares = np.clip(np.stack([inside, outside, asked], axis=-1), 0, 1)
-        levels, found = tally.levels.tolist(), []
-        for cluster, leads in enumerate(map(np.flatnonzero, is_typical)):
-            leads = leads[np.argsort(-scores[cluster, leads], kind="stable")]
-            best = leads[np.sort(np.unique(owners[leads], return_index=True)[1])]
-            runs = zip(
-                self._candidates.T[best].tolist(), shares[cluster, best].tolist(), strict=True
-            )
-            answers = (
-                Typical(self._layout[owner][0], levels[start:stop], *own)
-                for (owner, start, stop), own in runs
-            )
-            found.append({answer.variable: answer for answer in answers})
-        return found
+        orders = np.argsort(np.where(is_typical, -scores, np.inf), axis=1, kind="stable")
+        leads = (order[:count] for order, count in zip(orders, is_typical.sum(axis=1), strict=True))
+        best = [runs[_firsts(owners[runs])] for runs in leads]
+        return Comparison(inside.clip(0, 1), outside.clip(0, 1), asked.clip(0, 1), best)
 
     @cached_property
-    def _families(self) -> tuple[dict[Hashable, int], dict[Hashable, int]]:
-        """A number that copies share: for each variable, and for each profile variable."""
-        table = self.table
-        return (
-            {table.variables[at]: family[0] for family in table.answers.members for at in family},
-            {each.name: at for at, each in enumerate(table.respondents.profile)},
-        )
+    def _overall(self) -> Comparison:
+        return self._rank()
 
-    def leading(self, cluster: int, most: int, *, profile: bool = False) -> list[Typical]:
-        """Return a cluster's first typical answers, or profile values.
+    def _speaking(self, comparison: Comparison, cluster: int, profile: bool = False) -> Ints:
+        """Return the runs that may describe a cluster, among the variables or the profile.
 
         Copies speak once. An answer that closes the questionnaire does not: those who gave it
         gather in the largest cluster for want of other answers.
         """
-        families = self._families[profile]
-        chosen: dict[int, Typical] = {}
-        for name, answer in self.typical[cluster].items():
-            if name in families and len(chosen) < most and not self._closes(answer):
-                chosen.setdefault(families[name], answer)
-        return list(chosen.values())
+        runs = comparison.best[cluster]
+        families = self._runs.families[self._runs.owners[runs]]
+        kept = ((families < 0) == profile) & ~self._runs.closes[runs]
+        return runs[kept][_firsts(families[kept])]
 
-    def _closes(self, answer: Typical) -> bool:
-        """Say whether everybody who gave this answer was routed past the rest by it."""
-        table = self.table
-        for position in table.answers.closing:
-            for at in table.answers.members[position]:
-                if table.variables[at] == answer.variable:
-                    given = [table.levels[at].index(level) for level in answer.levels]
-                    cells = np.isin(table.codes[:, at], given)
-                    return bool((table.answers.codes[cells, position] < 0).all())
-        return False
+    def _answers(self, comparison: Comparison, cluster: int, runs: Iterable[int]) -> list[Typical]:
+        layout, owners, starts, stops, *_ = self._runs
+        inside, outside, asked, _ = comparison
+        found = []
+        for run in runs:
+            name, start, levels, _ = layout[owners[run]]
+            shares = (float(each[cluster, run]) for each in (inside, outside, asked))
+            found.append(Typical(name, levels[starts[run] - start : stops[run] - start], *shares))
+        return found
+
+    def typical(self, cluster: int) -> dict[Hashable, Typical]:
+        """Return the answer to each variable that most sets a cluster apart, best first."""
+        answers = self._answers(self._overall, cluster, self._overall.best[cluster].tolist())
+        return {answer.variable: answer for answer in answers}
+
+    def leading(self, cluster: int, most: int, *, profile: bool = False) -> list[Typical]:
+        """Return a cluster's first typical answers, or profile values."""
+        runs = self._speaking(self._overall, cluster, profile)[:most]
+        return self._answers(self._overall, cluster, runs.tolist())
+
+
+def _firsts(keys: Ints) -> Ints:
+    """Return the places at which each key first appears, in order."""
+    return np.sort(np.unique(keys, return_index=True)[1])
 
 
 def gradient_ends(table: Table, scores: Floats) -> list[dict[Hashable, Typical]]:
     """Return the typical answers of the lowest and of the highest third on a gradient."""
     low, high = np.quantile(scores, [1 / 3, 2 / 3], weights=table.counts, method="inverted_cdf")
     thirds = np.where(scores <= low, 0, np.where(scores >= high, 2, 1))
-    typical = Contrasts(table, np.unique(thirds, return_inverse=True)[1]).typical
-    return [typical[0], typical[-1]]
+    present = np.bincount(thirds) > 0
+    contrasts = Contrasts(table, (present.cumsum() - 1)[thirds])
+    return [contrasts.typical(0), contrasts.typical(int(present.sum()) - 1)]

@@ -20,7 +20,7 @@ def by_side(**columns):
 
 def test_a_scale_is_described_by_the_run_at_its_end():
     scale = np.repeat([1, 2, 3, 4, 5] * 2, [80, 70, 30, 10, 10, 10, 10, 30, 30, 120])
-    low, high = (typical["scale"] for typical in by_side(scale=scale).typical)
+    low, high = (by_side(scale=scale).typical(side)["scale"] for side in (0, 1))
     assert (low.levels, high.levels) == ([1, 2], [4, 5])
     assert low[2:] == pytest.approx((0.75, 0.1, 1))
 
@@ -31,8 +31,8 @@ def test_a_question_that_few_were_asked_neither_describes_a_cluster_nor_is_marke
         some=["a"] * 50 + [None] * 150 + ["b"] * 200,
         everybody=np.repeat(["a", "b", "a", "b"], [140, 60, 60, 140]),
     )
-    assert list(contrasts.typical[0]) == ["side", "everybody", "some"]
-    assert "few" not in contrasts.typical[1]
+    assert list(contrasts.typical(0)) == ["side", "everybody", "some"]
+    assert "few" not in contrasts.typical(1)
     few = next(each for each in contrasts.questions() if each.variable == "few")
     assert few.answered.tolist() == [8, 200, 208]
     assert not few.marks.any()
@@ -74,5 +74,5 @@ def test_an_answer_that_closes_the_questionnaire_is_typical_of_no_cluster():
     labels = np.zeros(table.n_cells, int)
     labels[table.row_cells] = np.where(never, 0, truth)
     contrasts = Contrasts(table, labels)
-    assert contrasts.typical[0]["flies"].levels == ["never"]
+    assert contrasts.typical(0)["flies"].levels == ["never"]
     assert {answer.variable for answer in contrasts.leading(0, 9)} == set(data)

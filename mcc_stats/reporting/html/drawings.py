@@ -10,14 +10,12 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.figures import geometry
-from mcc_stats.reporting.figures.palette import scale_colours
 from mcc_stats.reporting.names import Names
 from mcc_stats.uncertainty.solutions import shared_people
 
 if TYPE_CHECKING:
     from mcc_stats.clustering.result import Clustering
     from mcc_stats.reporting.comparisons import Solution
-    from mcc_stats.uncertainty.contrasts import Question
 
 MARGIN = 3
 # The height that the gaps in the finest column of the flows take together, and the thinnest band.
@@ -55,19 +53,6 @@ def people_map(fit: Clustering) -> dict[str, Any]:
         **drawn,
         "dots": spots(placed.dots, placed.clusters.tolist()),
         "centres": spots(placed.centres, range(fit.n_clusters)) if fit.n_clusters > 1 else [],
-    }
-
-
-def scale_bars(question: Question, columns: list[int]) -> dict[str, Any] | None:
-    """A question's diverging bars, with their colours by level; None if it is no scale."""
-    if not geometry.is_scale(question):
-        return None
-    lefts, widths = (50 * part[columns] for part in geometry.diverging(question))
-    colours = scale_colours(len(question.steps))
-    return {
-        "colours": dict(zip(question.steps, colours, strict=True)),
-        "starts": (50 + lefts[:, 0]).round(1).tolist(),
-        "widths": widths.round(1).tolist(),
     }
 
 

@@ -7,7 +7,6 @@ from mcc_stats.reporting import wording
 from mcc_stats.reporting.applying import drawings as applied
 from mcc_stats.reporting.figures.palette import N_COLOURS, cluster_colour, text_colour
 from mcc_stats.reporting.html import drawings
-from mcc_stats.uncertainty.contrasts import SMALL_BASE
 
 if TYPE_CHECKING:
     import jinja2
@@ -24,6 +23,8 @@ def _as_text(value: object) -> object:
 def _environment() -> "jinja2.Environment":
     import jinja2
 
+    from mcc_stats.reporting.html.questions import draw_question
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mcc_stats.reporting.html", "."),
         autoescape=True,
@@ -34,7 +35,11 @@ def _environment() -> "jinja2.Environment":
     )
     colours = [(colour, text_colour(colour)) for colour in map(cluster_colour, range(N_COLOURS))]
     environment.globals.update(
-        draw=drawings, applied=applied, wording=wording, colours=colours, small_base=SMALL_BASE
+        draw=drawings,
+        applied=applied,
+        wording=wording,
+        colours=colours,
+        draw_question=draw_question,
     )
     return environment
 
