@@ -14,8 +14,6 @@ from mcc_stats.clustering.wide.model import WideModel
 
 # Conventions: transitions are doubtful with fewer matched people than this, or a smaller share.
 FEW_MATCHED, LEAST_KEPT = 100, 0.5
-# A convention: counted shares are doubtful if this share of people are placed by their neighbours.
-MANY_PARTIAL = 0.05
 
 
 def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnostic]:
@@ -31,12 +29,11 @@ def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnos
                 variables=tuple(map(str, wave.lacking)),
             )
         )
-    partial = np.average((wave.codes < 0).any(axis=1), weights=wave.mass)
-    if method == "counted" and partial >= MANY_PARTIAL:
+    if method == "counted" and not measured.is_comparable:
         notes.append(
             Diagnostic(
                 "placed_by_neighbours",
-                f"{partial:.0%} of the people of {wave.name} lack an answer that the fit knows.",
+                f"{wave.partial:.0%} of those in {wave.name} lack an answer that the fit knows.",
                 "They are counted with those who answered the rest most like them, which biases "
                 "that wave's shares.",
                 "Compare only waves that have the same questions, or fit on those that all have.",
@@ -45,7 +42,7 @@ def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnos
         )
     if measured.drifts:
         notes.append(_notice_drift(fit, measured))
-    if not measured.is_comparable:
+    if measured.drifts and not measured.is_comparable:
         notes.append(
             Diagnostic(
                 "segments_changed",
@@ -65,7 +62,7 @@ def _notice_drift(fit: Clustering, measured: Measured) -> Diagnostic:
     members = fit.model.answers_of(table.codes).members
     names = [table.variables[at] for drift in measured.drifts for at in members[drift.variable]]
     variable, level = _answer_of(fit, fit.model, first)
-    more = "" if measured.is_mended else ", and perhaps more"
+    more = "" if measured.is_comparable else ", and perhaps more"
     return Diagnostic(
         "question_drifted",
         f"In {measured.wave.name}, the clusters no longer answer "
@@ -73,7 +70,7 @@ def _notice_drift(fit: Clustering, measured: Measured) -> Diagnostic:
         f"{fit.names[first.cluster]}, the share who gave {level!r} to {variable!r} went from "
         f"{first.before:.0%} to {first.after:.0%}.",
         "A change in a question or its meaning would pass for a change in the clusters' sizes."
-        + " Such questions count as unanswered in that wave." * measured.is_mended,
+        + " Such questions count as unanswered in that wave." * measured.is_comparable,
         "Check the wording, the order and the coding of the answers.",
         "warning",
         tuple(map(str, names)),

@@ -17,6 +17,8 @@ from mcc_stats.latent.components import Components
 
 # A convention: drifted questions are set aside only while at least this share of them are sound.
 LEAST_SOUND = 2 / 3
+# A convention: counted shares are biased if this share of people are placed by their neighbours.
+MANY_PARTIAL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +31,8 @@ class Measured:
         How well each cluster explains each row, up to a factor; and its effect on the shares.
     derivatives : ndarray
         How the shares move with the fit; empty if they are counted.
-    drifts : tuple of Drift
-    is_mended : bool
-        Whether the drifted questions were set aside.
+    is_comparable : bool
+        Whether the shares are still those of the fit's clusters, with any `drifts` set aside.
     """
 
     wave: Wave
@@ -39,13 +40,8 @@ class Measured:
     likelihoods: Floats
     influence: Floats
     derivatives: Floats
+    is_comparable: bool
     drifts: tuple[Drift, ...] = ()
-    is_mended: bool = False
-
-    @property
-    def is_comparable(self) -> bool:
-        """Whether the shares are still those of the fit's clusters."""
-        return self.is_mended or not self.drifts
 
 
 class Gauge(ABC):
@@ -85,7 +81,8 @@ class _Counting(Gauge):
         memberships = self.model.memberships(wave.codes)
         labels = np.eye(memberships.shape[1])[memberships.argmax(axis=1)]
         shares = np.average(labels, axis=0, weights=wave.mass)
-        return Measured(wave, shares, labels, (labels - shares) / wave.mass.sum(), np.empty(0))
+        influence = (labels - shares) / wave.mass.sum()
+        return Measured(wave, shares, labels, influence, np.empty(0), wave.partial < MANY_PARTIAL)
 
     def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:
         return (before.T * mass) @ after / mass.sum()
@@ -142,8 +139,8 @@ class _Latent(Gauge):
             shares.likelihoods,
             shares.influence,
             derivatives,
-            tuple(drifts),
             is_mended,
+            tuple(drifts),
         )
 
     def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:

@@ -60,6 +60,11 @@ class Wave:
         """The weighted people in each row."""
         return self.sample.people * self.sample.weights
 
+    @property
+    def partial(self) -> float:
+        """The share of the people who lack an answer that the fit knows."""
+        return float(np.average((self.codes < 0).any(axis=1), weights=self.mass))
+
 
 def open_wave(data: Any, table: Table, asked: Reading | None = None) -> Source:
     """Open rows as the fitted file was opened; or as they are, if they lack some of its columns."""

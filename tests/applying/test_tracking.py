@@ -172,7 +172,9 @@ def test_the_published_route_counts_labels():
     )
     wilson = scipy.stats.binomtest((after == 0).sum(), 800).proportion_ci(0.9, "wilson")
     np.testing.assert_allclose(tracking.intervals.loc["b", 0], wilson, atol=2e-4)
-    assert codes_of(ms.track(fit, {0: later.drop(columns="Sex")})) == ["placed_by_neighbours"]
+    partial = ms.track(fit, {0: people, 1: people.drop(columns="Sex")})
+    assert codes_of(partial) == ["placed_by_neighbours"]
+    assert not partial.changes["clear"].any()
 
 
 def test_the_fitted_export_tracks_as_itself_under_the_fits_weights(export, export_fit):

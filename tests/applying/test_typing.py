@@ -12,7 +12,7 @@ import mcc_stats as ms
 from mcc_stats.applying.selection import RIDGE, _regress
 from mcc_stats.cli import main
 
-SAVED = sorted(Path(__file__).parents[1].glob("release/*.mcc"))
+SAVED = sorted(Path(__file__).parents[1].glob("release/**/*.mcc"))
 
 
 @pytest.fixture(scope="module")
@@ -147,11 +147,15 @@ def test_fits_that_cannot_be_typed_and_clusters_that_are_lost(study):
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
-def test_every_released_file_gives_a_tool(path):
+def test_every_released_file_gives_a_tool_and_tracks_its_own_cells(path):
     analysis = ms.load(path)
     fit = analysis.clustering if analysis.clustering.n_clusters > 1 else analysis.clustering.cut(2)
     tool = ms.typing_tool(fit)
     assert tool.accuracy["accuracy"].max() > tool.clusters["share"].max()
+    cells = fit.table.index.to_frame(index=False).astype(object).replace("(missing)", None)
+    tracking = ms.track(fit, {0: cells.assign(people=fit.table.counts)}, counts="people")
+    expected = np.average(fit.cell_probabilities, axis=0, weights=fit.table.counts)
+    np.testing.assert_allclose(tracking.shares.loc[0], expected, atol=0.015)
 
 
 def test_the_page_keeps_users_text_as_text(export_fit):

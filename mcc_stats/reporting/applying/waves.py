@@ -38,10 +38,12 @@ def _answer(tracking: Tracking) -> tuple[str, str]:
     before, last = map(name, shares.index[-2:])
     changes = tracking.changes.iloc[-len(names) :].droplevel("wave")
     clear = changes[changes["clear"]]["change"].sort_values(key=abs, ascending=False)
-    if any(note.code == "segments_changed" for note in tracking.diagnostics):
+    if any(
+        note.code in ("segments_changed", "placed_by_neighbours") for note in tracking.diagnostics
+    ):
         return "Some of these waves cannot be compared", (
-            "In at least one wave, people answer too many questions differently for these to be "
-            "the same segments. Its figures are for checking only."
+            "In at least one wave, too many answers have drifted or are lacking to measure the "
+            "same segments. Its figures are for checking only."
         )
     if clear.empty:
         largest = changes["change"].abs().idxmax()
