@@ -122,8 +122,9 @@ def table_for(
     """Return the table to fit. An integer `min_overlap` pins a result, so nothing is detected."""
     if min_overlap == "auto":
         # Binned numbers take the wide route, which has no other engine.
-        is_published = engine == "edmonds" and not isinstance(data, Table)
-        return tabulate(data, **({"bins": None} if is_published else {}) | table_options)
+        if engine == "edmonds" and not isinstance(data, Table):
+            table_options = {"bins": None, **table_options}
+        return tabulate(data, **table_options)
     table = tabulate_as_typed(data, **table_options)
     if table.answers.has_gaps:
         raise DataError(

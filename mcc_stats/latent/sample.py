@@ -92,7 +92,7 @@ class Sample:
         self.codes, self.levels = codes, levels
         gap = len(levels.margins)
         # Small integers, since on a big table the loops wait for memory.
-        places = codes.astype(np.uint16 if gap < 2**16 else np.uint32, order="C")
+        places: Ints = codes.astype(np.uint16 if gap < 2**16 else np.uint32, order="C")
         places += levels.offsets.astype(places.dtype)
         places[codes < 0] = gap
         bounds = np.append(levels.offsets, gap).astype(np.int64)

@@ -103,3 +103,8 @@ def test_a_cluster_that_no_half_finds_does_not_borrow_its_neighbours_replication
     half = np.repeat([0, 1], 50)
     found = compare(np.r_[2, half[1:]], [half, half], np.ones(100), 3)
     assert found.clusters == pytest.approx([0.98, 1, 0.02])
+
+
+def test_two_slices_are_no_yardstick_for_classes_with_a_gradient():
+    bic, replication = scores(2, [0.95, 0.5])
+    assert choose(bic, replication | {(2, 1): 0.6}, (2, 1)) == (2, 1)

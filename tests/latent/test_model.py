@@ -13,7 +13,7 @@ from mcc_stats.latent import prior
 from mcc_stats.latent.components import Components
 from mcc_stats.latent.fits import Residuals, ascend, fit_model, independence
 from mcc_stats.latent.likelihood import Parameters, nodes
-from mcc_stats.latent.plain import PRIOR_PEOPLE, refined
+from mcc_stats.latent.plain import refined
 from mcc_stats.latent.sample import sample_of
 
 SHAPE = np.array([2, 3, 5, 4])
@@ -129,8 +129,8 @@ def test_the_climb_ends_at_the_top_of_a_naive_posterior(size, sample):
 
 def test_em_ends_where_a_naive_step_stays(sample):
     sample, levels = sample.reweighted(sample.counts / 100), sample.levels
-    _, model, converged = refined(random_model(3, 0), sample, 2000, tolerance=1e-9)
-    tally = numpy_step(model, sample)[1].T + PRIOR_PEOPLE * levels.margins
+    _, model, converged = refined(random_model(3, 0), sample, 5000, prior=1e-9, tolerance=1e-9)
+    tally = numpy_step(model, sample)[1].T
     assert converged
     shares = np.exp(model.effects) * levels.margins
     np.testing.assert_allclose(shares, tally / levels.totals(tally), atol=1e-4)

@@ -8,7 +8,7 @@ from mcc_stats.latent.selection.halves import SPLITS
 # Conventions, in units of replication. Finer clusters are worth this much for each unit of log K.
 FINER = 0.05
 # Two halves of anything replicate, and so do slices of a gradient. They help nobody, so two plain
-# classes are taken over more, and plain ones over those with a gradient, only by this lead.
+# classes are taken over more, and three or more over those with a gradient, only by this lead.
 EASY_LEAD = 0.25
 # Plain classes that beat every other model are given up only for this lead.
 WINNER_LEAD = 0.15
@@ -28,8 +28,10 @@ def choose(bic: dict[int, float], replication: dict[Size, float], winner: Size |
     size = max(worth, key=worth.__getitem__, default=ceiling), 0
     if 2 in bic and replication[2, 0] > replication[size] + EASY_LEAD:
         size = 2, 0
-    lead = EASY_LEAD if winner and winner[1] else WINNER_LEAD
-    return winner if winner and replication[size] <= replication[winner] + lead else size
+    rival = replication[size] - WINNER_LEAD
+    if winner and winner[1]:
+        rival = replication.get((max(size[0], 3), 0), replication[size]) - EASY_LEAD
+    return winner if winner and replication[winner] >= rival else size
 
 
 def chances_of_each(
