@@ -217,13 +217,13 @@ def analyze(
     count_draws(draws, table.n_cells)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
     test_it = partial(clusterability, table, method=method, alpha=alpha, rng=seed)
-    wait_for_test = in_background(test_it)
-    if table.codes.size <= LARGE_TABLE:
-        wait_for_test()  # It is quick, and its errors then come before the search.
-    fit = cluster(table, estimator=estimator, min_overlap=min_overlap, rng=seed, **steps)
-    if n_clusters is not None:
-        fit = fit.cut(n_clusters)
-    test = wait_for_test()
+    with in_background(test_it) as wait_for_test:
+        if table.codes.size <= LARGE_TABLE:
+            wait_for_test()  # It is quick, and its errors then come before the search.
+        fit = cluster(table, estimator=estimator, min_overlap=min_overlap, rng=seed, **steps)
+        if n_clusters is not None:
+            fit = fit.cut(n_clusters)
+        test = wait_for_test()
     spread = stability(fit, draws=draws, rng=seed)
     has_clusters = test.associated and fit.n_clusters > 1
     advice = notice_batteries(table.codebook, fit.importance.to_dict()) if has_clusters else []

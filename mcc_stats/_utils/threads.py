@@ -55,8 +55,9 @@ def one_blas_thread() -> Iterator[int]:
 
 def _start_worker(abandoned: threading.Event) -> None:
     _worker.abandoned = abandoned
-    # Some builds of BLAS keep a limit for each thread.
-    _thread_pools().limit(limits=1)
+    # Some builds of BLAS keep a limit for each thread. It lasts until the caller has left too.
+    with one_blas_thread():
+        pass
 
 
 def check_wanted() -> None:
@@ -86,8 +87,12 @@ def side_by_side(*tasks: Callable[[], Any]) -> list[Any]:
     return in_parallel(lambda task: task(), tasks)
 
 
-def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
-    """Start `work` beside the caller's own, and return what waits for its result or its error."""
+@contextmanager
+def in_background(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Start `work` beside the caller's own, and yield what waits for its result or its error.
+
+    The caller is the last to leave, since BLAS may keep a limit for the thread that set it.
+    """
     future: Future[Result] = Future()
 
     def run() -> None:
@@ -106,4 +111,4 @@ def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
         thread.start()
         if threads < 2:
             thread.join()
-    return future.result
+        yield future.result

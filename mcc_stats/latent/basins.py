@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.onehot import indicator_of
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.forest.ascent import basins_of, nearest_denser
 from mcc_stats.forest.density import cell_density, rank_keys
@@ -14,7 +15,7 @@ BANDWIDTH = 0.8
 # The forest is grown on at most this many cells.
 LANDMARKS = 1_500
 # The kernel is centred on fewer, down to FEWEST_CENTRES, where cells x levels x centres pass this.
-KERNEL_WORK, FEWEST_CENTRES = 10**10, 200
+KERNEL_WORK, FEWEST_CENTRES = 5 * 10**9, 200
 
 
 def smoothed_density(sample: Sample) -> Floats:
@@ -28,7 +29,7 @@ def smoothed_density(sample: Sample) -> Floats:
     log_p, log_q = np.empty(cells), np.empty(cells)
 
     def fill(block: slice) -> None:
-        indicator = sample.part(block).indicator
+        indicator = indicator_of(sample.codes[block], shape)
         log_kernel = indicator @ anchors.T
         if not isinstance(log_kernel, np.ndarray):
             log_kernel = log_kernel.toarray()

@@ -16,7 +16,7 @@ from mcc_stats.latent.plain import fills
 from mcc_stats.latent.sample import Sample
 from mcc_stats.latent.selection.choice import Size, chances_of_each, choose
 from mcc_stats.latent.selection.decision import CLOSE, SETTLED, Contest, Decision, Kind, weigh
-from mcc_stats.latent.selection.families import ALWAYS_FITTED, MOST_CLASSES, Families
+from mcc_stats.latent.selection.families import ALWAYS_FITTED, Families
 from mcc_stats.latent.selection.halves import Halves
 
 # A big table is searched on FIRST_CELLS, and on MOST_CELLS if that leaves doubt. A row of a wide
@@ -123,10 +123,10 @@ class Search:
 
     def choose(self, winner: Size | None, rng: "np.random.Generator") -> tuple[Size, Floats | None]:
         """Return the size of the model that gives the clusters, and the chances of each K."""
-        if winner:  # Evidence that never stops rising has no best K.
+        if winner:
             family = [fit for size, fit in self.families.fits.items() if size[1] == winner[1]]
             held = list(filter(self._holds_enough, family))
-            winner = best(held).size if held and winner[0] < MOST_CLASSES else None
+            winner = best(held).size if held else None
         if not (bic := self._bics):
             return winner or (1, 0), None
         if self.halves is None:
@@ -193,7 +193,7 @@ def explore(
 
 def _leaves_doubt(search: Search, decision: Decision, winner: Size | None) -> bool:
     """Say whether the kind is in doubt, or a larger sample shows one more class."""
-    if decision.margin < SETTLED or winner is None or winner[0] >= MOST_CLASSES:
+    if decision.margin < SETTLED or winner is None:
         return decision.margin < SETTLED
     large = search.table.thinned(MOST_CELLS)[1]
     fit = fit_model(search.families.fit(*winner).parameters, large, 2)

@@ -129,7 +129,7 @@ class Parameters:
         components, cells, found = self.n_classes * len(self.grid), sample.cells, []
         for block in blocks(len(cells.counts), PASSING_ENTRIES // components) or [slice(0)]:
             some = cells._replace(places=cells.places[block], counts=cells.counts[block])
-            kept = np.empty((len(some.counts), -(-components // 8) * 8))
+            kept = np.empty((len(some.counts), -(-components // 4) * 4))  # whole lanes
             compiled.expect(some, self.flat, self.n_classes, self.grid, kept)
             found.append(kept[:, :components] if onto is None else kept[:, :components] @ onto)
         return found[0] if len(found) == 1 else np.concatenate(found)

@@ -14,6 +14,8 @@ from mcc_stats.latent.sample import Levels, Sample
 PRIOR_PEOPLE = 4.0
 # EM has converged once a step gains less log-likelihood than this.
 CONVERGED_GAIN = 0.005
+# A lengthened step moves no logit further than this beyond the plain one.
+LEAP = 2.0
 
 
 def classes_of(labels: Ints, sample: Sample, count: int | None = None) -> Parameters:
@@ -37,11 +39,27 @@ def refined(
     prior: float = PRIOR_PEOPLE,
     tolerance: float = CONVERGED_GAIN,
 ) -> tuple[float, Parameters, bool]:
-    """Take at most `steps` of EM; return the log-likelihood, the classes, and if EM converged."""
-    point, fit, converged = compiled.reassign(
-        sample.cells, start.flat, start.n_classes, prior, steps, tolerance
-    )
-    return fit, start.at(point), converged
+    """Take at most `steps` of EM; return the log-likelihood, the classes, and if it stopped rising.
+
+    Plain steps crawl where classes overlap, so they are lengthened for as long as that gains.
+    """
+    count, levels, grid, none = start.n_classes, sample.levels, start.grid, np.zeros((0, 0))
+    point = trial = start.flat
+    best, reach, extra = -np.inf, 1.0, prior * levels.margins
+    for _ in range(steps):
+        found = compiled.expect(sample.cells, trial, count, grid, none)
+        if found.log_likelihood >= best + tolerance:
+            reach, best = 1.0 if best == -np.inf else 1.5 * reach, found.log_likelihood
+            tally, sizes = found.observed.T[:count, :-2] + extra, found.gradient[:count] + prior
+            tally /= levels.totals(tally) * levels.margins
+            point = np.log(np.concatenate([sizes / sizes.sum(), tally.ravel()]))
+            trial = point + np.maximum(np.minimum((reach - 1) * (point - trial), LEAP), -LEAP)
+            trial[:count] -= np.logaddexp.reduce(trial[:count])
+        elif reach == 1:
+            return best, start.at(point), True
+        else:
+            trial, reach = point, 1.0
+    return best, start.at(point), False
 
 
 def at_random(count: int, sample: Sample, rng: "np.random.Generator") -> Parameters:

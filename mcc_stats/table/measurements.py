@@ -68,11 +68,11 @@ def mean_steps(table: "Table", labels: Ints) -> Iterator[tuple[Hashable, Floats,
     for name, steps, codes, owners, people in items:
         if name not in measured | binned and len(steps) > 2:
             places = _places(steps)
-            answered = people * ((codes >= 0) & (codes < len(steps)))
-            scores = answered * places[np.clip(codes, 0, len(steps) - 1)]
-            sums, bases = (
-                np.bincount(owners, mass, labels.max() + 1) for mass in (scores, answered)
-            )
+            # Whatever is no step goes into a last column, which is dropped.
+            size, clusters = len(steps) + 1, labels.max() + 1
+            slots = owners * size + np.minimum(codes.astype(np.uint32), len(steps))
+            tally = np.bincount(slots, people, clusters * size).reshape(-1, size)[:, :-1]
+            sums, bases = tally @ places, tally.sum(axis=1)
             sums, bases = np.append(sums, sums.sum()), np.append(bases, bases.sum())
             yield name, places, sums / np.where(bases > 0, bases, np.nan)
 

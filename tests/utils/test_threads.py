@@ -76,3 +76,14 @@ def test_an_interrupt_ends_the_other_workers(monkeypatch):
 def test_the_published_route_never_loads_the_compiler():
     code = "import sys, mcc_stats as ms; ms.analyze(ms.datasets.titanic()).to_html()"
     assert run(code + "; print('numba' in sys.modules)").strip() == b"False"
+
+
+def test_an_analysis_leaves_every_blas_as_it_found_it():
+    code = """
+import mcc_stats as ms, threadpoolctl
+import scipy.linalg
+threadpoolctl.threadpool_limits(3)
+ms.analyze(ms.datasets.latent_classes(60, 5)[0], draws=2)
+print({pool["num_threads"] for pool in threadpoolctl.threadpool_info()})
+"""
+    assert run(code).strip() == b"{3}"

@@ -1,4 +1,4 @@
-"""Two ways up: EM for plain classes, and L-BFGS for any model under a normal prior."""
+"""Up the log posterior under a fixed prior, by L-BFGS with about EM's step as its first guess."""
 
 import math
 
@@ -13,53 +13,6 @@ from mcc_stats.latent.sample import Cells, Expectation
 
 # No logit moves further than this in a step: the curvature is known only nearby.
 LONGEST_STEP = 2.0
-
-
-@lanes.jit
-def reassign(
-    cells: Cells, point: Floats, count: int, prior: float, steps: int, tolerance: float
-) -> tuple[Floats, float, bool]:
-    """Run EM with `prior` pseudo-counts; return the point, its fit, and if that stopped rising.
-
-    Plain steps crawl where classes overlap, so they are lengthened for as long as that gains.
-    """
-    bounds, margins, gap = cells.bounds, cells.margins, len(cells.margins)
-    grid, none = np.zeros((1, 1)), table(0, 0)
-    trial, best, reach = point, -math.inf, 1.0
-    for _ in range(steps):
-        found = expect(cells, trial, count, grid, none)
-        if found.log_likelihood < best + tolerance:
-            if reach == 1:
-                return point, best, True
-            trial, reach = point, 1.0
-            continue
-        reach = 1.0 if best == -math.inf else 1.5 * reach
-        before, point, best = trial, np.zeros(len(point)), found.log_likelihood
-        for k in range(count):
-            point[k] = math.log(found.gradient[k] + prior)
-            for v in range(len(bounds) - 1):
-                answered = prior
-                for level in range(bounds[v], bounds[v + 1]):
-                    answered += found.observed[level, k]
-                for level in range(bounds[v], bounds[v + 1]):
-                    lift = (found.observed[level, k] / margins[level] + prior) / answered
-                    point[count + k * gap + level] = math.log(lift)
-        _normalise(point, count)
-        trial = point.copy()
-        for at in range(len(point)):
-            extra = (reach - 1) * (point[at] - before[at])
-            trial[at] += min(max(extra, -LONGEST_STEP), LONGEST_STEP)
-        _normalise(trial, count)
-    return point, best, False
-
-
-@lanes.inner
-def _normalise(point: Floats, count: int) -> None:
-    mass = 0.0
-    for k in range(count):
-        mass += math.exp(point[k])
-    for k in range(count):
-        point[k] -= math.log(mass)
 
 
 @lanes.inlined
@@ -177,7 +130,11 @@ def ascend(
         for at in range(size):
             moves[done, at] = reach * direction[at]
             trial[at] = point[at] + moves[done, at]
-        _normalise(trial, count)
+        mass = 0.0
+        for k in range(count):
+            mass += math.exp(trial[k])
+        for k in range(count):
+            trial[k] -= math.log(mass)
         there = expect(cells, trial, count, grid, none)
     return point, found, value
 

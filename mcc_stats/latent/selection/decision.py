@@ -11,7 +11,7 @@ import numpy as np
 from mcc_stats.latent.fits import Fit, best
 from mcc_stats.latent.sample import Levels
 from mcc_stats.latent.selection.chains import Chain, fit_chain
-from mcc_stats.latent.selection.families import Families
+from mcc_stats.latent.selection.families import MOST_CLASSES, MOST_MIXED, Families
 from mcc_stats.latent.selection.poles import Poles, find_poles, gain_of_plateau
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]
@@ -75,7 +75,7 @@ class Contest(NamedTuple):
                 f"density falls to {found.dip:.0%} of the lower peak."
             )
             return Decision("poles", reason, found.gain)
-        if max(plain, mixed) > gradient - CLOSE:
+        if plain > gradient - CLOSE:
             return Decision("unclear", "Classes and a gradient fit about equally well.", 0.0)
         return _beats("gradient", "Smooth gradients fit", "plain classes", gradient - plain)
 
@@ -95,7 +95,8 @@ def weigh(families: Families) -> tuple[Contest, Decision, tuple[int, int] | None
     if max(plain.evidence, inside) > pure - CLOSE:
         chain = fit_chain(sample)
         # Classes in a row also beat a bell-shaped gradient when people are just spread evenly.
-        pure += max(gain_of_plateau(gradient, sample), 0) if gradient.size[1] == 1 else 0
+        # That is one more shape to try, so it must gain more than a close rival would.
+        pure += max(gain_of_plateau(gradient, sample) - CLOSE, 0) if gradient.size[1] == 1 else 0
     shape = sample.levels.shape
     variables = int((shape > 1).sum() + (sample.levels.ordered & (shape >= FINE_SCALE)).sum())
     # Without a real gradient inside, such classes add nothing to either simpler family.
@@ -106,6 +107,8 @@ def weigh(families: Families) -> tuple[Contest, Decision, tuple[int, int] | None
     winner = plain.size if plain.evidence >= max(gradient.evidence, mixed.evidence) else None
     if added > max(plain.evidence + SETTLED, pure - CLOSE):
         winner = mixed.size
+    # Evidence that never stops rising has no best K.
+    winner = None if winner in ((MOST_CLASSES, 0), (MOST_MIXED, 1)) else winner
     return contest, contest.decide(lambda: find_poles(gradient, sample)), winner
 
 

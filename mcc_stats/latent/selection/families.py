@@ -10,6 +10,8 @@ from mcc_stats.latent.sample import Sample
 
 # Analysts compare about this many solutions, so these are always fitted; and the most that are.
 ALWAYS_FITTED, MOST_CLASSES = 6, 12
+# Classes with a gradient inside cost several times as much, so fewer are tried.
+MOST_MIXED = 8
 # Random starts for each K, and the steps of EM after which they and the forest's are compared.
 RANDOM_STARTS, TRIAL_STEPS = 3, 10
 # Hope for a family: each step to come gains this share of its better one of the last two.
@@ -73,8 +75,8 @@ class Families:
     def classes(self, gradients: int = 0, target: float = -np.inf) -> list[Fit]:
         """Return classes from one up. One that gains nothing often comes before one that does."""
         fits = [self.fit(1, gradients)]
-        least = 0 if gradients else ALWAYS_FITTED
-        while len(fits) < least or _has_hope(fits, MOST_CLASSES, 2, target):
+        least, most = (0, MOST_MIXED) if gradients else (ALWAYS_FITTED, MOST_CLASSES)
+        while len(fits) < least or _has_hope(fits, most, 2, target):
             fits.append(self.fit(len(fits) + 1, gradients))
         return fits
 
