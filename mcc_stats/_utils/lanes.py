@@ -45,8 +45,6 @@ def jit(function: Callable[..., Any]) -> Any:
 
 # For functions that only compiled code calls. Their callers' cache holds them.
 inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-# For those called from one place, which would otherwise be optimised twice.
-inlined = numba.njit(error_model="numpy", inline="always")
 
 
 class Lanes(types.Type):

@@ -15,7 +15,7 @@ from mcc_stats.latent.sample import Cells, Expectation
 LONGEST_STEP = 2.0
 
 
-@lanes.inlined
+@lanes.inner
 def _posterior(
     cells: Cells, point: Floats, count: int, found: Expectation, penalty: Penalty
 ) -> tuple[float, Floats]:
@@ -48,7 +48,7 @@ def _posterior(
     return value, gradient
 
 
-@lanes.inlined
+@lanes.inner
 def _precondition(cells: Cells, slope: Floats, count: int, penalty: Penalty) -> None:
     """Turn a gradient, in place, into about the step that EM would take."""
     bounds, covariance, centres = cells.bounds, penalty.covariance, penalty.centres

@@ -20,7 +20,7 @@ def table(rows: int, columns: int) -> Floats:
     return np.zeros((rows, -(-columns // WIDTH) * WIDTH))
 
 
-@lanes.inlined
+@lanes.inner
 def _sweep(
     cells: Cells, effects: Floats, design: Floats, rows: int, offsets: Floats, kept: Floats
 ) -> tuple[float, Floats, Floats]:
