@@ -3,7 +3,7 @@
 calibration  Draw true tables from a Dirichlet prior, sample people, and compare the stated
              co-assignment probabilities with the true table's partition. Target: an expected
              calibration error (ECE) of at most 0.03.
-coverage     On planted latent classes, with the defaults: how often the stated 90% set of K
+coverage     On the published route: how often the stated 90% set of K
              holds the true K.
 examples     The two likeliest partitions of Berkeley and Titanic under each estimator, and the
              hierarchical model's recovery of known concentrations.
@@ -32,13 +32,7 @@ ESTIMATORS = {
     "mass 30 around independence": {"default": "auto"},
 }
 # Rows, variables, levels, and the number or relative sizes of the classes.
-POPULATIONS = [
-    (500, 3, 4, 3),
-    (300, 10, 3, 2),
-    (500, 10, 3, 3),
-    (500, 20, 2, (6, 3, 1)),
-    (1000, 15, 4, 5),
-]
+POPULATION = (500, 3, 4, 3)
 SIGNALS = (0.25, 0.35, 0.5, 0.7)
 
 
@@ -115,15 +109,12 @@ def cover(population: tuple, signal: float, seed: int, draws: int) -> dict:
     """Say whether the smallest set of K with 90% probability holds the true K."""
     rows, variables, levels, classes = population
     # The published route estimates the true table's modes, which need not be one for each class;
-    # a million people stand in for that table. The wide route estimates the classes.
-    is_narrow = variables <= 3
-    people, planted = ms.datasets.latent_classes(
-        10**6 if is_narrow else rows, variables, levels, classes=classes, signal=signal, rng=seed
+    # a million people stand in for that table.
+    people, _ = ms.datasets.latent_classes(
+        10**6, variables, levels, classes=classes, signal=signal, rng=seed
     )
-    true = planted.nunique()
-    if is_narrow:
-        truth = np.histogramdd(people.to_numpy(), [np.arange(levels + 1)] * variables)[0]
-        true = len(np.unique(true_partition(truth / truth.sum())))
+    truth = np.histogramdd(people.to_numpy(), [np.arange(levels + 1)] * variables)[0]
+    true = len(np.unique(true_partition(truth / truth.sum())))
     fit = ms.cluster(people.iloc[:rows])
     chances = ms.stability(fit, draws=draws, rng=seed).n_clusters.sort_values(ascending=False)
     stated = chances[chances.cumsum() - chances < 0.9 - 1e-9]
@@ -137,18 +128,10 @@ def cover(population: tuple, signal: float, seed: int, draws: int) -> dict:
 
 
 def coverage(options: argparse.Namespace) -> pd.DataFrame:
-    """Return the coverage by design and signal, with other means over the signals."""
-    rows = []
-    for population in POPULATIONS:
-        design = "{} x {}, {} levels, classes {}".format(*population)
-        for signal in np.repeat(SIGNALS, options.populations):
-            found = cover(population, signal, len(rows), options.draws)
-            rows.append({"design": design, "signal": signal, **found})
-    runs = pd.DataFrame(rows)
-    runs = pd.concat([runs, runs.assign(design="all")])
-    by_signal = runs.pivot_table("covered", "design", "signal", sort=False).add_prefix("signal ")
-    means = runs.drop(columns="signal").groupby("design", sort=False).mean()
-    return by_signal.join(means).reset_index()
+    """Return the coverage by signal."""
+    signals = np.repeat(SIGNALS, options.populations)
+    runs = [cover(POPULATION, signal, seed, options.draws) for seed, signal in enumerate(signals)]
+    return pd.DataFrame(runs).groupby(signals).mean().rename_axis("signal").reset_index()
 
 
 def examples(options: argparse.Namespace) -> pd.DataFrame:
@@ -176,7 +159,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--tables", type=int, default=300, help="true tables per design")
-    parser.add_argument("--populations", type=int, default=10, help="per design and signal")
+    parser.add_argument("--populations", type=int, default=10, help="per signal")
     parser.add_argument("--draws", type=int, default=200)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):

@@ -97,7 +97,7 @@ class Stability(Displayed):
 
     @property
     def mc_error(self) -> float:
-        """The largest Monte Carlo standard error in `n_clusters` and the mean Jaccards."""
+        """The largest Monte Carlo error in `n_clusters_drawn` and the mean Jaccards."""
         return frequencies.largest_error(self._jaccards, self._drawn_counts)
 
     @property

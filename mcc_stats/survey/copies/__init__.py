@@ -106,7 +106,8 @@ def _note(table: Counted, joined: Sequence[Candidate]) -> Diagnostic:
         "near_duplicate_columns",
         f"Some columns repeat each other, wholly or in part: {'; '.join(sets[:6])}{more}.",
         "A question stored twice would pass the test and make clusters by itself, so each set "
-        "counts as one variable. The profiles still show every column.",
+        "counts as one variable, though a gradient is cut by closely linked columns as they were "
+        "asked. The profiles still show every column.",
         "If they are separate evidence, give " + option("join_copies", False) + ".",
         variables=tuple(name for members in names for name in members),
     )
