@@ -27,7 +27,7 @@ def require_whole_counts(table: Table) -> None:
         raise DataError(
             f"The counts are fractional (a cell holds {fractional[0]:g}), which voids the test. If "
             "they are survey weights, give the column as "
-            + option("weights", table.codebook.options.counts)
+            + option("weights", table.codebook.options.counts or ...)
             + " instead; otherwise give whole counts of people."
         )
 

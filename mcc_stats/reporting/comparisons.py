@@ -15,7 +15,7 @@ from mcc_stats.reporting.banner import is_weighted, presents_clusters
 from mcc_stats.reporting.blocks import Aside, Block, Drawing, Figure, Grid, Section
 from mcc_stats.reporting.findings import MOST_CLUSTERS
 from mcc_stats.reporting.names import Names
-from mcc_stats.reporting.numbers import Summaries
+from mcc_stats.reporting.numbers import NumberSummaries
 from mcc_stats.uncertainty.contrasts import SMALL_BASE, Contrasts, Question
 from mcc_stats.uncertainty.portraits import Portrayal
 from mcc_stats.uncertainty.solutions import neighbouring_solutions, shared_people
@@ -75,7 +75,7 @@ def crosstab_of(analysis: Analysis, most: int | None = None) -> Crosstab:
         [*range(len(headings)), -1],
         [*headings, "Everyone"],
         _profile_remarks(analysis),
-        Summaries(fit.table, fit.cell_labels).lines(),
+        NumberSummaries(fit.table, fit.cell_labels).lines(),
     )
 
 

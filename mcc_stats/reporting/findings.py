@@ -19,7 +19,7 @@ from mcc_stats.reporting.blocks import (
     Trait,
 )
 from mcc_stats.reporting.names import Names
-from mcc_stats.reporting.numbers import Summaries
+from mcc_stats.reporting.numbers import NumberSummaries
 from mcc_stats.reporting.wording import counted, people, series
 from mcc_stats.uncertainty.contrasts import (
     Typical,
@@ -105,7 +105,7 @@ def _portraits(fit: Clustering, spread: Stability | None, count: int) -> list[Po
     if is_narrow(fit):
         for own, mode in zip(facts, fit.modes.itertuples(index=False, name=None), strict=True):
             own.append(("At its heart", describe_cell(names, table.variables, mode)))
-    summaries = Summaries(table, fit.cell_labels)
+    summaries = NumberSummaries(table, fit.cell_labels)
     for at, own in enumerate(facts[:count]):
         own += summaries.facts(at, names)
     if spread is not None:

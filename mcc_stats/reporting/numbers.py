@@ -23,7 +23,7 @@ class Line(NamedTuple):
     figures: list[Figure]
 
 
-class Summaries:
+class NumberSummaries:
     """The quartiles of a table's numbers and the means of its scales, under some labels."""
 
     def __init__(self, table: Table, labels: Ints) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.clustering.route import Route
 from mcc_stats.clustering.wide.model import WideModel
-from mcc_stats.clustering.wide.refits import Measured, Refits
+from mcc_stats.clustering.wide.refits import Refits, Replicated
 from mcc_stats.latent.components import Components
 from mcc_stats.latent.findings import Findings, Trial
 from mcc_stats.latent.likelihood import MOST_GRADIENTS, Parameters
@@ -85,7 +85,7 @@ def _refits_to_state(refits: Refits) -> State:
 def _refits_from_state(state: State) -> Refits:
     known = [np.asarray(each, float).ravel() for each in state["replication"]]
     return Refits(
-        int(state["seed"]), {len(each) - 1: Measured(each[0], each[1:]) for each in known}
+        int(state["seed"]), {len(each) - 1: Replicated(each[0], each[1:]) for each in known}
     )
 
 

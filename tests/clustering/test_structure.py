@@ -196,3 +196,8 @@ def test_a_few_numbers_are_weighed_as_a_gradient(count):
 def test_the_other_engine_still_leaves_numbers_out():
     data = ms.datasets.titanic().assign(fare=np.random.default_rng(0).lognormal(size=2201))
     assert ms.cluster(data, engine="edmonds").sizes.tolist() == [1246, 955]
+
+
+def test_sharp_classes_on_many_levels_are_no_chain():
+    data = latent_classes(300, 4, 60, signal=0.7)[0].astype(str).radd("x")
+    assert ms.structure(data).kind == "groups"

@@ -122,6 +122,9 @@ def json_keys(folder):
             ["cluster", file, "--draws", "30"],
             ["report", file, "--draws", "30", "--save", saved],
             ["predict", saved, file],
+            ["codebook", file],
+            ["typing", saved],
+            ["track", saved, file, file, "--wave-names", "a,b"],
         ):
             with contextlib.redirect_stdout(io.StringIO()) as output:
                 assert main([*command, "--json"]) == 0

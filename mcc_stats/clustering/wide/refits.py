@@ -52,7 +52,7 @@ def split(table: Table, seed: int, cells: Ints) -> Floats | None:
     return np.array(shares)
 
 
-class Measured(NamedTuple):
+class Replicated(NamedTuple):
     """The replication of a partition, and of each of its clusters; NaN if it was not measured."""
 
     solution: float
@@ -64,20 +64,22 @@ class Refits:
     """What is known of each K's replication. A model's cuts share it, and add to it as needed."""
 
     seed: int
-    known: dict[int, Measured] = field(default_factory=dict)
+    known: dict[int, Replicated] = field(default_factory=dict)
     search: Search | None = None
 
-    def of(self, cuts: list["WideModel"]) -> list[Measured]:
+    def of(self, cuts: list["WideModel"]) -> list[Replicated]:
         """Return the replication of these cuts of one model."""
         if new := [cut for cut in cuts if cut.n_clusters not in self.known]:
             with one_blas_thread():
                 self.known |= self._measure(new)
         return [self.known[cut.n_clusters] for cut in cuts]
 
-    def _measure(self, cuts: list["WideModel"]) -> dict[int, Measured]:
-        found = {cut.n_clusters: Measured(np.nan, np.full(cut.n_clusters, np.nan)) for cut in cuts}
+    def _measure(self, cuts: list["WideModel"]) -> dict[int, Replicated]:
+        found = {
+            cut.n_clusters: Replicated(np.nan, np.full(cut.n_clusters, np.nan)) for cut in cuts
+        }
         if 1 in found:
-            found[1] = Measured(np.nan, np.ones(1))
+            found[1] = Replicated(np.nan, np.ones(1))
         cuts = [cut for cut in cuts if 1 < cut.n_clusters <= BASINS[0] and can_halve(cut.table)]
         if cuts:
             search = self.search = self.search or cuts[0].new_search(self.seed)
@@ -90,5 +92,5 @@ class Refits:
             sizes = [(cut.n_clusters, cut.parameters.n_gradients * cut.refine) for cut in cuts]
             labels = [cut.labels[search.cells] for cut in cuts]
             for (count, _), each in halves.replicate(dict(zip(sizes, labels, strict=True))).items():
-                found[count] = Measured(float(each.splits.mean()), each.clusters)
+                found[count] = Replicated(float(each.splits.mean()), each.clusters)
         return found

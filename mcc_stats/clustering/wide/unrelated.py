@@ -12,7 +12,7 @@ from mcc_stats._utils.phrases import option
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.latent.sample import Sample
-from mcc_stats.latent.selection.chains import MOST_LEVELS, Pairs
+from mcc_stats.latent.selection.chains import MOST_LEVELS, TwoWayTables
 
 if TYPE_CHECKING:
     from mcc_stats.clustering.wide.model import WideModel
@@ -27,7 +27,7 @@ def _unrelated_sets(sample: Sample) -> list[Ints]:
     """Return sets of variables that are related within and not between, if there are several."""
     if len(sample.levels.margins) > MOST_LEVELS:
         return []
-    pairs, tail, graph = Pairs(sample), scipy.special.chdtrc, scipy.sparse.csgraph
+    pairs, tail, graph = TwoWayTables(sample), scipy.special.chdtrc, scipy.sparse.csgraph
     squares, apart = pairs.by_pair(pairs.correlations**2), ~np.eye(len(pairs.gains), dtype=bool)
     linked = tail(np.maximum(pairs.degrees, 1), 2 * pairs.gains) < RELATED / max(apart.sum(), 1)
     members = np.eye(len(apart))[graph.connected_components(linked & apart)[1]].T

@@ -26,7 +26,7 @@ class Chain(NamedTuple):
     unexplained: float
 
 
-class Pairs:
+class TwoWayTables:
     """The two-way tables of a sample: `observed` by levels, and sums of them by variables."""
 
     def __init__(self, sample: Sample) -> None:
@@ -54,7 +54,7 @@ def fit_chain(sample: Sample) -> Chain | None:
     levels = sample.levels
     if len(levels.margins) > MOST_LEVELS or len(levels.shape) < 2:
         return None
-    pairs, graph = Pairs(sample), scipy.sparse.csgraph
+    pairs, graph = TwoWayTables(sample), scipy.sparse.csgraph
     worth = pairs.gains - pairs.degrees / 2
     tree = graph.minimum_spanning_tree(np.triu(worth.max() + 1 - worth, 1))
     order, parents = graph.breadth_first_order(tree, 0, directed=False)

@@ -26,8 +26,9 @@ CLASS_LEAD = 1.0
 # Classes can bend a gradient inside them to fit better, so they must lead a pure one by this much,
 # and by this share of its evidence. Nor may more than the last share of their differences do so.
 MIXED_LEAD, MIXED_SHARE, MOST_ALONG = 8.0, 0.005, 0.5
-# A chain explains the data if it leaves no more than this share of the pairs' association.
-CHAIN_LEAVES = 0.1
+# A chain explains the data if it leaves no more than this share of the pairs' association. Its
+# prior is of another form, which suits many levels better, so it must lead classes by this factor.
+CHAIN_LEAVES, CHAIN_LEAD = 0.1, 1.1
 
 
 class Decision(NamedTuple):
@@ -58,12 +59,10 @@ class Contest(NamedTuple):
         if max(plain, gradient, mixed) < CLOSE:
             reason = "Neither classes nor a gradient fits clearly better than independent answers."
             return Decision("unclear", reason, 0.0)
-        if chain and chain.unexplained < CHAIN_LEAVES and chain.evidence > max(plain, mixed):
-            reason = (
-                "Each answer depends directly on at most one other, and that chain fits better "
-                f"than classes by {chain.evidence - max(plain, mixed):,.0f} in log evidence."
-            )
-            return Decision("gradient", reason, chain.evidence - max(plain, mixed))
+        classes = max(plain, mixed)
+        if chain and chain.unexplained < CHAIN_LEAVES and chain.evidence > CHAIN_LEAD * classes:
+            winner = "A chain, in which each answer depends directly on one other, fits"
+            return _beats("gradient", winner, "classes", chain.evidence - classes)
         if mixed > max(plain + CLOSE, gradient + max(MIXED_LEAD, MIXED_SHARE * gradient)):
             winner = "Classes with a gradient inside them fit"
             return _beats("groups", winner, "any pure gradient", mixed - gradient)
