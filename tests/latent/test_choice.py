@@ -76,6 +76,12 @@ def test_a_tie_in_bic_leaves_either_number_as_likely():
     assert chances_of_each(bic | {3: 50}, swings, splits, None, rng)[3] == 1
 
 
+def test_no_sample_replicates_better_than_perfectly():
+    splits = {(2, 0): np.array([1.0, 0.4, 1.0, 0.7]), (3, 0): np.full(4, 0.97)}
+    swings, rng = dict.fromkeys((2, 3), np.zeros(4)), np.random.default_rng(0)
+    assert chances_of_each({2: 0.0, 3: 600.0}, swings, splits, (3, 0), rng)[3] == 1
+
+
 def test_replication_is_that_of_sets_and_scikit_learn():
     rng = np.random.default_rng(0)
     own, counts = rng.integers(3, size=4000), rng.integers(1, 4, 4000)

@@ -51,6 +51,6 @@ def chances_of_each(
     for fit, back in rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS)) / np.sqrt(SPLITS):
         moved = {k: score + np.sqrt(2) * swings[k] @ fit for k, score in bic.items()}
         back = 2 * np.sqrt(SPLITS / (SPLITS - 1)) * (back - back.mean()) + 1 / SPLITS
-        replication = {size: each @ back for size, each in splits.items()}
+        replication = {size: min(each @ back, 1.0) for size, each in splits.items()}
         chosen.append(choose(moved, replication, winner)[0])
     return np.bincount(chosen) / SIMULATED_SAMPLES
