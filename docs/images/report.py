@@ -16,7 +16,7 @@ if __name__ == "__main__":
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
         )
-        page = browser.new_page(viewport={"width": 1200, "height": 785}, device_scale_factor=1.25)
+        page = browser.new_page(viewport={"width": 1200, "height": 756}, device_scale_factor=1.25)
         page.set_content(named.to_html())
         page.screenshot(path=Path(__file__).with_suffix(".png"))
         browser.close()
