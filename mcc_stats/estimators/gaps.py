@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints
-from mcc_stats._utils.onehot import level_offsets, one_hot
+from mcc_stats._utils.onehot import one_hot
 from mcc_stats.estimators.margins import LevelSums
 from mcc_stats.estimators.protocol import Probabilities
 from mcc_stats.forest.density import cell_density, log_independent
@@ -30,22 +30,22 @@ class WithGaps(Probabilities):
 
 
 def has_ignored_gaps(table: Table) -> bool:
-    """Say whether the table has gaps that must not shape the densities."""
-    return table.ignores_missing and max(table.missing_codes) >= 0
+    """Say whether the table has gaps, or off-scale answers, that must not shape the densities."""
+    return table.ignores_missing and table.n_answers != table.shape
 
 
 class Gaps:
     """A table's `codes` with -1 for an ignored gap, and its `shape` without the gaps' levels."""
 
     def __init__(self, table: Table) -> None:
-        missing = np.where(table.ignores_missing, table.missing_codes, -1)
-        # A variable that nobody answered keeps its one level.
-        missing[np.array(table.shape) == 1] = -1
-        self.codes: Ints = np.where(table.codes == missing, -1, table.codes)
-        self.shape = tuple((np.array(table.shape) - (missing >= 0)).tolist())
+        # A variable that nobody answered keeps one level.
+        kept = np.maximum(table.n_answers if table.ignores_missing else table.shape, 1)
+        self.codes: Ints = np.where(table.codes >= kept, -1, table.codes)
+        self.shape = tuple(kept.tolist())
         #: Which places on the table's axis of levels are answers.
-        self.is_answer: Bools = np.ones(sum(table.shape), bool)
-        self.is_answer[(level_offsets(table.shape) + missing)[missing >= 0]] = False
+        self.is_answer: Bools = np.concatenate(
+            [np.arange(size) < answers for size, answers in zip(table.shape, kept, strict=True)]
+        )
 
     def discount(self, density: Floats) -> Floats:
         """Scale densities by the share answered, so that a mode rests on answers given."""

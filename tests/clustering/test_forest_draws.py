@@ -112,3 +112,11 @@ def test_a_tilt_that_would_leave_nobody_is_flattened():
     assert weights.sum() == pytest.approx(500)
     assert 125 <= 500**2 / (weights @ weights) < 300
     assert (weights.argsort() == drawn.argsort()).all()
+
+
+@pytest.mark.parametrize("estimator", ["mle", "kernel"])
+def test_those_who_do_not_know_make_no_mode(estimator, planted):
+    data = planted[0].map(["Disagree", "Neutral", "Agree"].__getitem__)
+    data.iloc[:60, 1:] = "Don't know"
+    modes = ms.cluster(data, estimator=estimator).cells.nlargest(3, "density").index
+    assert "Don't know" not in modes.to_frame().to_numpy()
