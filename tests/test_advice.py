@@ -170,7 +170,7 @@ CASES = [
     Case("batteries", GROUPS.assign(age=np.resize(["young", "old"], len(GROUPS))),
          lambda result: "age" in result.clustering.profile_tests.index),
     Case("independent_sets", pd.read_csv(Path(__file__).parent / "data" / "three-echoes.csv")),
-    Case("uncertain_n_clusters", ms.datasets.latent_traits(300, 8, 3, traits=2, rng=1)[0]),
+    Case("uncertain_n_clusters", ms.datasets.latent_traits(300, 8, 3, traits=2, rng=2)[0]),
     Case("few_draws", beside("x", ["a", "b", "c"]), None, {"draws": 5}),
 ]  # fmt: skip
 

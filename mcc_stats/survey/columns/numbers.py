@@ -178,11 +178,12 @@ def _are_codes(numbers: Numbers) -> bool:
         are_prices = (values % 10 == 9).mean() > 0.5
         heaped = people[values % (5 if gap <= 10 else 50) == 0].sum() > 0.5 * people.sum()
         return bool(np.median(people) >= PEOPLE_A_CODE and not (heaped or are_prices))
-    plain = people[~is_round][1:-1]
+    plain, places = people[~is_round][1:-1], values[~is_round][1:-1]
     if len(plain) > MOST_STEPS // 2 and not is_even:
-        one, other = plain[:-1], plain[1:]
-        surprise = np.median((one - other) ** 2 / (one + other)) / 0.455
-        if surprise > JAGGED and np.median(np.abs(np.log(one / other))) > np.log(1.5):
+        # However steeply a number's counts rise or fall, their slope changes slowly.
+        bends = np.diff(np.diff(np.log(plain)) / np.diff(places) * np.median(gaps))
+        surprise = np.median(bends**2 / np.convolve(1 / plain, [1, 4, 1], "valid")) / 0.455
+        if surprise > JAGGED and np.median(np.abs(bends)) > np.log(1.5):
             return True
     # A flat list from 1, or a short one from 0, numbers things unless it ends as a slider does.
     first, last = values[0], values[-1]
