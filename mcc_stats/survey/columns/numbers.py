@@ -21,8 +21,8 @@ from mcc_stats.table.numbers import find_thousands, read_number
 MOST_STEPS, MOSTLY = 12, 0.8
 # A number in words may lie this share of the range beyond the bare numbers.
 REACH = 0.25
-# Neighbouring codes differ in frequency by this many times what chance would give, and by half.
-JAGGED = 4
+# The counts of neighbouring codes zigzag by this many times the variance that chance would give.
+JAGGED = 8
 # Codes lie unevenly, more than this far apart, though this many people share each.
 SPARSE, PEOPLE_A_CODE = 4, 4
 
@@ -183,7 +183,7 @@ def _are_codes(numbers: Numbers) -> bool:
         # However steeply a number's counts rise or fall, their slope changes slowly.
         bends = np.diff(np.diff(np.log(plain)) / np.diff(places) * np.median(gaps))
         surprise = np.median(bends**2 / np.convolve(1 / plain, [1, 4, 1], "valid")) / 0.455
-        if surprise > JAGGED and np.median(np.abs(bends)) > np.log(1.5):
+        if surprise > JAGGED and np.median(np.abs(bends)) > np.log(1.3):
             return True
     # A flat list from 1, or a short one from 0, numbers things unless it ends as a slider does.
     first, last = values[0], values[-1]
