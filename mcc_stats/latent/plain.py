@@ -19,9 +19,9 @@ LEAP = 2.0
 
 
 def classes_of(labels: Ints, sample: Sample, count: int | None = None) -> Parameters:
-    """Return the classes that a partition describes. A label of -1 is in none."""
-    levels, count, inside = sample.levels, count or int(labels.max()) + 1, labels >= 0
-    places, labels, people = sample.cells.places[inside], labels[inside], sample.counts[inside]
+    """Return the classes that a partition describes."""
+    levels, count = sample.levels, count or int(labels.max()) + 1
+    places, people = sample.cells.places, sample.counts
     width = len(levels.margins) + 1
     slots = (places + width * labels[:, None]).ravel()
     tally: Any = np.bincount(slots, people.repeat(places.shape[1]), count * width)

@@ -95,7 +95,11 @@ class Halves:
         with progress("Refitting halves", len(self.shares) * len(partitions)) as advance:
 
             def label_all(at: int) -> list[Ints]:
-                return [(self.labels(at, *size), advance())[0] for size in partitions]
+                labels = []
+                for size in partitions:
+                    labels.append(self.labels(at, *size))
+                    advance()
+                return labels
 
             found = in_parallel(label_all, range(len(self.shares)))
         return {
