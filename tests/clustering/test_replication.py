@@ -87,6 +87,7 @@ def test_a_table_too_small_to_halve_claims_no_stability():
     assert "too_small_to_halve" in codes(found)
     assert "untested" in str(found)
     assert ", stable" not in str(found)
+    assert "90% set" not in str(found)
 
 
 def test_sampling_units_stay_whole_and_each_stratum_is_halved():
