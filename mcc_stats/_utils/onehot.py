@@ -10,6 +10,8 @@ from mcc_stats._utils.arrays import Ints
 
 # With more levels a variable than this, or more entries, sparse products beat dense ones.
 DENSE_LEVELS, DENSE_ENTRIES = 12, 40_000_000
+# A run's own sum pays if this many cells share it. More runs to a variable overflow the cache.
+CELLS_PER_RUN, MOST_RUNS = 16, 128
 
 
 def level_offsets(shape: Sequence[int] | Ints) -> Ints:
@@ -37,3 +39,31 @@ def indicator_of(codes: Ints, shape: Ints) -> Any:
     places = codes + level_offsets(shape) + levels * np.arange(len(codes))[:, None]
     dense[np.where(codes < 0, -1, places) if codes.min(initial=0) < 0 else places] = 1
     return dense[:-1].reshape(len(codes), levels)
+
+
+def shared_runs(codes: Ints, shape: Ints, first: int) -> tuple[Ints, Ints]:
+    """Number the runs of answers that many cells share, so that a sum over each is taken once.
+
+    The levels are numbered along their axis, then a gap, and runs from `first` on. Returns each
+    cell's runs, which cover every variable once, and the two earlier numbers that each run joins.
+    """
+    gap, most = int(shape.sum()), min(len(codes) // CELLS_PER_RUN, MOST_RUNS)
+    # For each stretch of variables: the numbers of its runs, and which of them each cell has.
+    stretches: list[tuple[Ints, Ints]] = []
+    joins = [np.zeros((0, 2), np.int64)]
+    columns = np.ascontiguousarray(codes.T) + 1
+    for column, start, size in zip(columns, level_offsets(shape), shape, strict=True):
+        stretch = np.append(gap, np.arange(start, start + size)), column
+        if stretches and len(stretches[-1][0]) <= most:
+            keys = stretches[-1][1].astype(np.intp) * (size + 1) + column
+            is_given = np.bincount(keys) > 0
+            if is_given.sum() <= most:
+                before, level = np.divmod(np.flatnonzero(is_given), size + 1)
+                joins.append(np.column_stack([stretches.pop()[0][before], stretch[0][level]]))
+                stretch = np.arange(first, first + len(level)), (is_given.cumsum() - 1)[keys]
+                first += len(level)
+        stretches.append(stretch)
+    runs = np.empty((len(codes), len(stretches)), np.uint32)
+    for at, (numbers, own) in enumerate(stretches):
+        runs[:, at] = numbers[own]
+    return runs, np.concatenate(joins).astype(runs.dtype)

@@ -124,9 +124,10 @@ class Residuals:
             weighted = scores * people
             norm = np.sqrt(np.vecdot(weighted, scores)[:, None] / sizes + 1e-12)
             moments = weighted @ self.values / (sizes * norm)
-            effects = np.where(
-                self.is_ordered, self.scale * levels.totals(self.scale * moments), moments / shares
-            )
+            effects = moments / shares
+            if self.is_ordered.any():
+                along = self.scale * levels.totals(self.scale * moments)
+                effects = np.where(self.is_ordered, along, effects)
             scores = effects.astype(np.float32) @ self.values.T
         return effects, np.vecdot(effects, moments)
 

@@ -128,7 +128,8 @@ class Parameters:
         """Return each cell's probability of each component, or its means of the columns `onto`."""
         components, cells, found = self.n_classes * len(self.grid), sample.cells, []
         for block in blocks(len(cells.counts), PASSING_ENTRIES // components) or [slice(0)]:
-            some = cells._replace(places=cells.places[block], counts=cells.counts[block])
+            some = cells._replace(runs=cells.runs[block], skipped=cells.skipped[block])
+            some = some._replace(counts=cells.counts[block])
             kept = np.empty((len(some.counts), -(-components // 4) * 4))  # whole lanes
             compiled.expect(some, self.flat, self.n_classes, self.grid, kept)
             found.append(kept[:, :components] if onto is None else kept[:, :components] @ onto)

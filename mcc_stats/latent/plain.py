@@ -14,18 +14,15 @@ from mcc_stats.latent.sample import Levels, Sample
 PRIOR_PEOPLE = 4.0
 # EM has converged once a step gains less log-likelihood than this.
 CONVERGED_GAIN = 0.005
-# A lengthened step moves no logit further than this beyond the plain one.
-LEAP = 2.0
 
 
 def classes_of(labels: Ints, sample: Sample, count: int | None = None) -> Parameters:
     """Return the classes that a partition describes."""
     levels, count = sample.levels, count or int(labels.max()) + 1
-    places, people = sample.cells.places, sample.counts
-    width = len(levels.margins) + 1
-    slots = (places + width * labels[:, None]).ravel()
-    tally: Any = np.bincount(slots, people.repeat(places.shape[1]), count * width)
-    tally = tally.reshape(count, width)[:, :-1]
+    people, width = sample.counts, len(levels.margins)
+    slots = (sample.codes + levels.offsets + width * labels[:, None]).ravel()
+    given = (people[:, None] * (sample.codes >= 0)).ravel()
+    tally: Any = np.bincount(np.maximum(slots, 0), given, count * width).reshape(count, width)
     sizes = np.bincount(labels, people, count) + PRIOR_PEOPLE
     lifts = tally / levels.margins + PRIOR_PEOPLE
     lifts /= levels.totals(tally) + PRIOR_PEOPLE
@@ -43,18 +40,14 @@ def refined(
 
     Plain steps crawl where classes overlap, so they are lengthened for as long as that gains.
     """
-    count, levels, grid, none = start.n_classes, sample.levels, start.grid, np.zeros((0, 0))
+    count, cells, grid, none = start.n_classes, sample.cells, start.grid, np.zeros((0, 0))
     point = trial = start.flat
-    best, reach, extra = -np.inf, 1.0, prior * levels.margins
+    best, reach = -np.inf, 1.0
     for _ in range(steps):
-        found = compiled.expect(sample.cells, trial, count, grid, none)
+        found = compiled.expect(cells, trial, count, grid, none)
         if found.log_likelihood >= best + tolerance:
             reach, best = 1.0 if best == -np.inf else 1.5 * reach, found.log_likelihood
-            tally, sizes = found.observed.T[:count, :-2] + extra, found.gradient[:count] + prior
-            tally /= levels.totals(tally) * levels.margins
-            point = np.log(np.concatenate([sizes / sizes.sum(), tally.ravel()]))
-            trial = point + np.maximum(np.minimum((reach - 1) * (point - trial), LEAP), -LEAP)
-            trial[:count] -= np.logaddexp.reduce(trial[:count])
+            point, trial = compiled.maximise(cells, found, trial, count, prior, reach)
         elif reach == 1:
             return best, start.at(point), True
         else:
@@ -66,9 +59,8 @@ def at_random(count: int, sample: Sample, rng: "np.random.Generator") -> Paramet
     """Return classes that each lean a little towards the answers of one random person."""
     levels = sample.levels
     seeds = np.searchsorted(sample.counts.cumsum(), rng.random(count) * sample.people * (1 - 1e-9))
-    given = np.zeros((count, len(levels.margins) + 1))
-    np.put_along_axis(given, sample.cells.places[seeds], 1, axis=1)
-    lifts = 1 + given[:, :-1] / np.sqrt(levels.margins * len(levels.shape))
+    given = levels.spread(sample.codes[seeds] + levels.offsets) == np.arange(len(levels.margins))
+    lifts = 1 + given / np.sqrt(levels.margins * len(levels.shape))
     lifts /= levels.totals(lifts * levels.margins)
     return Parameters(np.full(count, -np.log(count)), np.log(lifts))
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints, thin
-from mcc_stats._utils.onehot import indicator_of, level_offsets
+from mcc_stats._utils.onehot import indicator_of, level_offsets, shared_runs
 
 # Blocks that are made, used once and dropped stay in the processor's cache.
 PASSING_ENTRIES = 500_000
@@ -69,7 +69,9 @@ class Levels:
 class Cells(NamedTuple):
     """A sample as the compiled loops take it."""
 
-    places: Ints  # (cells, variables): each answer's level, or one past the last for a gap
+    runs: Ints  # these two as `shared_runs` gives them
+    joins: Ints
+    skipped: Ints  # (cells, any): the variables that each left out, then -1
     counts: Floats
     bounds: Ints  # where each variable's levels start, and the last one's end
     margins: Floats
@@ -89,23 +91,22 @@ class Sample:
     """Some cells and their people. A code of -1 is an unanswered item."""
 
     def __init__(self, codes: Ints, counts: Floats, levels: Levels) -> None:
-        self.codes, self.levels = codes, levels
-        gap = len(levels.margins)
-        # Small integers, since on a big table the loops wait for memory.
-        places: Ints = codes.astype(np.uint16 if gap < 2**16 else np.uint32, order="C")
-        places += levels.offsets.astype(places.dtype)
-        places[codes < 0] = gap
-        bounds = np.append(levels.offsets, gap).astype(np.int64)
-        self.cells = Cells(places, np.array(counts, float), bounds, levels.margins)
+        self.codes, self.counts, self.levels = codes, np.array(counts, float), levels
 
-    @property
-    def counts(self) -> Floats:
-        """The people in each cell."""
-        return self.cells.counts
+    @cached_property
+    def cells(self) -> Cells:
+        """The same for the compiled loops."""
+        levels, is_gap = self.levels, self.codes < 0
+        bounds = np.append(levels.offsets, len(levels.margins)).astype(np.int64)
+        gaps = is_gap.sum(axis=1, keepdims=True)
+        skipped = np.full((len(gaps), gaps.max(initial=0) + 1), -1, np.int32)
+        skipped[np.arange(skipped.shape[1]) < gaps] = is_gap.nonzero()[1]
+        runs = shared_runs(self.codes, levels.shape, int(bounds[-1]) + 2)
+        return Cells(*runs, skipped, self.counts, bounds, levels.margins)
 
     @property
     def people(self) -> float:
-        """Their sum."""
+        """The sum of the counts."""
         return float(self.counts.sum())
 
     @cached_property
@@ -116,7 +117,8 @@ class Sample:
     def reweighted(self, counts: Floats) -> "Sample":
         """Return the same cells with other numbers of people."""
         other = copy.copy(self)
-        other.cells = self.cells._replace(counts=np.array(counts, float))
+        other.counts = np.array(counts, float)
+        other.cells = self.cells._replace(counts=other.counts)
         return other
 
     def part(self, cells: Any, counts: Floats | None = None) -> "Sample":

@@ -3,7 +3,7 @@
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, submod_attrs={"expectation": ["expect"], "climbing": ["ascend"]}
+    __name__, submod_attrs={"expectation": ["expect"], "climbing": ["ascend", "maximise"]}
 )
 
 # The parts of the prior that are compiled in: the variances of what all classes share and of a

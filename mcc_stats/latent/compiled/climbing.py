@@ -1,4 +1,4 @@
-"""Up the log posterior under a fixed prior, by L-BFGS with about EM's step as its first guess."""
+"""Steps uphill: EM's for plain classes, and L-BFGS with about EM's step as its first guess."""
 
 import math
 
@@ -11,8 +11,35 @@ from mcc_stats.latent.compiled.expectation import expect, table
 from mcc_stats.latent.prior import Penalty
 from mcc_stats.latent.sample import Cells, Expectation
 
-# No logit moves further than this in a step: the curvature is known only nearby.
+# No step, or lengthening of EM's, moves a logit further: the curvature is known only nearby.
 LONGEST_STEP = 2.0
+
+
+@lanes.jit
+def maximise(
+    cells: Cells, found: Expectation, before: Floats, count: int, prior: float, reach: float
+) -> tuple[Floats, Floats]:
+    """Return the M-step of plain classes under pseudo-counts, and one `reach` times as long."""
+    bounds, margins, observed = cells.bounds, cells.margins, found.observed
+    point, trial, people, mass = np.zeros(len(before)), np.zeros(len(before)), 0.0, 0.0
+    for k in range(count):
+        people += found.gradient[k] + prior
+    for k in range(count):
+        point[k] = math.log((found.gradient[k] + prior) / people)
+        for v in range(len(bounds) - 1):
+            answered = 0.0
+            for level in range(bounds[v], bounds[v + 1]):
+                answered += observed[level, k] + prior * margins[level]
+            for level in range(bounds[v], bounds[v + 1]):
+                lift = (observed[level, k] / margins[level] + prior) / answered
+                point[count + k * len(margins) + level] = math.log(lift)
+    for at in range(len(point)):
+        leap = (reach - 1) * (point[at] - before[at])
+        trial[at] = point[at] + max(min(leap, LONGEST_STEP), -LONGEST_STEP)
+        mass += math.exp(trial[at]) if at < count else 0.0
+    for k in range(count):
+        trial[k] -= math.log(mass)
+    return point, trial
 
 
 @lanes.inner

@@ -30,30 +30,38 @@ def _sweep(
     design if any, plus the last row of `offsets` and those of the variables that were skipped.
     Returns the log-likelihood, `Expectation.observed`, and the people laid out as `offsets`.
     """
-    places, counts, gap = cells.places, cells.counts, len(cells.margins)
-    variables, width, padded = places.shape[1], effects.shape[1], offsets.shape[1]
-    observed, people = table(gap + 2, width), table(variables + 1, padded)
+    runs, joins, skipped, counts = cells.runs, cells.joins, cells.skipped, cells.counts
+    gap, variables, stretches = len(cells.margins), len(cells.bounds) - 1, runs.shape[1]
+    width, padded = effects.shape[1], offsets.shape[1]
+    observed, people = table(len(effects), width), table(variables + 1, padded)
+    for run in range(len(joins)):
+        for at in range(0, width, WIDTH):
+            both = load(effects, joins[run, 0], at) + load(effects, joins[run, 1], at)
+            store(effects, gap + 2 + run, at, both)
     means, joint = table(BLOCK, width), table(BLOCK, padded)
     scales, sums, log_likelihood = table(2, BLOCK), table(len(design), WIDTH), 0.0
-    for first in range(0, len(places), BLOCK):
-        size = min(BLOCK, len(places) - first)
+    for first in range(0, len(runs), BLOCK):
+        size = min(BLOCK, len(runs) - first)
         for i in range(size):
             for at in range(0, width, WIDTH):
                 even = odd = repeat(0.0)
-                for v in range(variables // 2):
-                    even = even + load(effects, places[first + i, 2 * v], at)
-                    odd = odd + load(effects, places[first + i, 2 * v + 1], at)
-                if variables % 2:
-                    even = even + load(effects, places[first + i, variables - 1], at)
+                for v in range(stretches // 2):
+                    even = even + load(effects, runs[first + i, 2 * v], at)
+                    odd = odd + load(effects, runs[first + i, 2 * v + 1], at)
+                if stretches % 2:
+                    even = even + load(effects, runs[first + i, stretches - 1], at)
                 store(means, i, at, even + odd)
             for at in range(0, padded, WIDTH):
                 logs = load(offsets, variables, at)
                 for row in range(rows):
                     logs = multiply_add(repeat(means[i, row]), load(design, row, at), logs)
                 store(joint, i, at, logs if rows else logs + load(means, i, at))
-            for v in range(variables if rows else 0):
-                for at in range(0, padded * (places[first + i, v] == gap), WIDTH):
-                    store(joint, i, at, load(joint, i, at) + load(offsets, v, at))
+            for place in range(skipped.shape[1] if rows else 0):
+                variable = skipped[first + i, place]
+                if variable < 0:
+                    break
+                for at in range(0, padded, WIDTH):
+                    store(joint, i, at, load(joint, i, at) + load(offsets, variable, at))
             top = repeat(NOBODY)
             for at in range(0, padded, WIDTH):
                 top = lanes.larger(top, load(joint, i, at))
@@ -85,17 +93,25 @@ def _sweep(
             for row in range(len(design) if rows else 0):
                 means[i, row] = lanes.total(load(sums, row, 0))
                 store(sums, row, 0, repeat(0.0))
-            for v in range(variables if rows else 0):
-                for at in range(0, padded * (places[first + i, v] == gap), WIDTH):
-                    store(people, v, at, load(people, v, at) + load(joint, i, at))
+            for place in range(skipped.shape[1] if rows else 0):
+                variable = skipped[first + i, place]
+                if variable < 0:
+                    break
+                for at in range(0, padded, WIDTH):
+                    store(people, variable, at, load(people, variable, at) + load(joint, i, at))
             for at in range(0, width, WIDTH):
                 mass = load(means, i, at) * count
-                for v in range(variables):
-                    level = places[first + i, v]
+                for v in range(stretches):
+                    level = runs[first + i, v]
                     store(observed, level, at, load(observed, level, at) + mass)
                 squares = multiply_add(mass, load(means, i, at), load(observed, gap + 1, at))
                 store(observed, gap + 1, at, squares)
-    return log_likelihood, observed, people
+    for run in range(len(joins) - 1, -1, -1):
+        for side in range(2):
+            for at in range(0, width, WIDTH):
+                mass = load(observed, joins[run, side], at) + load(observed, gap + 2 + run, at)
+                store(observed, joins[run, side], at, mass)
+    return log_likelihood, observed[: gap + 2], people
 
 
 @lanes.jit
@@ -122,7 +138,7 @@ def expect(cells: Cells, point: Floats, count: int, grid: Floats, kept: Floats) 
                 design[rows + g, c] = ((1 + skew * place) * (normal - skew) - place) / skew
                 design[rows + g, c] *= 1 - skew * skew
 
-    effects, expected = table(gap + 1, len(design)), table(gap, components)
+    effects, expected = table(gap + 2 + len(cells.joins), len(design)), table(gap, components)
     sums = table(variables, components)
     for v in range(variables):
         for level in range(bounds[v], bounds[v + 1]):

@@ -47,10 +47,12 @@ def chances_of_each(
     halves has the variance of the whole's score, and two samples differ by twice that. The splits
     share their people, so replication varies more between samples than between them: twice as much.
     """
-    chosen = []
-    for fit, back in rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS)) / np.sqrt(SPLITS):
-        moved = {k: score + np.sqrt(2) * swings[k] @ fit for k, score in bic.items()}
-        back = 2 * np.sqrt(SPLITS / (SPLITS - 1)) * (back - back.mean()) + 1 / SPLITS
-        replication = {size: min(each @ back, 1.0) for size, each in splits.items()}
-        chosen.append(choose(moved, replication, winner)[0])
+    fit, back = rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS)).transpose(1, 0, 2)
+    back = 2 / np.sqrt(SPLITS - 1) * (back - back.mean(axis=1, keepdims=True)) + 1 / SPLITS
+    moved = np.sqrt(2 / SPLITS) * fit @ np.transpose([swings[k] for k in bic]) + [*bic.values()]
+    replicated = np.minimum(back @ np.transpose([*splits.values()]), 1.0)
+    chosen = [
+        choose(dict(zip(bic, one, strict=True)), dict(zip(splits, other, strict=True)), winner)[0]
+        for one, other in zip(moved.tolist(), replicated.tolist(), strict=True)
+    ]
     return np.bincount(chosen) / SIMULATED_SAMPLES
