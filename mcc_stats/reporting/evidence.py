@@ -189,8 +189,7 @@ def draws_section(spread: Stability) -> Section:
         f"From {describe_draws(spread)}. The probability of each number of clusters is: {listed}. "
         f"The 90% set is {{{', '.join(map(str, likely_counts(spread)))}}}."
     ]
-    if not spread._is_measured:
-        # The draws hold K, so their one number is no finding.
+    if spread._holds_count or not spread._is_measured:
         blocks = [f"From {describe_draws(spread)}. How the number of clusters varies is unknown."]
     if fit.n_clusters > 1:
         rows = [

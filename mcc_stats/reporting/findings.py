@@ -274,7 +274,7 @@ def sureness_section(analysis: Analysis) -> Section:
         number += " A continuum has no true number, so fewer or more may serve you as well."
     elif rivals := rival_counts(analysis):
         number += f" Another sample could give {series(rivals, 'or')}."
-    elif not fit.model.cut_to and spread._is_measured:
+    elif not fit.model.cut_to and not spread._holds_count:
         number += " No other number is likely."
     key = Aside(
         "Someone is placed firmly whose answers give odds of three to one or better on their "

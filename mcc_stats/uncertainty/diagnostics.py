@@ -21,7 +21,7 @@ MOST_NAMED = 8
 
 
 def find_doubts(
-    holding: pd.Series, n_clusters: pd.Series, mc_error: float, draws: int
+    holding: pd.Series, n_clusters: pd.Series | None, mc_error: float, draws: int
 ) -> Iterator[Diagnostic]:
     """Yield what the reader should know about the clusters' stability, which is named `holding`."""
     measure = "Replication" if holding.name == "replication" else "Mean Jaccard stability"
@@ -37,8 +37,14 @@ def find_doubts(
             "Rely on the stable clusters only, cut the tree at fewer clusters, or add data.",
             "warning" if weak.min() <= DISSOLVED_JACCARD else "note",
         )
-    agreeing = n_clusters.get(len(holding), 0.0)
-    if agreeing < SURE_COUNT:
+    if n_clusters is None:
+        yield Diagnostic(
+            "n_clusters_not_measured",
+            f"Every draw keeps the {len(holding):,} clusters, and no refit on halves chose them.",
+            "Nothing shows how many clusters another sample would give.",
+            "Read no probability into the number. If the fit was saved by 0.1.0, fit it again.",
+        )
+    elif (agreeing := n_clusters.get(len(holding), 0.0)) < SURE_COUNT:
         others = n_clusters.drop(len(holding), errors="ignore")
         yield Diagnostic(
             "uncertain_n_clusters",

@@ -91,7 +91,9 @@ class Stability(Displayed):
         """The probability of each number of clusters.
 
         On the wide route it is the chance that a second sample would choose that number, judged by
-        how the refits on halves differ. Otherwise, and for a cut, it is `n_clusters_drawn`.
+        how the refits on halves differ. Otherwise, and for a cut, it is `n_clusters_drawn`. Wide
+        draws keep the fitted number, so without halves that is no finding, and the diagnostic
+        ``n_clusters_not_measured`` says so.
         """
         return self.n_clusters_drawn if self._chances is None else _by_n_clusters(self._chances)
 
@@ -130,6 +132,13 @@ class Stability(Displayed):
     def _is_measured(self) -> bool:
         """Whether anything shows how stable the clusters are."""
         return bool(self._holding.notna().all())
+
+    @property
+    def _holds_count(self) -> bool:
+        """Whether the number of clusters was found in the data, but nothing has varied it."""
+        fit = self.clustering
+        is_found = fit.route.name == "wide" and fit.model.cut_to is None and fit.n_clusters > 1
+        return is_found and self._chances is None
 
     @cached_property
     def _holding(self) -> pd.Series:
@@ -288,7 +297,8 @@ class Stability(Displayed):
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """Unstable clusters, an unsettled number of clusters, or too few draws."""
-        return tuple(find_doubts(self._holding, self.n_clusters, self.mc_error, self.n_draws))
+        chances = None if self._holds_count else self.n_clusters
+        return tuple(find_doubts(self._holding, chances, self.mc_error, self.n_draws))
 
 
 def _pick(values: Floats, cells: Ints) -> Floats:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from sklearn.metrics import adjusted_rand_score
 
 import mcc_stats as ms
@@ -88,6 +89,8 @@ def test_a_table_too_small_to_halve_claims_no_stability():
     assert "untested" in str(found)
     assert ", stable" not in str(found)
     assert "90% set" not in str(found)
+    assert "n_clusters_not_measured" in codes(found)
+    assert not ms.plots.cluster_count(found, ax=Figure().subplots()).patches
 
 
 def test_sampling_units_stay_whole_and_each_stratum_is_halved():

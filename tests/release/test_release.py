@@ -75,3 +75,11 @@ def test_saved_files_of_every_kind_keep_their_outcomes(folder, case, tmp_path):
     for loaded in (analysis, ms.load(tmp_path / "again.mcc")):
         assert_holds(kinds.outcomes(loaded, case), OUTCOMES[HERE / folder][case])
     assert "</html>" in analysis.to_html()
+
+
+def test_new_draws_of_an_old_fit_claim_no_probability_for_its_k():
+    old = ms.load(HERE / "format2" / "poles.mcc")
+    again = ms.stability(old.clustering, draws=20)
+    assert "n_clusters_not_measured" in {each.code for each in again.diagnostics}
+    assert "90% set" not in str(again)
+    assert "90% set" in str(old.stability)

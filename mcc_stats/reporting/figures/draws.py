@@ -47,6 +47,9 @@ def cluster_count(result: Analysis | Stability, *, ax: Axes | None = None) -> Ax
     ax, chances, fitted = canvas.ax, spread.n_clusters, spread.clustering.n_clusters
     first, last = min(chances.index.min(), fitted), max(chances.index.max(), fitted)
     counts = range(max(first - 1, 1), last + 2)
+    if spread._holds_count:
+        chances = chances[:0]
+        ax.text(0.5, 0.5, "Not measured", ha="center", fontsize=FONT, transform=ax.transAxes)
     colours = [INK if count == fitted else PALE for count in chances.index]
     bars = ax.bar(chances.index, chances, 0.7, color=colours)
     if len(counts) < 2.2 * canvas.width:

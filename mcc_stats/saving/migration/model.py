@@ -22,6 +22,8 @@ def upgraded_model(state: State, table: Table) -> State:
     fit = {"structure": None, "searched": _MOST_CELLS, "estimator_is_named": False} | fit
     fit["mixture"] = fit["mixture"] and {"n_nodes": 1} | fit["mixture"]
     fit |= {"refits": None, "chances": None, "is_as_asked": False, "is_capped": False}
+    drawn = np.bincount(spread["labels"].max(axis=1).astype(int) + 1)
+    spread["chances"] = drawn / drawn.sum()  # These draws chose their own K.
     if "ladder" not in fit:
         fit["ladder"] = _ladder_of_tallies(fit["path"], table)
     ladder, found = fit["ladder"], fit["structure"]
@@ -44,8 +46,7 @@ def upgraded_model(state: State, table: Table) -> State:
         fit["structure"] = found | outcome
         is_chosen = fit["cut_to"] is None and fit["route"]["merge"] and fit["route"]["refine"]
         if is_chosen and found["kind"] != "gradient":
-            drawn = np.bincount(spread["labels"].max(axis=1).astype(int) + 1)
-            spread["chances"] = np.convolve(drawn / drawn.sum(), _fainter(fit["mixture"], table))
+            spread["chances"] = np.convolve(spread["chances"], _fainter(fit["mixture"], table))
     return state | {"clustering": fit, "stability": spread}
 
 
