@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Ints
+from mcc_stats._utils.arrays import Floats, Ints
 
 # With more levels a variable than this, or more entries, sparse products beat dense ones.
 DENSE_LEVELS, DENSE_ENTRIES = 12, 40_000_000
@@ -29,16 +29,25 @@ def one_hot(codes: Ints, shape: Sequence[int] | Ints, dtype: Any = np.float64) -
     )
 
 
+def people_by_level(codes: Ints, counts: Floats, shape: Ints) -> Floats:
+    """Return the people at each level. A code of -1 marks no level."""
+    columns = zip(np.ascontiguousarray(codes.T), shape.tolist(), strict=True)
+    return np.concatenate([np.bincount(each + 1, counts, size + 1)[1:] for each, size in columns])
+
+
+def indicators(answers: Ints, shape: Ints, dtype: Any) -> Floats:
+    """Return the dense indicators, (..., levels, people), of answers (..., variables, people)."""
+    levels = np.arange(shape.sum()) - np.repeat(level_offsets(shape), shape)
+    small = np.min_scalar_type(-int(shape.max()))
+    repeated = np.repeat(answers.astype(small, order="C"), shape, axis=-2)
+    return (repeated == levels.astype(small)[:, None]).astype(dtype)
+
+
 def indicator_of(codes: Ints, shape: Ints) -> Any:
     """Return `one_hot` in single precision, dense or sparse as multiplies faster."""
-    levels = int(shape.sum())
-    if shape.mean() > DENSE_LEVELS or len(codes) * levels > DENSE_ENTRIES:
+    if shape.mean() > DENSE_LEVELS or len(codes) * int(shape.sum()) > DENSE_ENTRIES:
         return one_hot(codes, shape, np.float32)
-    # A gap or an unseen level, coded -1, lands in a spare last entry.
-    dense = np.zeros(len(codes) * levels + 1, np.float32)
-    places = codes + level_offsets(shape) + levels * np.arange(len(codes))[:, None]
-    dense[np.where(codes < 0, -1, places) if codes.min(initial=0) < 0 else places] = 1
-    return dense[:-1].reshape(len(codes), levels)
+    return indicators(codes.T, shape, np.float32).T
 
 
 def shared_runs(codes: Ints, shape: Ints, first: int) -> tuple[Ints, Ints]:

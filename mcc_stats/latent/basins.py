@@ -24,8 +24,9 @@ def smoothed_density(sample: Sample) -> Floats:
     affordable = max(KERNEL_WORK // (cells * int(shape.sum())), FEWEST_CENTRES)
     centres = sample.thinned(min(affordable, LANDMARKS))[1]
     weights, miss = centres.counts / centres.people, BANDWIDTH / shape
-    log_margins = np.log1p((1 - BANDWIDTH) * (weights @ centres.indicator) / miss.repeat(shape))
-    anchors = centres.indicator * np.log1p((1 - BANDWIDTH) / miss).repeat(shape).astype(np.float32)
+    given = centres.indicator
+    log_margins = np.log1p((1 - BANDWIDTH) * (weights @ given) / miss.repeat(shape))
+    anchors = given * np.log1p((1 - BANDWIDTH) / miss).repeat(shape).astype(np.float32)
     log_p, log_q = np.empty(cells), np.empty(cells)
 
     def fill(block: slice) -> None:
@@ -37,10 +38,10 @@ def smoothed_density(sample: Sample) -> Floats:
         log_kernel -= top
         np.exp(np.maximum(log_kernel, -60, out=log_kernel), out=log_kernel)
         log_p[block] = np.log(log_kernel @ weights.astype(np.float32)) + top[:, 0]
-        log_q[block] = indicator @ log_margins + np.log(miss).sum()
+        log_q[block] = indicator @ log_margins.astype(np.float32)
 
     in_parallel(fill, blocks(cells, PASSING_ENTRIES // max(len(weights), int(shape.sum()))))
-    scale = log_p.max()
+    scale, log_q = log_p.max(), log_q + np.log(miss).sum()
     return cell_density(np.exp(log_p - scale)[None], log_q[None], scale + np.log(miss).sum())[0]
 
 

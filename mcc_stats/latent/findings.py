@@ -88,6 +88,11 @@ class Search:
         families.fit(1, 1)
         side_by_side(families.classes, partial(families.fit, 1, 2))
 
+    @cached_property
+    def large(self) -> Sample:
+        """The most cells that any model is fitted to."""
+        return self.table.thinned(MOST_CELLS)[1]
+
     def merge_down(self, refine: bool) -> MergePath:
         """Merge the table's basins by the answers of this sample."""
         return merge_down(self.basins[self.cells], self.sample, refine, int(self.basins.max()) + 1)
@@ -113,13 +118,27 @@ class Search:
         last = max(scores, key=scores.__getitem__, default=0) + 2
         return {count: score for count, score in scores.items() if count <= last}
 
-    def weigh(self) -> tuple[Contest, Decision, Size | None]:
-        """Decide the kind, while the other threads get on with the halves."""
-        tasks: list[Callable[[], object]] = [partial(weigh, self.families)]
+    def weigh(self) -> tuple[Contest, Decision, Size | None, bool]:
+        """Decide the kind, and if it leaves doubt, while other threads get on with the halves."""
+
+        def decide() -> tuple[Contest, Decision, Size | None, bool]:
+            contest, decision, winner = weigh(self.families)
+            may_grow = self.most < MOST_CELLS
+            return contest, decision, winner, may_grow and self._leaves_doubt(decision, winner)
+
+        tasks: list[Callable[[], object]] = [decide]
         may_split = self.scores(best(self.families.classes()))[1] >= LEAST_EVIDENCE
         if may_split and (halves := self.halves) and (count := max(self._bics, default=0)):
             tasks += [partial(halves.labels, at, count, 0) for at in range(len(halves.shares))]
         return side_by_side(*tasks)[0]
+
+    def _leaves_doubt(self, decision: Decision, winner: Size | None) -> bool:
+        """Say whether the kind is in doubt, or a larger sample shows one more class."""
+        if decision.margin < SETTLED or winner is None:
+            return decision.margin < SETTLED
+        fit = fit_model(self.families.fit(*winner).parameters, self.large, 2)
+        start = self.families.left_by(fit.parameters, self.large).split_class()
+        return fit_model(start, self.large, 2).evidence > fit.evidence + LEAST_EVIDENCE
 
     def choose(self, winner: Size | None, rng: "np.random.Generator") -> tuple[Size, Floats | None]:
         """Return the size of the model that gives the clusters, and the chances of each K."""
@@ -171,8 +190,8 @@ def explore(
     first = int(np.clip(FIRST_ENTRIES // len(table.levels.margins), FEWEST_CELLS, FIRST_CELLS))
     for most in (first, MOST_CELLS)[first >= (1 - LEAST_SAVING) * len(table.counts) :]:
         search = weighed = Search(table, basins, most, splitter)
-        contest, decision, winner = search.weigh()
-        if most == MOST_CELLS or not _leaves_doubt(search, decision, winner):
+        contest, decision, winner, leaves_doubt = search.weigh()
+        if not leaves_doubt:
             break
     if decision.kind == "gradient" and asked is not table:
         search, winner = Search(asked, basins, most, splitter), None
@@ -191,21 +210,11 @@ def explore(
     return Exploration(findings, search, models, path.merges, scores, chances)
 
 
-def _leaves_doubt(search: Search, decision: Decision, winner: Size | None) -> bool:
-    """Say whether the kind is in doubt, or a larger sample shows one more class."""
-    if decision.margin < SETTLED or winner is None:
-        return decision.margin < SETTLED
-    large = search.table.thinned(MOST_CELLS)[1]
-    fit = fit_model(search.families.fit(*winner).parameters, large, 2)
-    finer = fit_model(search.families.left_by(fit.parameters, large).split_class(), large, 2)
-    return finer.evidence > fit.evidence + LEAST_EVIDENCE
-
-
 def _polished(search: Search, fits: dict[int, Fit], chosen: int) -> dict[int, Fit]:
     """Converge the chosen fit, and bring those that a subsample gave to the larger sample."""
     large, counts = search.sample, [chosen]
     if len(large.counts) < min(len(search.table.counts), MOST_CELLS) and search.most < MOST_CELLS:
-        large = search.table.thinned(MOST_CELLS)[1]
+        large = search.large
         counts += [k for k, fit in fits.items() if k != chosen and fit.size in search.families.fits]
     found = in_parallel(
         lambda k: fit_model(fits[k].parameters, large, 2 * ROUNDS if k == chosen else 1), counts

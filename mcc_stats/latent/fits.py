@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcc_stats._utils.arrays import Bools, Floats
+from mcc_stats._utils.onehot import indicators
 from mcc_stats._utils.threads import check_wanted
 from mcc_stats.latent import compiled
 from mcc_stats.latent.likelihood import Parameters
@@ -105,10 +106,12 @@ class Residuals:
     def __init__(self, parameters: Parameters, sample: Sample, ordered: Bools) -> None:
         self.parameters, self.sample, levels = parameters, sample, sample.levels
         posterior = parameters.posterior(sample).astype(np.float32)
-        expected = posterior @ (np.exp(parameters.log_lifts(levels)) * levels.margins).astype("f")
+        chances = np.exp(parameters.log_lifts(levels)) * levels.margins
+        expected = chances.astype(np.float32).T @ posterior.T
         if sample.codes.min() < 0:
-            expected *= levels.spread(sample.codes >= 0)
-        self.values = sample.indicator - expected
+            expected *= (sample.codes.T >= 0)[levels.owner]
+        given = indicators(sample.codes.T, levels.shape, bool)
+        self.values = np.subtract(given, expected, out=expected).T
         self.members = (posterior @ parameters.design[:, : parameters.n_classes]).T * sample.counts
         self.is_ordered = levels.spread(ordered)
         scale = levels.scale - levels.totals(levels.margins * levels.scale)

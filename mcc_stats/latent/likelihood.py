@@ -142,4 +142,8 @@ class Parameters:
 
     def labels(self, sample: Sample) -> Ints:
         """Return each cell's likeliest class."""
-        return self.memberships(sample).argmax(axis=1)
+        if self.n_gradients:
+            return self.memberships(sample).argmax(axis=1)
+        likeliest = np.zeros((len(sample.counts), 1))
+        compiled.expect(sample.cells, self.flat, self.n_classes, self.grid, likeliest)
+        return likeliest[:, 0].astype(np.intp)

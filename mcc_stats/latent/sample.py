@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints, thin
-from mcc_stats._utils.onehot import indicator_of, level_offsets, shared_runs
+from mcc_stats._utils.onehot import indicator_of, level_offsets, people_by_level, shared_runs
 
 # Blocks that are made, used once and dropped stay in the processor's cache.
 PASSING_ENTRIES = 500_000
@@ -31,11 +31,7 @@ class Levels:
     def __init__(self, codes: Ints, counts: Floats, shape: Ints, ordered: Bools) -> None:
         self.shape, self.offsets, self.ordered = shape, level_offsets(shape), ordered & (shape > 2)
         self.owner = np.repeat(np.arange(len(shape)), shape)
-        columns = zip(np.ascontiguousarray(codes.T), shape, strict=True)
-        people = np.concatenate(
-            [np.bincount(column + 1, counts, size + 1)[1:] for column, size in columns]
-        )
-        people = np.maximum(people, EMPTY_LEVEL * counts.sum())
+        people = np.maximum(people_by_level(codes, counts, shape), EMPTY_LEVEL * counts.sum())
         self.margins: Floats = people / self.totals(people)
 
     def sums(self, values: Floats) -> Floats:
@@ -109,7 +105,7 @@ class Sample:
         """The sum of the counts."""
         return float(self.counts.sum())
 
-    @cached_property
+    @property
     def indicator(self) -> Any:
         """The cells-by-levels indicator, dense or sparse as multiplies faster."""
         return indicator_of(self.codes, self.levels.shape)

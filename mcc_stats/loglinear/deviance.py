@@ -8,6 +8,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.errors import DataError
+from mcc_stats._utils.onehot import level_offsets, people_by_level
 from mcc_stats._utils.phrases import option
 from mcc_stats.table.cells import number_cells
 from mcc_stats.table.table import Table
@@ -96,8 +97,8 @@ def chi2_pvalue(deviance: float, df: int) -> float:
 def level_shares(table: Table) -> list[Floats]:
     """Return the shares of each variable's levels among those who answered it."""
     answers = table.answers
-    columns = zip(np.ascontiguousarray(answers.codes.T), answers.shape, strict=True)
-    margins = [np.bincount(column + 1, table.counts, size + 1)[1:] for column, size in columns]
+    people = people_by_level(answers.codes, table.counts, answers.shape)
+    margins = np.split(people, level_offsets(answers.shape)[1:])
     return [margin[margin > 0] / margin.sum() if margin.any() else np.ones(1) for margin in margins]
 
 

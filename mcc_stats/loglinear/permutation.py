@@ -6,10 +6,10 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
-from mcc_stats._utils.onehot import level_offsets
+from mcc_stats._utils.onehot import indicators, level_offsets
 from mcc_stats._utils.progress import progress
 from mcc_stats.loglinear.deviance import LEAST_EXPECTED, patterns_of
-from mcc_stats.table.pairs import answered_by_level, by_variable, indicators
+from mcc_stats.table.pairs import answered_by_level, by_variable
 from mcc_stats.table.table import Table
 
 MOST_ROWS = 20_000

@@ -11,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
+from mcc_stats._utils.onehot import indicators
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.loglinear.permutation import by_frequency, pooled_shape
-from mcc_stats.table.pairs import CACHED_ENTRIES, answered_by_level, indicators, summing_matrix
+from mcc_stats.table.pairs import CACHED_ENTRIES, answered_by_level, summing_matrix
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
 

@@ -9,20 +9,12 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats._utils.onehot import level_offsets, one_hot
+from mcc_stats._utils.onehot import indicators, one_hot, people_by_level
 from mcc_stats._utils.threads import one_blas_thread
 
 # The entries that are held at once, and those that fit in the processor's cache.
 BLOCK_ENTRIES = 4_000_000
 CACHED_ENTRIES = 100_000
-
-
-def indicators(answers: Ints, shape: Ints, dtype: Any) -> Floats:
-    """Return the dense indicators, (..., levels, people), of answers (..., variables, people)."""
-    levels = np.arange(shape.sum()) - np.repeat(level_offsets(shape), shape)
-    small = np.min_scalar_type(-int(shape.max()))
-    repeated = np.repeat(answers.astype(small, order="C"), shape, axis=-2)
-    return (repeated == levels.astype(small)[:, None]).astype(dtype)
 
 
 def summing_matrix(shape: Ints) -> Any:
@@ -38,10 +30,7 @@ def by_variable(values: Any, shape: Ints) -> Floats:
 
 def answered_by_level(codes: Ints, counts: Floats, shape: Ints) -> Floats:
     """Return the people at each level who answered each variable, (levels, variables)."""
-    columns = zip(np.ascontiguousarray(codes.T), shape.tolist(), strict=True)
-    margins = np.concatenate(
-        [np.bincount(each + 1, counts, size + 1)[1:] for each, size in columns]
-    )
+    margins = people_by_level(codes, counts, shape)
     result = np.broadcast_to(margins[:, None], (len(margins), len(shape)))
     if len(gaps := np.flatnonzero((codes < 0).any(axis=0))):
         result, indicator = result.copy(), one_hot(codes, shape)

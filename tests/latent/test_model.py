@@ -95,6 +95,18 @@ def test_the_compiled_step_is_that_of_numpy(size, sample):
     assert found.expected.sum() == pytest.approx(expected.sum())
 
 
+@pytest.mark.parametrize("size", [(3, 0), (9, 0), (2, 1), (1, 2)])
+def test_sharing_runs_of_answers_changes_no_sum(size, sample):
+    many = sample.part(np.random.default_rng(0).integers(40, size=500))
+    assert 1 < many.cells.runs.shape[1] < len(SHAPE) - 1
+    model = random_model(*size)
+    found, (fit, observed, _, expected) = model.expect(many), numpy_step(model, many)
+    assert found.log_likelihood == pytest.approx(fit, rel=1e-9)
+    np.testing.assert_allclose(found.observed[:-2, : sum(size)], observed, rtol=1e-8, atol=1e-5)
+    np.testing.assert_allclose(found.expected[:, : expected.shape[1]], expected, rtol=1e-7)
+    assert (model.labels(many) == model.memberships(many).argmax(axis=1)).all()
+
+
 @pytest.mark.parametrize("size", [*SIZES, (1, 3)])
 def test_the_gradient_is_that_of_finite_differences(size, sample):
     model, sample = random_model(*size), sample.reweighted(sample.counts / 1000)

@@ -66,6 +66,11 @@ def _sweep(
             for at in range(0, padded, WIDTH):
                 top = lanes.larger(top, load(joint, i, at))
             scales[0, i] = lanes.largest(top)
+        if kept.shape[1] == 1:
+            for c in range(padded - 1, -1, -1):
+                for i in range(size):
+                    kept[first + i, 0] += (joint[i, c] == scales[0, i]) * (c - kept[first + i, 0])
+            continue
         for i in range(size):
             mass, top = repeat(0.0), repeat(scales[0, i])
             for at in range(0, padded, WIDTH):
@@ -119,7 +124,7 @@ def expect(cells: Cells, point: Floats, count: int, grid: Floats, kept: Floats) 
     """Take an E-step at the flat parameters `point`, of `count` classes.
 
     `grid` has a row for each node: its log weight, then its normal coordinates. If `kept` has rows,
-    it gets each cell's posterior, and only the log-likelihood is added up.
+    it gets each cell's posterior, or in a single column its likeliest component, and no more.
     """
     bounds, margins = cells.bounds, cells.margins
     gap, variables, gradients = len(margins), len(bounds) - 1, grid.shape[1] - 1
