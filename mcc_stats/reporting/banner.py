@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mcc_stats.analysis import ARTEFACTS
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.wording import counted, number, series
 from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 MOST_CAUTIONS = 4
 MOST_NAMED = 4
 # The warnings that change the headline, and so are quoted first.
-_DECIDING = ("most_columns_left_out", "clusters_from_skipping", "independent_sets")
+_DECIDING = ("most_columns_left_out", *ARTEFACTS, "independent_sets")
 # Those that `_doubts` puts in everyday words, and that matter only where clusters are shown.
 _REWORDED = ("unstable_clusters", "borders_depend_on_ascent")
 
@@ -69,6 +70,9 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
     count, found = analysis.clustering.n_clusters, analysis.structure.n_clusters
     holds = "the split holds" if _count_stable(analysis) == count else "some of the clusters hold"
     fails = "does not hold up" if analysis.stability._is_measured else "is not known to hold up"
+    fails += " when repeated"
+    if any(_warns_of(analysis, code) for code in ARTEFACTS):
+        fails = "may only reflect how the questions were asked"
     alone = (
         "only one cluster was asked for."
         if analysis.clustering.model.cut_to
@@ -117,7 +121,7 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
         ),
         "tentative": (
             "Related answers, but no clear clusters",
-            f"The answers go together, but the best split {fails} when repeated. "
+            f"The answers go together, but the best split {fails}. "
             f"The {count} clusters below are tentative: do not rely on them.",
         ),
         "single": (

@@ -172,3 +172,14 @@ def test_the_json_of_a_survey_holds_its_new_results(analysis, survey_crosstab):
     assert (record["structure"]["kind"], record["structure"]["n_clusters"]) == ("groups", 3)
     assert record["structure"]["loadings"]["q0"] == result.structure.loadings.loc["q0"].tolist()
     assert 3 in record["stability"]["likely_n_clusters"]
+
+
+def test_stable_clusters_of_a_ranking_are_not_said_to_fail():
+    rng = np.random.default_rng(0)
+    tastes = np.array([range(5), range(5, 0, -1)])[rng.integers(2, size=400)]
+    ranks = (tastes + rng.normal(0, 0.8, tastes.shape)).argsort(axis=1).argsort(axis=1)
+    with pytest.warns(ms.MCCWarning, match="ranking"):
+        found = ms.analyze(pd.DataFrame(ranks + 1), n_clusters=2, draws=10)
+    assert found.verdict == "associated_only"
+    assert (found.stability.clusters["replication"] > 0.9).all()
+    assert "may only reflect how the questions were asked" in " ".join(str(found).split())
