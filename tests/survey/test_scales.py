@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import mcc_stats as ms
 from mcc_stats.survey.values.scales import find_order, is_non_answer
 
 SCALES = """
@@ -48,6 +49,16 @@ None|1|2|3 or more
 Never|Once a year or less|Once a month or less|A few times per month|A few times per week|Every day
 Never|Less than once a month|Monthly|2-3 times a month|Weekly|Daily
 Once|Twice|Three times|Five times|More than five times
+Less than 30 mins|30-60 mins|1-2 hours|More than 2 hours
+15 min|30 min|1 hr|2 hrs
+Less than 1 year|1-2|3-5|More than 5 years
+Never|Less often|Once a month|Once a week
+0 - 499 €|500 - 999 €|1.000 - 1.999 €|2.000 € or more
+Not familiar|Slightly familiar|Somewhat familiar|Very familiar|Don't know
+No experience|A little experience|Some experience|A lot of experience
+Very unfamiliar|Unfamiliar|Familiar|Very familiar
+Know nothing|Know a little|Know a lot|Don't know
+Nicht relevant|Wenig relevant|Relevant|Sehr relevant
 """
 NO_SCALES = """
 Red|Green|Blue
@@ -63,6 +74,12 @@ Agree|Disagree|Banana
 Good food|Poor service|Excellent view
 Employed|Unemployed|Retired
 North|Far north|South
+30 seconds|1 minute|5 minutes
+Never|Once or twice|Monthly|Weekly|Daily
+Never|1-2 days|3-4 days|Every day
+Under $50,000|$50,000-$999,999|$1 million or more
+6 Monate|1 Jahr|2 Jahre
+Weniger als 30 Minuten|1-2 Stunden|3-4 Stunden
 """
 
 
@@ -76,6 +93,13 @@ def test_a_shuffled_scale_is_put_back_in_order(line):
 @pytest.mark.parametrize("line", NO_SCALES.strip().splitlines())
 def test_names_are_given_no_order(line):
     assert find_order(line.split("|")) is None
+
+
+def test_a_denial_is_a_step_only_of_its_own_scale():
+    own = ["Not familiar", "Slightly familiar", "Somewhat familiar", "Very familiar"]
+    other = ["Poor", "Fair", "Good", "Not familiar"]
+    table = ms.tabulate({"own": own * 5, "other": other * 5})
+    assert (table.levels, table.n_answers) == ((tuple(own), tuple(other)), (4, 3))
 
 
 def test_numbers_are_ordered_by_size():

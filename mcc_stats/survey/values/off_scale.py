@@ -35,22 +35,21 @@ def stray_words(levels: Sequence[Any]) -> list[Any]:
 def mark_off_scale(coding: Coding, item: Item, *, placed: bool) -> Coding:
     """Mark the levels that are off the scale. If the order was `placed`, only its ends can be."""
     levels = coding.levels
-    odd = [str(level) in item.off_scale or scales.is_off_scale(level) for level in levels]
-    steps = [at for at, is_odd in enumerate(odd) if not is_odd]
+    odd = scales.off_scale_among(levels, item.off_scale)
+    steps = sorted(set(range(len(levels))).difference(odd))
     # "Refused" beside "Accepted" alone is the answer.
-    if len(steps) < 2 or not any(odd):
+    if len(steps) < 2 or not odd:
         return coding
     is_yes_no = {scales.yes_or_no(levels[at]) for at in steps} == {True, False}
     found = [
         at
-        for at, level in enumerate(levels)
-        if odd[at]
-        and not (placed and steps[0] < at < steps[-1])
+        for at in odd
+        if not (placed and steps[0] < at < steps[-1])
         and (
             coding.ordered
-            or str(level) in item.off_scale
-            or scales.is_non_answer(level)
-            or (is_yes_no and not scales.is_catch_all(level))
+            or str(levels[at]) in item.off_scale
+            or scales.is_non_answer(levels[at])
+            or (is_yes_no and not scales.is_catch_all(levels[at]))
         )
     ]
     return with_off_scale(coding, found)

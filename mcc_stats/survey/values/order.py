@@ -19,32 +19,19 @@ def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:
     if coding.ordered or options.as_typed or options.order is False:
         return coding
     worded = scales.find_order(coding.levels, item.off_scale)
-    coded = _by_code(coding, item)
-    if coded is None:
-        return coding if worded is None else replace(coding.keeping(worded), ordered=True)
-    steps = [coding.levels[at] for at in coded if not _is_aside(coding.levels[at], item)]
-    # Codes are dealt out in any order, as when a late option gets the next free one.
-    if worded is not None and worded[: len(steps)] not in (
-        coded[: len(steps)],
-        coded[: len(steps)][::-1],
-    ):
-        return replace(coding.keeping(worded), ordered=True)
-    # SPSS calls a variable nominal until told otherwise, so unlabelled steps overrule that.
-    bare = any(not isinstance(level, str) for level in steps)
-    is_scale = item.metadata.measure != "nominal" or bare or worded is not None
-    return replace(coding.keeping(coded), ordered=is_scale and len(steps) >= scales.LEAST_STEPS)
-
-
-def _is_aside(level: Any, item: Item) -> bool:
-    return str(level) in item.off_scale or scales.is_off_scale(level)
-
-
-def _by_code(coding: Coding, item: Item) -> list[int] | None:
-    """Return the levels in the order of a file's numeric codes, with "Don't know" and such last."""
     codes = [item.codes.get(str(level), level) for level in coding.levels]
     if not item.codes or not all(isinstance(code, int | float) for code in codes):
-        return None
-    return sorted(range(len(codes)), key=lambda at: (_is_aside(coding.levels[at], item), codes[at]))
+        return coding if worded is None else replace(coding.keeping(worded), ordered=True)
+    aside = scales.off_scale_among(coding.levels, item.off_scale)
+    coded = sorted(range(len(codes)), key=lambda at: (at in aside, codes[at]))
+    steps = [at for at in coded if at not in aside]
+    # Codes are dealt out in any order, as when a late option gets the next free one.
+    if worded is not None and worded[: len(steps)] not in (steps, steps[::-1]):
+        return replace(coding.keeping(worded), ordered=True)
+    # SPSS calls a variable nominal until told otherwise, so unlabelled steps overrule that.
+    bare = any(not isinstance(coding.levels[at], str) for at in steps)
+    is_scale = item.metadata.measure != "nominal" or bare or worded is not None
+    return replace(coding.keeping(coded), ordered=is_scale and len(steps) >= scales.LEAST_STEPS)
 
 
 def _as_given(coding: Coding, item: Item, given: Any) -> Coding:
@@ -64,7 +51,8 @@ def _as_given(coding: Coding, item: Item, given: Any) -> Coding:
             "level once."
         )
     rest = sorted(set(range(len(coding.levels))).difference(places))
-    if lost := [coding.levels[at] for at in rest if not _is_aside(coding.levels[at], item)]:
+    omitted = (coding.levels[at] for at in rest)
+    if lost := [v for v in omitted if not (str(v) in item.off_scale or scales.is_off_scale(v))]:
         raise DataError(
             option("order") + f" omits {quote_some(lost)}, which {item.name!r} holds; list every "
             "level, or put those that are no answer in " + option("na_values") + "."

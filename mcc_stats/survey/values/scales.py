@@ -5,8 +5,10 @@ Each reader gives every level a place. An order is found only if no two levels s
 
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from mcc_stats.survey.values.vocabulary import Language, core, languages, plain, says, words
@@ -50,7 +52,10 @@ _SPELT = {
     "yearly|annually|every year": "1 times a year",
     "(almost|nearly) 1": "0.8",
     "(?<=than )an?": "1",
-    "less (often|frequently)$": "0.001",
+    "less (often|frequently)$": "0.001 times a year",
+    "mins?": "minutes",
+    "hrs?": "hours",
+    "yrs?": "years",
 }
 
 
@@ -62,9 +67,7 @@ def find_order(levels: Sequence[Any], off_scale: Collection[str] = ()) -> list[i
     >>> find_order(["Agree", "Disagree", "Don't know", "Strongly agree"])
     [1, 0, 3, 2]
     """
-    aside = [
-        at for at, level in enumerate(levels) if is_off_scale(level) or str(level) in off_scale
-    ]
+    aside = off_scale_among(levels, off_scale)
     steps = sorted(set(range(len(levels))).difference(aside))
     if len(steps) < LEAST_STEPS:
         return None
@@ -74,6 +77,29 @@ def find_order(levels: Sequence[Any], off_scale: Collection[str] = ()) -> list[i
         if places is not None and len(set(places)) == len(steps):
             return [at for _, at in sorted(zip(places, steps, strict=True))] + aside
     return None
+
+
+def off_scale_among(levels: Sequence[Any], marked: Collection[str] = ()) -> list[int]:
+    """Return the positions of the `levels` that are `marked`, or have no place among the others.
+
+    "Not familiar" has none beside "Good" and "Poor", but is a step below "Very familiar".
+    """
+    odd = [at for at, level in enumerate(levels) if is_off_scale(level) or str(level) in marked]
+    if not odd or len(levels) > MOST_WORDED:
+        return odd
+    steps = [plain(str(level)) for at, level in enumerate(levels) if at not in odd]
+    said = Counter(word for step in steps for word in set(step.split()))
+    shared = tuple(word for word in said if said[word] > 1 and not has_known_words(word))
+
+    def is_step(level: Any) -> bool:
+        text = plain(str(level))
+        if str(level) in marked or not any(word.endswith(shared) for word in text.split()):
+            return False
+        places = _worded([*steps, text])
+        # Above "Know nothing", "Don't know" is still no answer.
+        return places is not None and (places[-1] == min(places) or not is_non_answer(level))
+
+    return [at for at in odd if not is_step(levels[at])]
 
 
 def is_non_answer(level: Any) -> bool:
@@ -146,9 +172,12 @@ def _numbered(texts: list[str]) -> list[Any] | None:
     """Read ``3``, ``3 - Good`` and ``Good (3)``, and words at the ends of a run of numbers."""
     places = [plain_number(text) for text in texts]
     bare = len(texts) - places.count(None)
+    # Numbered labels follow one another, as the amounts in "6 Monate" and "1 Jahr" do not.
+    first = sorted(int(found[0]) for text in texts if (found := re.match(r"\d\d?\b", text)))
+    is_run = all(high - low <= 2 for low, high in pairwise(first))
     for at, text in enumerate(texts):
         found = _LEADING.match(text) or _TRAILING.fullmatch(text)
-        found = found or re.match(r"(\d\d?) (?!.*\d)", text)
+        found = found or (re.match(r"(\d\d?) (?!.*\d)", text) if is_run else None)
         if places[at] is None and found:
             # "2 days" and "1 week" are quantities, not numbered labels.
             places[at] = None if re.match(rf"\S+ (times|{_PERIOD})", text) else float(found[1])
@@ -163,28 +192,40 @@ def _numbered(texts: list[str]) -> list[Any] | None:
 
 def _quantities(texts: list[str]) -> list[Any] | None:
     """Read ranges (``18-29``, ``$50k or more``), spans of time and rates (``Twice a week``)."""
-    places, units = [], set()
+    read = []
     for text in texts:
         for spelt, number in _SPELT.items():
             text = re.sub(rf"\b(?:{spelt})\b", number, text)
-        if not (found := _QUANTITY.fullmatch(text)):
+        # A point before three digits groups thousands.
+        if not (found := _QUANTITY.fullmatch(re.sub(r"(?<=\d)\.(?=\d{3}\b)", "", text))):
             return None
         low, high = (float((found[end] or "inf").replace(",", "")) for end in ("low", "high"))
         rest = f"{found['unit'] or ''} {found['rest']}"
         if found["k"] or (found["high_k"] and low < high):
             low *= 1000
-        if rate := re.search(rf"(?:\ban?|per|every|each|/) ?([1-9][\d.]* )?({_PERIOD})", rest):
-            amount = re.match(rf"\s*({_PERIOD})", rest)
-            low *= (_DAYS[amount[1]] if amount else 1) / _DAYS[rate[2]] / float(rate[1] or 1)
-        elif span := re.search(_PERIOD, rest):
-            low *= _DAYS[span[0]]
-        else:
-            unit = re.sub(r"\b(or|and) \w+", "", rest)
-            units |= {word.removesuffix("s") for word in re.findall(r"[^\W\d]+", unit)[:1]}
         below = found["below"] or re.search(r"(or|and) (less|fewer|under|below|younger)", rest)
         above = found["above"] or re.search(r"\+|(or|and) (more|over|above|older|up)", rest)
-        places.append((round(low, 9), -1 if below and low else 2 if above else high < math.inf))
-    return places if len(units) <= 1 else None
+        read.append((low, -1 if below and low else 2 if above else high < math.inf, *_unit(rest)))
+    units = {(unit, size) for low, _, unit, size in read if unit and low}
+    if len({unit for unit, _ in units}) > 1:
+        return None
+    if not units or all(unit for low, _, unit, _ in read if low):
+        return [(round(low * size, 9), side) for low, side, _, size in read]
+    # Bare numbers take the others' one unit, unless that puts "1 million or more" first.
+    places = [(low, side) for low, side, _, _ in read]
+    sides = [side for low, side in sorted(places) if low]
+    return places if len(units) == 1 and -1 not in sides[1:] and 2 not in sides[:-1] else None
+
+
+def _unit(text: str) -> tuple[str, float]:
+    """Return what the words after a number measure, if anything, and the size of their unit."""
+    if rate := re.search(rf"(?:\ban?|per|every|each|/) ?([1-9][\d.]* )?({_PERIOD})", text):
+        amount = re.match(rf"\s*({_PERIOD})", text)
+        return "a rate", (_DAYS[amount[1]] if amount else 1) / _DAYS[rate[2]] / float(rate[1] or 1)
+    if span := re.search(_PERIOD, text):
+        return "a span", _DAYS[span[0]]
+    word = re.search(r"[^\W\d]+", re.sub(r"\b(or|and) \w+", "", text))
+    return word[0].removesuffix("s") if word else "", 1
 
 
 def _ranges(texts: list[str]) -> list[Any] | None:
@@ -198,10 +239,12 @@ def _ranges(texts: list[str]) -> list[Any] | None:
     edges = [edge for each in closed for edge in each]
     if len(closed) < 2 or len(forms) > 1 or edges != sorted(edges):
         return None
+    # An open range that does not adjoin the others may be in another unit.
+    ends = [[end] for end in (0, edges[0] - 1, edges[0], edges[-1], edges[-1] + 1)]
     places = [
         each[0] if len(each) == 2 else -math.inf if each[0] <= edges[0] else math.inf
         for each in bounds
-        if len(each) == 2 or (len(each) == 1 and not edges[0] < each[0] < edges[-1])
+        if len(each) == 2 or each in ends
     ]
     return places if len(places) == len(texts) else None
 
