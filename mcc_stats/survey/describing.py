@@ -237,7 +237,7 @@ class Used:
                 why = _BY_OPTION
             elif text in item.declared:
                 why = self._why(text, "missing", "The file declares it missing.")
-            elif could_be_code(text):
+            elif could_be_code(text) or plain_number(text) is None:
                 why = self._why(text, "missing", "A code for no answer.")
             else:
                 why = self._why(text, "missing", CHECK + "A code beyond a gap in the scale.")

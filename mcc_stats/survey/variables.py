@@ -146,7 +146,8 @@ def _on_scale(
     coding = put_in_order(coding, item, replace(options, order={}) if waits else options)
     if guesses:
         coding = mark_off_scale(coding, item, placed=placed)
-    notes += [] if is_given else listing.notice_unranked(coding)
+    sought = not options.as_typed and options.order is not False
+    notes += [] if is_given else listing.notice_ranks(coding, order_was_sought=sought)
     coding = listing.levels(coding, marks=options.reads_gaps)
     if waits:
         aside = frozenset(str(coding.levels[at]) for at in coding.off_scale)

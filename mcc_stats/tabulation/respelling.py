@@ -65,8 +65,10 @@ def respell(item: Item, codings: Sequence[Coding]) -> tuple[Column, Bools]:
         for at, value, fits in zip(odd, tried, recognised(tried, codings), strict=True):
             if fits:
                 values[at], known[at] = value, True
-    for at in np.flatnonzero(~known).tolist() if item.declared else ():
-        if str(column.values[at]) in item.declared:
+    for at, value in enumerate(column.values) if item.declared else ():
+        # A bin takes in any number, so only a value's own level outweighs what the file declares.
+        is_binned = codings[0].bin_labels and str(values[at]) not in codings[0].spellings
+        if str(value) in item.declared and (is_binned or not known[at]):
             values[at], known[at] = None, True
     return replace(column, values=values), known
 

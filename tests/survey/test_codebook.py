@@ -382,9 +382,78 @@ def test_the_report_prints_the_command_for_the_batteries(tmp_path, capsys):
     assert "batteries" not in [note["code"] for note in record["diagnostics"]]
 
 
-def test_a_scale_without_ranks_gets_a_warning(tmp_path):
-    with pytest.warns(ms.MCCWarning, match="'size' ordered, but gives its values no ranks"):
-        ms.tabulate(SURVEY, codebook=edited(tmp_path, type={"size": "ordered"}))
+def test_a_forms_labels_may_be_numerals(tmp_path):
+    (path := tmp_path / "dictionary.csv").write_text(
+        "field_name,field_type,select_choices\nid,text,\n"
+        'kids,radio,"1, 0 | 2, 1 | 3, 2 | 4, 3 or more"\n'
+    )
+    for kids in ([1, 2, 3, 4], ["0", "1", "2", "3 or more"]):
+        data = {"kids": np.repeat(kids, [4, 3, 2, 1]), "pet": ["cat", "dog"] * 5}
+        table = ms.tabulate(data, codebook=path)
+        assert [*map(str, table.levels[0])] == ["0", "1", "2", "3 or more"]
+        assert table.margins[0].tolist() == [4, 3, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("stated", "ranks", "message"),
+    [
+        ("ordered", {}, "'size' ordered, but gives its values no ranks"),
+        ("ordered", {"M": 2, "L": 3, "XL": 4}, "no rank, or the same one"),
+        ("ordered", {"S": 1, "M": 2, "L": 2, "XL": 3}, "no rank, or the same one"),
+        ("nominal", {"S": 1, "M": 2, "L": 3, "XL": 4}, "'size' nominal, but ranks"),
+    ],
+)
+def test_ranks_that_settle_no_order_get_a_warning(stated, ranks, message):
+    book = ms.codebook(SURVEY)
+    book.variables.loc["size", "type"] = stated
+    for value, rank in ranks.items():
+        book.levels.loc[("size", value), "rank"] = rank
+    with pytest.warns(ms.MCCWarning, match=message):
+        ms.tabulate(SURVEY, codebook=book)
+
+
+@pytest.mark.parametrize(
+    ("heading", "at", "cell", "message"),
+    [
+        ("kind", 0, "missing", "a bin cannot be missing"),
+        ("value", 0, "under 21", "a bin ends at a plain number"),
+        ("value", 2, "> 40", "only the last bin"),
+        ("value", -1, ">= 88", "make the two agree"),
+    ],
+)
+def test_an_edit_of_a_bin_is_not_passed_over(tmp_path, heading, at, cell, message):
+    row = "age", ms.codebook(SURVEY).levels.loc["age"].index[at]
+    with pytest.raises(ms.DataError, match=message):
+        ms.tabulate(SURVEY, codebook=edited(tmp_path, **{heading: {row: cell}}))
+
+
+def test_a_non_answer_is_neither_a_tick_nor_an_empty_box():
+    data = pd.DataFrame(
+        {"box": ["Yes", "No", "No", "Don't know"], "list": ["Refused", "a;b", "a", "b"]}
+    )
+    book = ms.codebook(data, multiselect=["list"])
+    book.variables.loc["box", "type"] = "tick"
+    book.levels.loc[("list", "Refused"), "kind"] = "off-scale"
+    for later in (data, data.replace("Don't know", "Prefer not to say")):
+        table = ms.tabulate(later, codebook=book)
+        assert table.levels == (("no", "yes", "(missing)"),) * 3
+        assert table.codes[table.row_cells, :2].T.tolist() == [[1, 0, 0, 2], [2, 1, 1, 0]]
+
+
+def test_a_merged_value_takes_the_kind_of_the_one_that_it_joins():
+    book = ms.codebook(SURVEY)
+    book.levels.loc[("Q1_0", "Sometimes"), "label"] = "Don't know"
+    book.levels.loc[("Q1_1", "Don't know"), "label"] = "Sometimes"
+    table = ms.tabulate(SURVEY, codebook=book)
+    assert table.levels[:2] == (("Never", "Often", "Don't know"), tuple(OFTEN[:3]))
+    assert table.n_answers[:2] == (2, 3)
+
+
+def test_what_a_new_file_declares_missing_joins_no_bin(tmp_path):
+    table = ms.tabulate(SURVEY[["age", "size"]])
+    new = pd.DataFrame({"age": [18.0, 999], "size": ["S", "M"]})
+    pyreadstat.write_sav(new, tmp_path / "new.sav", missing_ranges={"age": [999]})
+    assert table.encode(tmp_path / "new.sav").codes[:, 0].tolist() == [0, -1]
 
 
 def test_the_design_and_names_that_are_no_text_come_back(tmp_path):

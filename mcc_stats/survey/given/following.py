@@ -10,7 +10,7 @@ from typing import Any
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats.survey.items import Item
-from mcc_stats.survey.values.scales import LEAST_STEPS
+from mcc_stats.survey.values.scales import LEAST_STEPS, is_non_answer
 from mcc_stats.survey.values.tick_boxes import is_denial
 from mcc_stats.table.coding import NO, NOT_TEXT, YES, Coding, split_choices
 from mcc_stats.table.entries import BLANK, Entry, Value
@@ -20,7 +20,7 @@ from mcc_stats.table.values import fold, plain_number, quote_some
 
 CUT = re.compile(r"([<>]=?)\s*(.*)")
 # A label of this form was made from the cuts, and is made again in case they were edited.
-_RANGE = re.compile(r"(under |over )?[-+\d,.e]+( to [-+\d,.e]+| or (more|under))?|any number")
+RANGE = re.compile(r"(under |over )?[-+\d,.e]+( to [-+\d,.e]+| or (more|under))?|any number")
 
 
 def value_text(spelling: str) -> str:
@@ -39,6 +39,13 @@ def cut_texts(edges: Sequence[float]) -> list[str]:
     ends = [("<" if starts else "<=", repr(cut).removesuffix(".0")) for cut, starts in cuts(edges)]
     last = [(">=" if sign == "<" else ">", cut) for sign, cut in ends[-1:]]
     return [" ".join(end) for end in ends + last]
+
+
+def cut_of(text: str) -> tuple[str, float] | None:
+    """Read a bin such as ``< 30`` as its sign and its number."""
+    found = CUT.fullmatch(text)
+    number = plain_number(found[2]) if found else None
+    return None if found is None or number is None else (found[1], number)
 
 
 @dataclass
@@ -66,8 +73,14 @@ class Listing:
 
     @cached_property
     def texts(self) -> dict[str, Value]:
-        """The rows, by their value."""
-        return {row.value: row for row in self.entry.values} if self.entry else {}
+        """The rows, by their value; or by their label, if the column holds a form's labels."""
+        rows = self.entry.values if self.entry else ()
+        by_value = {row.value: row for row in rows}
+        if self.entry is None or self.entry.expected:
+            return by_value
+        # Labels may be numerals themselves, so a column is wholly codes or wholly labels.
+        by_label = {row.label: row._replace(value=row.label) for row in rows}
+        return max(by_value, by_label, key=lambda each: len(each.keys() & self.item.texts))
 
     @cached_property
     def _loosely(self) -> dict[object, Value]:
@@ -93,13 +106,17 @@ class Listing:
         missing, aside = set(item.missing), set(item.off_scale)
         few = item.texts if len(item.texts) <= MAX_LEVELS else ()
         for text, row in (self.texts | {text: self.find(text) for text in few}).items():
-            if row is None or not row.kind or text == BLANK:
+            kind = row.kind if row else ""
+            # A box or a choice has no level for a non-answer, which must not pass for yes or no.
+            if self.type in ("tick", "multiselect") and (
+                kind == "off-scale" or (self.type == "tick" and not kind and is_non_answer(text))
+            ):
+                kind = "missing"
+            if not kind or text == BLANK:
                 continue
-            if row.kind == "missing":
-                missing |= set(missing_spellings(text)) - self.texts.keys() | {text}
-            else:
-                missing -= set(missing_spellings(text)) - self.texts.keys() | {text}
-            (aside.add if row.kind == "off-scale" else aside.discard)(text)
+            spellings = set(missing_spellings(text)) - self.texts.keys() | {text}
+            missing = missing | spellings if kind == "missing" else missing - spellings
+            (aside.add if kind == "off-scale" else aside.discard)(text)
         return replace(item, missing=item.named_missing | missing, off_scale=frozenset(aside))
 
     def levels(self, guessed: Coding, *, marks: bool) -> Coding:
@@ -141,21 +158,28 @@ class Listing:
             off_scale=tuple(range(len(steps), len(labels))),
         )
 
-    def notice_unranked(self, guessed: Coding) -> list[Diagnostic]:
-        """Warn of a column that is said to be ordered, where nothing gives the order."""
-        is_ranked = any(row.rank is not None for row in self.texts.values())
-        steps = len(guessed.levels) - len(guessed.off_scale)
-        if self.type != "ordered" or guessed.ordered or is_ranked or steps < LEAST_STEPS:
+    def notice_ranks(self, guessed: Coding, *, order_was_sought: bool) -> list[Diagnostic]:
+        """Warn of ranks that do not settle an order, or that the type leaves unused."""
+        if len(guessed.levels) - len(guessed.off_scale) < LEAST_STEPS:
             return []
-        note = Diagnostic(
-            "unranked_scale",
-            f"The codebook calls {self.item.name!r} ordered, but gives its values no ranks.",
-            "They were taken in the order in which they are listed, which may be the alphabet's.",
-            "Fill in their ranks on the sheet 'levels', from 1 for the lowest.",
-            "warning",
-            (str(self.item.name),),
-        )
-        return [note]
+        found = self._gather(guessed) if self.texts else {}
+        ranks = [each.rank for each in found.values() if each.is_answer and each.row < math.inf]
+        is_ranked = min(ranks, default=math.inf) < math.inf
+        meaning = "Those with one rank were taken as listed, and those with none as the highest."
+        advice = "Give each answer its own rank on the sheet 'levels', from 1 for the lowest."
+        if self.type == "ordered" and not (is_ranked or guessed.ordered):
+            fault = "gives its values no ranks"
+            meaning = "They were taken in the order of the list, which may be the alphabet's."
+        elif self.type == "ordered" and is_ranked and len(set(ranks) - {math.inf}) < len(ranks):
+            fault = "gives some of its answers no rank, or the same one"
+        elif self.type == "nominal" and is_ranked and order_was_sought and not guessed.ordered:
+            fault, meaning = "ranks its values", "They were taken as having no order."
+            advice = "Give it the type ordered, or empty its ranks."
+        else:
+            return []
+        name = self.item.name
+        finding = f"The codebook calls {name!r} {self.type}, but {fault}."
+        return [Diagnostic("unranked_scale", finding, meaning, advice, "warning", (str(name),))]
 
     def _gather(self, guessed: Coding) -> dict[str, _Level]:
         """Gather the values under their labels, with those that nobody has this time."""
@@ -167,7 +191,7 @@ class Listing:
         absent = {
             text: row
             for text, row in self.texts.items()
-            if row not in seen and text not in {BLANK, *self.item.missing} and not self._cut(text)
+            if row not in seen and text not in {BLANK, *self.item.missing} and not cut_of(text)
         }
         places = {text: place for place, text in enumerate(self.texts)}
         for text, row in (rows | absent).items():
@@ -177,9 +201,10 @@ class Listing:
             level = found.setdefault(label, _Level())
             level.spellings.append(text)
             level.code = code if level.code is None else level.code
-            level.is_answer |= (
-                row.kind == "answer" if row and row.kind else code not in guessed.off_scale
-            )
+            # A value that is merged into another takes that one's kind.
+            host = self.texts.get(label)
+            kind = (host.kind if host and host.label == label else "") or (row and row.kind)
+            level.is_answer |= kind == "answer" if kind else code not in guessed.off_scale
             if row:
                 level.row = min(level.row, places[row.value])
                 level.rank = min(level.rank, math.inf if row.rank is None else row.rank)
@@ -226,18 +251,12 @@ class Listing:
                 found[name] = replace(coding, name=name, choice=choice)
         return list(found.values())
 
-    @staticmethod
-    def _cut(text: str) -> tuple[str, float] | None:
-        found = CUT.fullmatch(text)
-        number = plain_number(found[2]) if found else None
-        return None if found is None or number is None else (found[1], number)
-
     @cached_property
     def _bins(self) -> dict[float, Value]:
         """The rows of the bins by their upper edge, which for the last is infinite."""
         found = {}
         for text, row in self.texts.items():
-            if cut := self._cut(text):
+            if cut := cut_of(text):
                 sign, number = cut
                 found[{"<": just_below(number), "<=": number}.get(sign, math.inf)] = row
         return found
@@ -251,7 +270,7 @@ class Listing:
         rows = [self._bins.get(edge) for edge in (*edges, math.inf)]
         return tuple(
             label
-            if row is None or row.label == row.value or _RANGE.fullmatch(row.label)
+            if row is None or row.label == row.value or RANGE.fullmatch(row.label)
             else row.label
             for row, label in zip(rows, made, strict=True)
         )

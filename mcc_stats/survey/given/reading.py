@@ -17,7 +17,7 @@ from mcc_stats.readers.files import name_of, read_file
 from mcc_stats.readers.formats import readable
 from mcc_stats.readers.frames import is_file
 from mcc_stats.survey.given import forms
-from mcc_stats.survey.given.following import CUT
+from mcc_stats.survey.given.following import CUT, RANGE, cut_of
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.entries import KINDS, ROLE_OPTIONS, ROLES, TYPES, Entry, Value
 from mcc_stats.table.values import clean, fold, plain_number, quote_some
@@ -132,6 +132,7 @@ def _from_sheets(sheets: Mapping[str, Cells], name: str) -> tuple[Entry, ...]:
     if not entries:
         raise DataError(f"In {name}, the sheet 'variables' lists no column; write it again.")
     values: dict[Hashable, dict[str, Value]] = {column: {} for column in entries}
+    of_numbers: dict[Hashable, list[_Row]] = {}
     levels = sheets.get("levels", [["column", "value"]])
     for row in _rows(levels, "levels", name, ("column", "value")):
         column, text = _key(row), row.cells["value"]
@@ -145,12 +146,35 @@ def _from_sheets(sheets: Mapping[str, Cells], name: str) -> tuple[Entry, ...]:
             row.refuse(
                 f"the value is {'listed twice' if text else 'empty'}; delete the row or mend it"
             )
-        cut = CUT.fullmatch(text) if entries[column].type == "number" else None
         kind = row.one_of("kind", KINDS)
-        if cut and kind == "answer" and plain_number(cut[2]) is None:
-            row.refuse("a bin ends at a plain number, as in '< 2.5' or '<= 1000'")
         values[column][text] = Value(text, row.cells.get("label") or text, kind, _rank(row))
+        if entries[column].type == "number":
+            of_numbers.setdefault(column, []).append(row)
+    for column, rows in of_numbers.items():
+        _check_bins(rows, list(values[column].values()))
     return tuple(replace(entry, values=tuple(values[at].values())) for at, entry in entries.items())
+
+
+def _check_bins(rows: Sequence[_Row], values: Sequence[Value]) -> None:
+    """Refuse an edit of a number's bins that would not be followed."""
+    cuts = [cut_of(value.value) for value in values]
+    ends = [(number, sign) for sign, number in filter(None, cuts) if "<" in sign]
+    for row, value, cut in zip(rows, values, cuts, strict=True):
+        # A word beside the numbers is its own label, where a bin has a range.
+        was_bin = any(cuts) and value.label != value.value and RANGE.fullmatch(value.label)
+        if cut is None:
+            if value.kind in ("answer", "") and (was_bin or CUT.fullmatch(value.value)):
+                row.refuse("a bin ends at a plain number, as in '< 2.5' or '<= 1000'")
+        elif value.kind not in ("answer", ""):
+            row.refuse(f"a bin cannot be {value.kind}; add a row for each number that is")
+        elif not ends:
+            row.refuse("each bin but the last is written by its upper end, as in '< 30'")
+        elif ">" in cut[0] and (cut[1], "<" if "=" in cut[0] else "<=") != max(ends):
+            number, sign = max(ends)
+            row.refuse(
+                f"only the last bin is written by its lower end, and the one before it ends at "
+                f"'{sign} {number:.15g}'; make the two agree, or delete this row"
+            )
 
 
 def _rank(row: _Row) -> float | None:
