@@ -99,11 +99,10 @@ def _number(
     name = item.name
     is_continuous = guess is not None and guess.code == "continuous_column"
     stated = entry.type if entry else ""
-    if name in options.multiselect:
-        return Use(True, guess)
-    if isinstance(options.bins, Mapping) and name in options.bins:
+    is_split = name in options.multiselect
+    if isinstance(options.bins, Mapping) and name in options.bins and not is_split:
         return Use(True, guess, options.bins[name])
-    if stated not in ("", "number"):
+    if is_split or stated not in ("", "number"):
         return Use(True, guess)
     if (bins := _asked_bins(item, guess, name in roles.named, options)) is not None:
         return Use(True, guess, bins)
@@ -114,10 +113,9 @@ def _number(
     guessing = may_guess and options.bins == "auto" and not options.as_typed
     if not guessing or name in (options.order or ()) or not (guess is None or is_continuous):
         return Use(True, guess)
-    if (numbers := many_numbers(item, options.thousands)) is None:
-        return Use(True, guess)
+    numbers = many_numbers(item, options.thousands)
     # A gap in a column that nobody chose must not stop a program that refuses gaps.
-    if options.missing == "error" and item.column.has_missing():
+    if numbers is None or (options.missing == "error" and item.column.has_missing()):
         return Use(True, guess)
     if name in roles.named:
         if numbers.are_whole:
@@ -150,11 +148,8 @@ def notice_left_out(
     note = screening.not_a_category(
         guess, column, left_out=True, sampled=sampled, weighted=options.weights is not None
     )
-    return (
-        [note]
-        if guess.code == "metadata_column"
-        else [note, *multiselect.notice_multiselect(column)]
-    )
+    is_record = guess.code == "metadata_column"
+    return [note] if is_record else [note, *multiselect.notice_multiselect(column)]
 
 
 def notice_losses(left_out: Mapping[Hashable, str], n_used: int) -> list[Diagnostic]:

@@ -49,6 +49,10 @@ def _seems(guess: Guess, item: Item) -> str:
     return f"looks like {screening.describe(guess)}"
 
 
+def _as_new(why: str) -> str:
+    return f"{CHECK}New: the codebook did not list it. {why.removeprefix(CHECK)}".strip()
+
+
 def _likely_type(item: Item) -> str:
     """Guess the type that an unused column would have, from a glance at it."""
     values = [value for value in item.column.values[: screening.MANY_LEVELS] if value is not None]
@@ -83,11 +87,8 @@ class Used:
             why = "A number, cut into ordered bins. The cuts are on the sheet 'levels'."
             kind, values = "number", self._bins()
         elif first.unticked:
-            kind, why, values = (
-                "tick",
-                "One value or nothing: an empty box means no.",
-                self._ticks(),
-            )
+            why = "One value or nothing: an empty box means no."
+            kind, values = "tick", self._ticks()
         else:
             kind, values = "ordered" if first.ordered else "nominal", self._levels(first.spellings)
             why = self._why_ordered() if first.ordered else self._why_nominal(is_unknown_scale)
@@ -96,7 +97,7 @@ class Used:
         elif is_demographic and role == "cluster":
             why += " It describes the respondent: consider the role profile."
         if given is None and self.options.entries:
-            why = f"{CHECK}New: the codebook did not list it. {why.removeprefix(CHECK)}"
+            why = _as_new(why)
         values = [*values, *self._missing()]
         return Entry(self.item.name, role, kind, label, first.battery, why, tuple(values))
 
@@ -151,40 +152,26 @@ class Used:
         row = self.listing.find(text)
         if row is not None and row.kind == kind:
             return _BY_BOOK if kind != "answer" else ""
-        if row is None and self.listing.texts and not self.listing.edges():
-            return (
-                f"{CHECK}New: the codebook did not list it. {guessed.removeprefix(CHECK)}".strip()
-            )
-        return guessed
+        return _as_new(guessed) if self.listing.is_new(text) else guessed
 
     def _levels(self, spellings: Mapping[str, int]) -> list[Value]:
         coding, found = self.codings[0], []
         for text, code in sorted(spellings.items(), key=lambda pair: (pair[1], pair[0])):
-            if code < 0 or not (self._people.get(text) or text in self.listing.texts):
+            is_held = self._people.get(text) or text in self.listing.texts
+            if code < 0 or not is_held or text in self.item.missing:
                 continue
             level, kind, why = coding.levels[code], "answer", ""
             if code in coding.off_scale:
-                known = scales.is_off_scale(level)
-                kind, why = (
-                    "off-scale",
-                    "It gives no answer." if known else CHECK + "It lies outside the scale.",
-                )
+                kind, known = "off-scale", scales.is_off_scale(level)
+                why = "It gives no answer." if known else CHECK + "It lies outside the scale."
             elif plain_number(str(level)) in self._far_out:
                 why = CHECK + "It lies beyond a gap in the scale, as a code for no answer would."
             elif code == coding.pooled:
                 why = "Pooled, as it is rare."
             rank = code + 1 if coding.ordered and kind == "answer" else None
             shown, label = value_text(text), level_text(level, coding.levels)
-            found.append(
-                Value(
-                    shown,
-                    label,
-                    kind,
-                    rank,
-                    self._people.get(text, 0.0),
-                    self._why(shown, kind, why),
-                )
-            )
+            people = self._people.get(text, 0.0)
+            found.append(Value(shown, label, kind, rank, people, self._why(shown, kind, why)))
         return found
 
     def _bins(self) -> list[Value]:
@@ -212,10 +199,8 @@ class Used:
         if "" in coding.unticked:
             why = "Those who never saw the question count as unanswered."
             return [*found, Value(BLANK, NO, "answer", None, people.get("", 0.0), why)]
-        return [
-            *found,
-            Value(BLANK, BLANK, "missing", None, people.get("", 0.0), "Another value means no."),
-        ]
+        why = "Another value means no."
+        return [*found, Value(BLANK, BLANK, "missing", None, people.get("", 0.0), why)]
 
     def _choices(self) -> list[Value]:
         found, column = [], self.item.typed
@@ -261,13 +246,10 @@ def with_findings(book: Codebook, joins: Sequence[Join], closing: Closing) -> Co
             column = book.codings[at].column
             said[column] = said.get(column, "") + f" Who saw it depends on {quote_some(gates, 3)}."
     closes = {
-        (
-            book.codings[at].column,
-            level_text(book.codings[at].levels[code], book.codings[at].levels),
-        )
-        for (at, *joined), codes in closing.items()
-        for code in codes
-        if not joined and code < len(book.codings[at].levels)
+        (coding.column, level_text(level, coding.levels))
+        for at, coding in enumerate(book.codings)
+        for code, level in enumerate(coding.levels)
+        if code in closing.get((at,), ())
     }
     why = "It closes most of the questionnaire, so the models take it as routing."
     entries = [

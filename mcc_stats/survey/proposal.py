@@ -70,35 +70,20 @@ def propose(data: Summaries, options: Options) -> Proposal:
     )
     routing, profile_routing = _find_routing(codings, profile, data, options)
     recognised = {
-        name: (codes & used[name].item.missing) - used[name].listing.texts.keys()
-        for name, codes in recognised.items()
-        if name in used
+        name: held
+        for name, each in used.items()
+        if (held := (recognised.get(name, set()) & each.item.missing) - each.listing.texts.keys())
     }
-    notes += choosing.notice_losses(
-        {
-            name: code
-            for name, code in left_out.items()
-            if name not in given or not given[name].role
-        },
-        len(own),
-    )
-    notes += missing_codes.notice_recognised(
-        {name: codes for name, codes in recognised.items() if codes}
-    )
-    notes += off_scale.notice_off_scale(
-        codings, has_codebook=bool(given)
-    ) + off_scale.notice_unknown_scales(unknown)
+    lost = {at: code for at, code in left_out.items() if not (at in given and given[at].role)}
+    notes += choosing.notice_losses(lost, len(own)) + missing_codes.notice_recognised(recognised)
+    notes += off_scale.notice_off_scale(codings, has_codebook=bool(given))
+    notes += off_scale.notice_unknown_scales(unknown)
     notes += bins.notice_automatic(codings) + notice_boxes(codings + profile, routing)
     if options.entries:
         new = {name: each.listing.new_values(each.codings) for name, each in used.items()}
-        columns = [
-            name
-            for name in roles.header
-            if name not in given and (name in used or name in left_out)
-        ]
-        notes += notice_differences(
-            columns, {name: each for name, each in new.items() if each}, roles.absent
-        )
+        new = {name: values for name, values in new.items() if values}
+        unlisted = (used.keys() | left_out.keys()) - given.keys()
+        notes += notice_differences([n for n in roles.header if n in unlisted], new, roles.absent)
 
     people = find_demographics(codings)
     doubtful = {coding.column for each in unknown for coding in each}

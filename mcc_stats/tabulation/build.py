@@ -35,20 +35,6 @@ from mcc_stats.tabulation.rows import Rows, read_backend, read_frame
 from mcc_stats.tabulation.rows_to_cells import count_rows
 
 Result = TypeVar("Result")
-_PLAIN_OPTIONS = (
-    *(
-        "counts",
-        "weights",
-        "strata",
-        "psu",
-        "id",
-        "missing",
-        "keep_previews",
-        "merge_levels",
-        "join_copies",
-    ),
-    *("bins", "pool_below", "thousands"),
-)
 
 
 def tabulate(
@@ -275,7 +261,8 @@ def _as_options(given: Mapping[str, Any]) -> Options:
         multiselect = dict.fromkeys(listed("multiselect"))
     by_column = na_values if isinstance(na_values, Mapping) else None
     everywhere = listed("na_values") if by_column is None else []
-    return Options(
+    settled = {each.name: given[each.name] for each in fields(Options) if each.name in given}
+    settled.update(
         columns=None if given["columns"] is None else listed("columns"),
         exclude=tuple(listed("exclude")),
         profile=tuple(listed("profile")),
@@ -286,8 +273,8 @@ def _as_options(given: Mapping[str, Any]) -> Options:
         multiselect=multiselect,
         entries=() if given["codebook"] is None else read_codebook(given["codebook"]),
         reading=Reading(**{each.name: given[each.name] for each in fields(Reading)}),
-        **{name: given[name] for name in _PLAIN_OPTIONS},
     )
+    return Options(**settled)
 
 
 def tabulate_counts(

@@ -145,13 +145,7 @@ def read_frame(
             notes += notice_weights(body.iloc[:PREVIEW_ROWS], people[:PREVIEW_ROWS], options.counts)
     rows = _read(body, people, source, roles, options, notes)
     positions = None if used.all() else np.flatnonzero(used)
-    return replace(
-        rows,
-        unread=_glance(body, roles),
-        index=frame.index,
-        positions=positions,
-        n_blank=_count_blank(source, options),
-    )
+    return replace(rows, unread=_glance(body, roles), index=frame.index, positions=positions)
 
 
 def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: Options) -> Rows:
@@ -190,14 +184,8 @@ def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: 
         first = np.nan_to_num(parse_numbers(preview[options.counts], options.thousands))
         notes += notice_weights(preview, first, options.counts)
     rows = _read(cells, people, source, replace(roles, candidates=kept), options, notes)
-    n_blank = _count_blank(source, options)
-    return replace(
-        rows,
-        unread=_glance(body, roles),
-        sampled=sampled,
-        n_blank=n_blank,
-        fetch=partial(fetch_cells, source),
-    )
+    fetch = partial(fetch_cells, source)
+    return replace(rows, unread=_glance(body, roles), sampled=sampled, fetch=fetch)
 
 
 def _glance(frame: pd.DataFrame, roles: Roles) -> list[Column]:
@@ -216,11 +204,6 @@ def _notice_filter(marks: RowFilter, people: float) -> Diagnostic:
         "Give " + option("keep_previews", True) + " to count them.",
         variables=(str(marks.column),),
     )
-
-
-def _count_blank(source: Source, options: Options) -> int:
-    """Count a file's blank respondents. In a table of counts such rows are only spacing."""
-    return len(source.blank_rows) if options.counts is None else 0
 
 
 def _read(
@@ -243,6 +226,8 @@ def _read(
         description=source.description,
         notes=(*source.diagnostics, *notes),
         index=frame.index,
+        # In a table of counts, blank rows are only spacing.
+        n_blank=len(source.blank_rows) if options.counts is None else 0,
         marked={each: each.marks(read_column(frame[each.column])) for each in options.row_filters},
     )
     counted = rows.counted

@@ -449,6 +449,19 @@ def test_a_merged_value_takes_the_kind_of_the_one_that_it_joins():
     assert table.n_answers[:2] == (2, 3)
 
 
+def test_a_label_may_be_the_text_of_a_missing_value():
+    book = ms.codebook(SURVEY, na_values={"party": [4]})
+    book.levels.loc[("party", "3"), "label"] = "4"
+    table = ms.tabulate(SURVEY, codebook=book)
+    assert contents(ms.tabulate(SURVEY, codebook=table.codebook)) == contents(table)
+
+
+def test_a_new_value_is_named_beside_ranges_that_look_like_bins():
+    data = SURVEY[["party"]].assign(pay=np.resize(["< 20", "20-40", "> 40"], N))
+    table = ms.tabulate(data.replace("> 40", "lots"), codebook=ms.codebook(data))
+    assert "'lots'" in {note.code: note.finding for note in table.diagnostics}["not_in_codebook"]
+
+
 def test_what_a_new_file_declares_missing_joins_no_bin(tmp_path):
     table = ms.tabulate(SURVEY[["age", "size"]])
     new = pd.DataFrame({"age": [18.0, 999], "size": ["S", "M"]})

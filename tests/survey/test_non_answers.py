@@ -199,3 +199,8 @@ def test_a_code_in_one_column_alone_is_only_marked_as_doubtful():
     data = often_silent(range(1, 6), 9, width=1).assign(other=np.arange(N) % 2)
     row = ms.codebook(data).levels.loc[("q0", "9")]
     assert (row["kind"], row["why"][:5]) == ("answer", "Check")
+
+
+def test_a_scale_in_steps_of_two_has_no_gap():
+    assert steps(ms.tabulate(often_silent([1, 3, 5], 7, 9)), "q0") == [1, 3, 5, 7, 9]
+    assert steps(ms.tabulate(often_silent([1, 3, 5], 9)), "q0") == [1, 3, 5]

@@ -212,3 +212,9 @@ def test_the_labelled_ends_of_a_slider_are_numbers(tmp_path):
     assert table.measurements[0].values[[0, -1]].tolist() == [0, 100]
     topped = beside([f"{age}+" if age == 80 else age for age in np.minimum(AGES, 80)])
     assert topped.margins[2].tolist() == beside(np.minimum(AGES, 80)).margins[2].tolist()
+
+
+def test_thousands_in_short_are_not_the_lowest_bin():
+    pay = [str(1000 * (at * at % 89)) for at in range(N - 1)]
+    table = ms.tabulate({"pay": [*pay, "50k"], "pet": np.resize(["cat", "dog"], N)})
+    assert table.levels[0][table.n_answers[0] :] == ("50k",)

@@ -95,13 +95,14 @@ def read_numbers(item: Item, thousands: str | None, *, loosely: bool = True) -> 
 
 
 def _numeral(text: object, item: Item, thousands: str) -> float | None:
-    """Return a label's code, or the one number in a text."""
+    """Return a label's code, or the one number in a text. "50k" is not 50."""
     if not isinstance(text, str) or text in item.off_scale or is_off_scale(text):
         return None
     if text in item.codes:
         return read_number(item.codes[text], thousands)
     found = re.findall(r"(?:(?<!\w)-)?\d(?:[\d.,]*\d)?", text)
-    return read_number(found[0], thousands) if len(found) == 1 else None
+    is_scaled = re.search(r"(?i)\d(m| ?(k|thousand|million))\b", text)
+    return read_number(found[0], thousands) if len(found) == 1 and not is_scaled else None
 
 
 def many_numbers(item: Item, thousands: str | None) -> Numbers | None:

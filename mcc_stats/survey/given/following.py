@@ -280,24 +280,25 @@ class Listing:
         kinds = {word: row.kind for word in words if (row := self.find(word)) and row.kind}
         return [w for w in words if (kinds[w] == "off-scale" if w in kinds else w in guessed)]
 
+    def is_new(self, text: str) -> bool:
+        """Say whether the codebook lists the column's values, and not just bins, but not this."""
+        return self._lists_values and not self.find(text)
+
+    @cached_property
+    def _lists_values(self) -> bool:
+        uncut = [row for text, row in self.texts.items() if not cut_of(text)]
+        return any(row.kind == "answer" or not self._bins for row in uncut)
+
     def new_values(self, codings: Sequence[Coding]) -> list[str]:
         """Return the answers that the codebook does not list, if it lists this column's."""
         first = codings[0]
-        if first.separator:
-            texts = [coding.choice[0] for coding in codings]
-            return [
-                text
-                for text in texts
-                if self.texts
-                and not self.find(text)
-                and not any(text in each for each in self.texts)
-            ]
         if first.bin_labels:
             texts = [text for text in first.spellings if text not in first.bin_labels]
             return [text for text in texts if self.edges() and not self.find(text)]
-        texts = [str(value) for value, _ in self.item.column.present()]
-        is_listed = self.texts and not self.edges()
-        return sorted({text for text in texts if is_listed and not self.find(text)})
+        if first.separator:
+            texts = [coding.choice[0] for coding in codings]
+            return [t for t in texts if self.is_new(t) and not any(t in row for row in self.texts)]
+        return sorted(filter(self.is_new, {str(value) for value, _ in self.item.column.present()}))
 
 
 def _among(listed: list[str], new: list[str], found: Mapping[str, _Level]) -> list[str] | None:

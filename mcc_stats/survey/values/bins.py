@@ -11,6 +11,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.survey.columns.numbers import Numbers
 from mcc_stats.survey.items import SEE_CODEBOOK
+from mcc_stats.survey.values.off_scale import with_off_scale
 from mcc_stats.table.coding import Coding
 from mcc_stats.table.ranges import cuts, in_words, interval_labels, just_below, worded_labels
 from mcc_stats.table.values import level_order, quote_some
@@ -97,9 +98,8 @@ def binned(
 def with_words_aside(coding: Coding, words: Sequence[str]) -> Coding:
     """Put some of the words beside a number's bins off the scale."""
     aside = [at for at, level in enumerate(coding.levels) if level in words]
-    steps = [at for at in range(len(coding.levels)) if at not in aside]
-    ordered = len(steps) == len(set(coding.bin_labels))
-    return replace(coding, off_scale=tuple(aside), ordered=ordered).keeping([*steps, *aside])
+    ordered = len(coding.levels) - len(aside) == len(set(coding.bin_labels))
+    return with_off_scale(replace(coding, ordered=ordered), aside)
 
 
 def notice_quantiles(coding: Coding) -> Diagnostic:

@@ -73,7 +73,9 @@ def _run(people: Mapping[float, float]) -> list[float]:
         following = run[-1] + (1 if run[-1] + 1 in people else 2)
         # One step may go unused, but that is also how 9 follows a scale up to 7.
         is_code = following - run[-1] == 2 and 7 <= following <= 9 and 10 not in people
-        if following not in people or is_code:
+        # In 1, 3, 5, 7, 9 the gap is the scale's own step.
+        is_spaced = len(run) > 2 and following - run[0] == 2 * len(run)
+        if following not in people or (is_code and not is_spaced):
             return run
         run.append(following)
 

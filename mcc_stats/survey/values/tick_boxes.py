@@ -53,10 +53,11 @@ def _blank_box(coding: Coding, item: Item) -> tuple[set[str], set[str]]:
     offered = len(item.codes.keys() - item.missing) > 1 or (
         typed.categorical and len({*item.column.values} - {None}) > 1
     )
-    if len(coding.levels) != 1 or offered or _denies(str(coding.levels[0])):
+    said = [str(level) for level in coding.levels]
+    if len(said) != 1 or offered or is_denial(said[0]) or could_be_code(said[0]):
         return set(), set()
     # What one person wrote is a comment, unless the column is named after it.
-    text = fold(str(coding.levels[0]))
+    text = fold(said[0])
     if sum(people for _, people in item.column.present()) <= 1 and not (
         is_tick(text) or text in fold(f"{item.name} {item.metadata.label}")
     ):
@@ -83,10 +84,6 @@ def is_tick(text: str) -> bool:
 def is_denial(text: str) -> bool:
     """Say whether a text says no."""
     return fold(text) in DENIALS or yes_or_no(text) is False
-
-
-def _denies(text: str) -> bool:
-    return is_denial(text) or could_be_code(text)
 
 
 def box_label(coding: Coding, label: str) -> str:
