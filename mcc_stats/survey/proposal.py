@@ -1,7 +1,7 @@
 """Run the detectors on all the columns together, and propose a codebook."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -34,8 +34,8 @@ class Proposal:
     """A codebook, the columns that it leaves out, and what was noticed."""
 
     codebook: Codebook
-    left_out: dict[Hashable, str] = field(default_factory=dict)
-    notes: list[Diagnostic] = field(default_factory=list)
+    left_out: dict[Hashable, str]
+    notes: list[Diagnostic]
 
 
 def propose(data: Summaries, options: Options) -> Proposal:

@@ -7,7 +7,6 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -147,7 +146,7 @@ def _guess(name: Hashable, part: str, best: Hashable, options: Options) -> Guess
         advice = f"To use it in place of {chosen!r}, give " + option(part, name) + "."
     is_grave = is_wanted and part == "psu"
     note = Diagnostic(
-        "design_column",
+        "weight_column" if part == "weights" else "design_column",
         f"{name!r} looks like {looks_like}.",
         "It was left out."
         + " People count as sampled one by one, which overstates the evidence." * is_grave,
@@ -155,8 +154,6 @@ def _guess(name: Hashable, part: str, best: Hashable, options: Options) -> Guess
         "warning" if is_grave else "note",
         (str(name),),
     )
-    if part == "weights":
-        note = replace(note, code="weight_column")
     return Guess(note.code, looks_like, role, note)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Sequence
 from datetime import date
 from typing import Any
 
-from mcc_stats._utils.arrays import Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats._utils.phrases import option
@@ -214,7 +213,8 @@ def notice_counts(columns: Sequence[Column], grouped: bool) -> list[Diagnostic]:
             continue
         plainly = str(column.name).lower() in ("freq", "count", "counts", "n")
         repeated = grouped and column.people.sum() > rows
-        listed_once = not repeated and _rows_differ([other.rows for other in others], sizes)
+        codes, shape = [other.rows for other in others], [size + 1 for size in sizes]
+        listed_once = not repeated and len(number_cells(codes, shape)[0]) == rows
         if "weight" in str(column.name).lower() or str(column.name).lower() == "wt":
             # Respondents' rows seldom repeat either, but they leave most of their table empty.
             listed_once &= math.prod(sizes) <= 4 * rows and all(map(float.is_integer, numbers))
@@ -229,8 +229,3 @@ def notice_counts(columns: Sequence[Column], grouped: bool) -> list[Diagnostic]:
             )
             return [note]
     return []
-
-
-def _rows_differ(rows: list[Ints], sizes: list[int]) -> bool:
-    first, _ = number_cells(rows, [size + 1 for size in sizes])
-    return len(first) == len(rows[0])

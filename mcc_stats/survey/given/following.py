@@ -121,8 +121,6 @@ class Listing:
 
     def levels(self, guessed: Coding, *, marks: bool) -> Coding:
         """Return a coding with the codebook's labels and order, and if it `marks`, its kinds."""
-        if self.entry is None:
-            return guessed
         ordered = self.type == "ordered" if self.type else guessed.ordered
         if not self.texts:
             return replace(guessed, ordered=ordered)

@@ -130,8 +130,7 @@ def _case_kept(name: Hashable, texts: list[str]) -> Diagnostic:
         "They look like codes in which case carries meaning, such as genotypes.",
         "If they are the same answer, correct them in the data; if not, "
         + option("merge_levels", False)
-        + " "
-        "confirms it.",
+        + " confirms it.",
         "warning",
         (str(name),),
     )

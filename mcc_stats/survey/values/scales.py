@@ -156,8 +156,6 @@ def _alternatives(level: str) -> list[str]:
 
 def number_in(level: Any) -> float | None:
     """Return the number of ``9``, ``9 - Other`` or ``Other (9)``."""
-    if (number := plain_number(str(level))) is not None:
-        return number
     places = _numbered([plain(str(level))])
     return None if places is None else places[0]
 
