@@ -21,7 +21,7 @@ def criteria_of(model: Parameters, sample: Sample) -> dict[str, float]:
     found = model.expect(sample)
     answers = found.observed[:-2, :count].sum(axis=1)
     log_likelihood = found.log_likelihood + answers @ np.log(levels.margins)
-    parameters = len(model.effects) * int((levels.shape - 1).sum() + 1) - 1
+    parameters = model.n_free(levels)
     doubt: Floats = scipy.special.entr(model.memberships(sample)).sum(axis=1)
     return {
         "log_likelihood": log_likelihood,

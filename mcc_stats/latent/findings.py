@@ -99,8 +99,8 @@ class Search:
 
     def scores(self, fit: Fit) -> list[float]:
         """Return the log-likelihood, the evidence and minus half the BIC, above independence."""
-        base, rows = self.families.fit(1), sum(fit.size) - 1
-        parameters = rows * (1 + int((self.sample.levels.shape - 1).sum()))
+        base, levels = self.families.fit(1), self.sample.levels
+        parameters = fit.parameters.n_free(levels) - base.parameters.n_free(levels)
         gain = fit.log_likelihood - base.log_likelihood
         price = parameters * np.log(max(self.sample.people, 2.0)) / 2
         return [gain, fit.evidence - base.evidence, gain - price]

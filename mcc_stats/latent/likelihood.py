@@ -75,6 +75,10 @@ class Parameters:
         """The number of gradients."""
         return len(self.skews)
 
+    def n_free(self, levels: Levels) -> int:
+        """Count the parameters as BIC does, with every effect free of its prior."""
+        return len(self.effects) * int((levels.shape - 1).sum() + 1) - 1
+
     @property
     def slopes(self) -> Floats:
         """The rows of w."""

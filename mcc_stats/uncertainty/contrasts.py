@@ -14,7 +14,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.clustering.profiles import TELLING_GAP, LevelTally, tally_levels
-from mcc_stats.survey.values.scales import LEAST_STEPS, is_off_scale
+from mcc_stats.survey.values.scales import LEAST_STEPS, off_scale_among
 from mcc_stats.table.table import Table
 
 # Conventions: a difference must span this many standard errors, and fewer answers are a small base.
@@ -101,7 +101,7 @@ def _find_runs(table: Table, tally: LevelTally) -> _Runs:
     for owner, start in enumerate(level_offsets(tally.shape).tolist()):
         name, levels = variables[start], every_level[start : start + tally.shape[owner]]
         scale = levels[: answers.get(name)] if ordered[name] and len(levels) >= LEAST_STEPS else []
-        steps = [at for at, level in enumerate(scale) if not is_off_scale(level)]
+        steps = sorted(set(range(len(scale))).difference(off_scale_among(scale)))
         layout.append((name, start, levels, steps if len(steps) >= LEAST_STEPS else []))
         spans = [(at, at + 1) for at in range(len(levels))]
         if len(steps) > LEAST_STEPS and steps[-1] - steps[0] + 1 == len(steps):

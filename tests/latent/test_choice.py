@@ -55,9 +55,11 @@ def scores(best_bic, replication):
         (5, [1.0, 1.0, 1.0, 1.0], None, 5),
         (4, [0.95, 0.6, 0.6], None, 2),
         (2, [0.8, 0.6, 0.7], (4, 0), 4),
-        (2, [0.9, 0.6, 0.7], (4, 0), 2),
+        (2, [0.9, 0.6, 0.7], (4, 0), 4),
+        (2, [0.9, 0.6, 0.6], (4, 0), 2),
+        (3, [0.9, 0.9, 0.7], (4, 0), 3),
     ],
-    ids=["BIC", "ceiling", "floor", "finer", "two by far", "winner", "winner fails"],
+    ids=["BIC", "ceiling", "floor", "finer", "two by far", "winner", "easy two", "two", "three"],
 )
 def test_each_exit_of_the_choice(best_bic, replication, winner, expected):
     assert choose(*scores(best_bic, replication), winner) == (expected, 0)

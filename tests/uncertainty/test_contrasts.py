@@ -76,3 +76,9 @@ def test_an_answer_that_closes_the_questionnaire_is_typical_of_no_cluster():
     contrasts = Contrasts(table, labels)
     assert contrasts.typical(0)["flies"].levels == ["never"]
     assert {answer.variable for answer in contrasts.leading(0, 9)} == set(data)
+
+
+def test_the_lowest_step_of_a_scale_is_not_taken_for_no_answer():
+    steps = ["Not familiar", "Somewhat familiar", "Very familiar"]
+    *_, question = by_side(known=np.resize([*steps, "Don't know"], 400)).questions()
+    assert [question.levels[at] for at in question.steps] == steps

@@ -10,7 +10,7 @@ FINER = 0.05
 # Two halves of anything replicate, and so do slices of a gradient. They help nobody, so two plain
 # classes are taken over more, and three or more over those with a gradient, only by this lead.
 EASY_LEAD = 0.25
-# Plain classes that beat every other model are given up only for this lead.
+# Plain classes that beat every other model give way to three or more only for this lead.
 WINNER_LEAD = 0.15
 SIMULATED_SAMPLES = 400
 
@@ -28,7 +28,7 @@ def choose(bic: dict[int, float], replication: dict[Size, float], winner: Size |
     size = max(worth, key=worth.__getitem__, default=ceiling), 0
     if 2 in bic and replication[2, 0] > replication[size] + EASY_LEAD:
         size = 2, 0
-    rival = replication[size] - WINNER_LEAD
+    rival = replication[size] - (EASY_LEAD if size[0] == 2 else WINNER_LEAD)
     if winner and winner[1]:
         rival = replication.get((max(size[0], 3), 0), replication[size]) - EASY_LEAD
     return winner if winner and replication[winner] >= rival else size
