@@ -91,10 +91,10 @@ def check_panel(panel: pd.DataFrame, method: str) -> list[Diagnostic]:
     notes = [
         Diagnostic(
             "few_matched",
-            f"Only {row.matched:,} of the {row.matched + row.left:,} people of {row.Index} are "
-            f"found in {row.next}.",
-            "The transitions describe those alone, and may not hold for the others.",
-            "Check that " + option("id") + " is written in the same way in both waves.",
+            f"Of the {row.matched + row.left:,} people of {row.Index}, {row.next} has "
+            f"{row.matched:,}.",
+            "The transitions rest on those alone, so they are rough and may not hold for others.",
+            "If more answered both, check that " + option("id") + " is written alike in them.",
             "warning",
         )
         for row in panel.itertuples()

@@ -15,8 +15,9 @@ PRIOR_PEOPLE = 4.0
 MOST_ROWS = 5_000
 # Conjugate gradients stop once the squared residual has fallen to this share.
 TOLERANCE, MOST_STEPS = 1e-4, 50
-# The least share of the information on known classes that is left when they are not known.
-FLATTEST = 0.01
+# The least share of the information on known classes that is left when they are not known. Along
+# flatter directions the linear approximation is erratic, and can stretch an interval from 0 to 1.
+FLATTEST = 0.05
 
 
 class Linearised:
@@ -106,7 +107,11 @@ class FitError:
         return effects - np.average(effects, axis=0, weights=self.counts)
 
     def _solve(self, wanted: Floats) -> Floats:
-        """Divide by the observed information, which is too large to write out."""
+        """Divide by the observed information, which is too large to write out.
+
+        The scores' outer product would be simpler, but understates the error of classes that only
+        approximate the data.
+        """
         cells, mass = thin(self.counts, MOST_ROWS)
         mass = mass * (self.counts.sum() / mass.sum())
         fit, levels = Linearised(self.mixture, self.levels, self.codes[cells]), self.levels

@@ -44,7 +44,7 @@ class Tracking(Displayed):
         0.05 divided by the number of clusters, and the two waves can be compared.
     transitions : DataFrame
         ``transitions.loc[wave]`` is clusters by clusters: where each one's people are in the next
-        wave. Rows sum to 1. It has no rows without `id`.
+        wave. Rows sum to 1, or are NaN if nobody was in the cluster. It has no rows without `id`.
     panel : DataFrame
         By ``wave``, like `transitions`: the people ``matched`` with the ``next`` wave, those who
         ``left`` and ``joined``, and the share of the matched who ``moved``.
@@ -75,7 +75,10 @@ class Tracking(Displayed):
     @property
     def transitions(self) -> pd.DataFrame:
         """Where each cluster's people are in the next wave."""
-        return self.flows.div(self.flows.sum(axis="columns"), axis="index")
+        shares = self.flows.sum(axis="columns")
+        people = shares * self.panel["matched"].to_numpy(float).repeat(self.flows.shape[1])
+        # The row of a cluster that rounds to nobody would show only the prior.
+        return self.flows.div(shares.where(people >= 0.5), axis="index")
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the report as one self-contained page, and write it to `path` if given."""
@@ -155,7 +158,7 @@ def track(
     with one_blas_thread():
         measured = [gauge.measure(each, len(read)) for each in read]
         estimates = [
-            _Estimate(each, _variances(each.wave, each.influence), effects)
+            _Estimate(each, np.diag(each.wave.sample.covariance(each.influence)), effects)
             for each, effects in zip(measured, gauge.fit_effects(measured), strict=True)
         ]
         intervals = [_intervals(table, each) for each in estimates]
@@ -192,10 +195,6 @@ class _Estimate:
     fit_effects: Floats
 
 
-def _variances(wave: Wave, effects: Floats) -> Floats:
-    return np.diag(wave.sample.covariance(effects))
-
-
 def _fit_variances(table: Table, effects: Floats) -> Floats:
     """Return the variances that come from the fit.
 
@@ -213,7 +212,7 @@ def _intervals(table: Table, estimate: _Estimate) -> pd.DataFrame:
 
 def _changes(table: Table, before: _Estimate, after: _Estimate) -> pd.DataFrame:
     old, new = before.measured, after.measured
-    own = before.variances + after.variances
+    own = before.variances + after.variances + _allowance(old) + _allowance(new)
     shared = 2 * _correlations(old, new) * np.sqrt(before.variances * after.variances)
     # Both waves are measured with the same fit, so most of its error cancels.
     variances = own - shared + _fit_variances(table, after.fit_effects - before.fit_effects)
@@ -225,6 +224,16 @@ def _changes(table: Table, before: _Estimate, after: _Estimate) -> pd.DataFrame:
     previous, is_clear = [old.wave.name] * len(change), pvalues <= ALPHA / len(change)
     is_clear &= old.is_comparable and new.is_comparable
     return pd.DataFrame(dict(enumerate([previous, change, low, high, pvalues, is_clear])))
+
+
+def _allowance(measured: Measured) -> Floats:
+    """Return the variance that one more person inside a cluster and one outside would add.
+
+    Without it a few people who are all alike seem to have no error (Agresti and Caffo 2000).
+    """
+    shares, size = measured.shares, measured.wave.sample.effective_size
+    eased = (size * shares + 1) / (size + 2)
+    return (eased * (1 - eased) - shares * (1 - shares)) / size
 
 
 def _correlations(old: Measured, new: Measured) -> Floats:

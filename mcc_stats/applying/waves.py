@@ -41,7 +41,7 @@ class Wave:
     lacking : list
         The columns that the wave does not have, or that nobody in it answered.
     ids, units : ndarray of text, or None
-        Each row's id, None for a blank one; and the name of its sampling unit.
+        If people are followed: each row's id, None for a blank one, and its sampling unit.
     n_blank : int
         The rows that answered nothing, or are previews.
     """
@@ -109,7 +109,7 @@ def _split(source: Source, column: Hashable) -> Iterator[tuple[Hashable, Source]
 
 
 def _in_time_order(names: list[Any]) -> list[Any]:
-    """Sort names that differ only in their numbers, years first. Others stay as they came.
+    """Sort names whose numbers show their order. Others stay as they came.
 
     >>> _in_time_order(["Q1 2026", "Q4 2025"]), _in_time_order(["pre", "post"])
     (['Q4 2025', 'Q1 2026'], ['pre', 'post'])
@@ -118,11 +118,14 @@ def _in_time_order(names: list[Any]) -> list[Any]:
         return sorted(names)
     if len({re.sub(r"\d+", "0", str(name)) for name in names}) > 1:
         return names
-
-    def numbers(name: Any) -> list[int]:
-        return [int(run) for run in sorted(re.findall(r"\d+", str(name)), key=lambda r: len(r) < 4)]
-
-    return sorted(names, key=numbers)
+    runs = list(zip(*(re.findall(r"\d+", str(name)) for name in names), strict=True))
+    years = [place for place in runs if all(len(run) == 4 for run in place)]
+    others = [place for place in runs if place not in years and len(set(place)) > 1]
+    # Unless the year leads, two short numbers can be a day, a month or a year in any order.
+    if len(others) > 1 and runs[0] not in years:
+        return names
+    keys = {name: [int(place[at]) for place in years + others] for at, name in enumerate(names)}
+    return sorted(names, key=keys.__getitem__)
 
 
 def _is_person(source: Source, size: int) -> Bools:
@@ -152,7 +155,7 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MCCWarning)
         encoded = narrowed(table, kept, with_routing=True).encode(source)
-    is_common = (encoded.codes < 0).mean(axis=0).max() >= MANY_UNSEEN
+    is_common = (encoded.codes < 0).sum(axis=0).max() >= MANY_UNSEEN * len(encoded.codes)
     notes += [
         _unseen(name, each.message, is_common) for each in caught if each.category is MCCWarning
     ]
@@ -167,6 +170,10 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     # Rows of single people need no counts.
     if absent := {role: fitted[role] for role in fitted if role not in (*roles, "counts")}:
         notes.append(_undesigned(name, absent))
+    respondent = table.codebook.options.id
+    if "id" not in roles and respondent is not None and (named := finder.called(respondent)):
+        # A respondent's several rows are one unit, as they were in the fit.
+        roles["respondent"] = named[0]
     refuse_duplicates(list(roles.values()), source.columns)
     columns = list(dict.fromkeys(roles.values()))
     frame = source.frame(columns) if columns else pd.DataFrame(index=encoded.index)
@@ -177,12 +184,15 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     heard = {table.codebook.codings[at].column for at in np.flatnonzero(answered)}
     lacking = [column for column in table.source_columns if column not in heard]
     codes[:, variables_of(table, lacking)] = -1
-    texts = {role: _texts(frame[column])[rows] for role, column in roles.items()}
+    ids = units = None
     if "id" in roles:
-        _refuse_repeats(texts["id"], roles["id"])
-    units = texts["psu"] + "/" + texts.get("strata", "") if "psu" in roles else None
+        ids = _texts(frame[roles["id"]])[rows]
+        _refuse_repeats(ids, roles["id"])
+    if "id" in roles and "psu" in roles:
+        strata = _texts(frame[roles["strata"]])[rows] if "strata" in roles else ""
+        units = _texts(frame[roles["psu"]])[rows] + "/" + strata
     n_blank = int(encoded.dropped[source.header_rows :].sum())
-    return Wave(name, codes, sample, lacking, texts.get("id"), units, n_blank, tuple(notes))
+    return Wave(name, codes, sample, lacking, ids, units, n_blank, tuple(notes))
 
 
 def _sample(
@@ -194,6 +204,8 @@ def _sample(
 ) -> tuple[Respondents, Ints]:
     """Return the design of the rows that count for somebody, and the positions of those rows."""
     named: dict[str, Any] = {role: roles.get(role) for role in ROLES}
+    # As with a guessed id, a row that has none is one more person.
+    named |= {"id": roles.get("respondent"), "guessed_id": True}
     options = Options(thousands=table.codebook.options.thousands, **named)
     positions = np.flatnonzero(_is_person(source, len(frame)))
     body = frame.iloc[positions]
@@ -205,15 +217,16 @@ def _sample(
     if design.weights is not None:
         counted &= design.weights != 0
     if not counted.any():
-        raise DataError("Nobody with a weight answered any of the questions; check the columns.")
+        raise DataError("Nobody who counts answered any question; check the rows and any weights.")
     sample = gather(design, np.where(counted, positions, -1), people, (), options, positions)
     return replace(sample, cells=np.arange(len(sample.cells))), sample.cells
 
 
 def _texts(series: pd.Series) -> Any:
-    """Spell values so that they match across files, in one of which 7 may have become 7.0."""
+    """Spell values so that they match across files, in one of which 7 may be 007 or 7.0."""
     column = read_column(series)
-    texts = [None if v is None else re.sub(r"^(\d+)\.0$", r"\1", str(v)) for v in column.values]
+    whole = re.compile(r"^0*(\d+)(\.0)?$")
+    texts = [None if value is None else whole.sub(r"\1", str(value)) for value in column.values]
     return np.array(texts, object)[column.rows]
 
 
@@ -221,8 +234,10 @@ def _refuse_repeats(ids: Any, column: Hashable) -> None:
     known = pd.Series(ids, dtype=object).dropna()
     if repeated := known[known.duplicated()].unique().tolist():
         raise DataError(
-            f"The id column {column!r} has {quote_some(repeated, 3)} more than once, so those "
-            "people cannot be followed; keep one row for each person, or leave out "
+            f"The id column {column!r} repeats {quote_some(repeated, 3)}, so those people "
+            "cannot be followed; keep one row for each person, or give "
+            + option("psu", column)
+            + " in place of "
             + option("id")
             + "."
         )

@@ -76,6 +76,15 @@ def test_a_fitted_persons_influence_is_what_refitting_shows():
     np.testing.assert_allclose(nudge @ influence, moved, rtol=0.1)
 
 
+def test_a_flat_likelihood_does_not_blow_up_the_fits_error():
+    people, truth = ms.datasets.latent_classes(2300, 30, classes=3, signal=0.2, levels=5, rng=1)
+    fit = ms.cluster(people[:300]).cut(3)
+    shares = (np.bincount(truth[300:]) / 2000)[pd.crosstab(fit.labels, truth[:300]).idxmax(axis=1)]
+    low, high = ms.track(fit, {0: people[300:]}).intervals.to_numpy().T
+    assert ((low < shares) & (shares < high)).all()
+    assert (high - low).mean() < 0.45
+
+
 def test_shares_are_unbiased_where_counted_labels_are_not(fit):
     later = wave(AFTER, 6000, 1)
     tracking = ms.track(fit, {"later": later})
@@ -103,12 +112,41 @@ def test_a_small_fit_widens_the_intervals_of_a_large_wave():
     assert (intervals["high"] - intervals["low"]).min() > 3 * 2 * 1.645 * np.sqrt(0.25 / 20_000)
 
 
+def test_a_few_people_who_are_alike_make_no_clear_change(fit):
+    waves = {at: wave(BEFORE, 3 if at % 2 else 300, at) for at in range(24)}
+    assert ms.track(fit, waves).changes["clear"].groupby("wave").any().sum() <= 1
+    people = ms.datasets.titanic()
+    counted = ms.cluster(people)
+    first, second = (people[counted.labels == at][:2] for at in range(2))
+    # Fisher's exact test of two against two gives 1/3.
+    assert (ms.track(counted, {0: first, 1: second}).changes["pvalue"] > 0.2).all()
+
+
+def test_a_respondents_repeated_rows_count_once_as_in_the_fit():
+    fit = ms.cluster(pd.concat([wave(BEFORE, 600, 3)] * 2), id="id").cut(3)
+    people = wave(AFTER, 300, 4)
+    tracking = ms.track(fit, {"once": people, "stacked": pd.concat([people] * 5)})
+    np.testing.assert_allclose(*tracking.intervals.to_numpy().reshape(2, -1), atol=0.004)
+    assert not codes_of(tracking)
+
+
+def test_a_cluster_that_nobody_was_in_has_no_transitions(fit):
+    rng = np.random.default_rng(0)
+    classes = rng.choice(2, 500)
+    sharp = (classes[:, None] + np.arange(10)) % 3
+    first = pd.DataFrame(np.array([*"abc"])[sharp]).add_prefix("q").assign(id=range(500))
+    tracking = ms.track(fit, {0: first.iloc[:12], 1: answers(classes, rng)}, "id")
+    assert tracking.transitions.loc[0].isna().all(axis="columns").tolist() == [False, False, True]
+    assert json.loads(tracking.to_json())["transitions"][2]["shares"] == [None] * 3
+
+
 @pytest.mark.parametrize("moves", [np.eye(3), MOVES], ids=["nobody moves", "some move"])
 def test_transitions_of_those_in_both_waves(fit, moves):
     rng = np.random.default_rng(4)
     old = rng.choice(3, 4000, p=BEFORE)
     new = (rng.random((4000, 1)) > moves[old].cumsum(axis=1)[:, :2]).sum(axis=1)
     first, second = answers(old, rng)[100:], answers(new, rng)[:-50].sample(frac=1, random_state=0)
+    first = first.assign(id=first["id"].map("{:05}".format))
     tracking = ms.track(fit, {"a": first, "b": second.astype({"id": float})}, "id")
     np.testing.assert_allclose(tracking.transitions.loc["a"], moves, atol=0.05)
     assert tracking.panel.loc["a", ["matched", "left", "joined"]].tolist() == [3850, 50, 100]
@@ -189,7 +227,14 @@ def test_the_fitted_export_tracks_as_itself_under_the_fits_weights(export, expor
 
 
 @pytest.mark.parametrize(
-    "names", [[2025, 2026], ["wave 9", "wave 10"], ["Q4 2025", "Q1 2026"], ["pre", "post"]]
+    "names",
+    [
+        [2025, 2026],
+        ["wave 9", "wave 10"],
+        ["Q4 2025", "Q1 2026"],
+        ["2025-01-15", "2025-03-01"],
+        ["pre", "post"],
+    ],
 )
 def test_one_data_set_with_a_column_of_waves(fit, names):
     waves = dict(zip(names, [wave(BEFORE, 200, 9), wave(AFTER, 200, 10)], strict=True))
@@ -198,6 +243,16 @@ def test_one_data_set_with_a_column_of_waves(fit, names):
     found, expected = ms.track(fit, long, "id", wave="when"), ms.track(fit, waves, "id")
     pd.testing.assert_frame_equal(found.changes, expected.changes, atol=1e-5)
     assert found.changes.loc[names[1], 2]["previous"] == names[0]
+
+
+@pytest.mark.parametrize(
+    "names", [["Q4 25", "Q1 26"], ["15/01/2025", "01/03/2025"], ["12/30/2025", "01/02/2026"]]
+)
+def test_numbers_that_do_not_show_the_order_of_waves_leave_it_alone(fit, names):
+    assert (
+        ms.track(fit, wave(BEFORE, 40, 9).assign(at=names * 20), wave="at").shares.index[0]
+        == names[0]
+    )
 
 
 def test_someone_who_answered_nothing_is_not_in_that_wave(fit):
@@ -216,7 +271,8 @@ def test_waves_that_cannot_be_used(fit):
         ({"a": people[["id"]]}, {}, "In wave 'a': There is no column 'q0'"),
         ({"a": people}, {"weights": "w"}, "no column 'w'"),
         ({"a": people.assign(w=0)}, {"weights": "w"}, "Nobody"),
-        ({"a": people.assign(id=1)}, {"id": "id"}, "more than once"),
+        ({"a": people[:0]}, {}, "Nobody"),
+        ({"a": people.assign(id=1)}, {"id": "id"}, "repeats '1'"),
         (people.assign(when=[1, None] * 100), {"wave": "when"}, "blank in 100 rows"),
     ]:
         with pytest.raises(ms.DataError, match=message):

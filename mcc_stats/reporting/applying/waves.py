@@ -34,10 +34,7 @@ _METHODS = {
 def _answer(tracking: Tracking) -> tuple[str, str]:
     shares, names = tracking.shares, tracking.clustering.names
     if len(shares) == 1:
-        return f"The segments in {name(shares.index[0])}", "One wave shows no change."
-    before, last = map(name, shares.index[-2:])
-    changes = tracking.changes.iloc[-len(names) :].droplevel("wave")
-    clear = changes[changes["clear"]]["change"].sort_values(key=abs, ascending=False)
+        return f"The segments in {name(shares.index[0])}", "It takes two waves to test a change."
     if any(
         note.code in ("segments_changed", "placed_by_neighbours") for note in tracking.diagnostics
     ):
@@ -45,6 +42,9 @@ def _answer(tracking: Tracking) -> tuple[str, str]:
             "In at least one wave, too many answers have drifted or are lacking to measure the "
             "same segments. Its figures are for checking only."
         )
+    before, last = map(name, shares.index[-2:])
+    changes = tracking.changes.iloc[-len(names) :].droplevel("wave")
+    clear = changes[changes["clear"]]["change"].sort_values(key=abs, ascending=False)
     if clear.empty:
         largest = changes["change"].abs().idxmax()
         return f"No clear change from {before} to {last}", (
