@@ -91,8 +91,8 @@ def check_panel(panel: pd.DataFrame, method: str) -> list[Diagnostic]:
     notes = [
         Diagnostic(
             "few_matched",
-            f"Of the {row.matched + row.left:,} people of {row.Index}, {row.next} has "
-            f"{row.matched:,}.",
+            f"{row.Index} and {row.next} have {row.matched:,} in common, of the "
+            f"{row.matched + row.left:,} people in the first.",
             "The transitions rest on those alone, so they are rough and may not hold for others.",
             "If more answered both, check that " + option("id") + " is written alike in them.",
             "warning",
