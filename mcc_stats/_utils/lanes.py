@@ -4,10 +4,12 @@ The hot loops run over a handful of classes, too few for a compiler to vectorise
 is LLVM's vector type, which becomes whatever vector instructions the processor has.
 """
 
+import gc
 import hashlib
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,14 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -31,20 +40,43 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
+@contextmanager
+def _collection_paused() -> Iterator[None]:
+    """Collect no garbage. The compiler's many small objects would set off sweep after sweep."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def jit(function: Callable[..., Any]) -> Any:
     """Compile on first use, without the interpreter's lock, and keep the code on disk."""
     source = Path(function.__code__.co_filename)
     # numba's cache watches a function's own file, and would miss a change in what it calls.
     function.__qualname__ += "_" + _digest(source.parent)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(function, cache=True, **options)
+        dispatcher = numba.njit(function, cache=True, **options)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return numba.njit(function, **options)
+        dispatcher = numba.njit(function, **options)
+    dispatcher.compile = _collection_paused()(dispatcher.compile)
+    return dispatcher
+
+
+@cache
+def by_address(dispatcher: Any) -> Any:
+    """Return a `jit` function that has run, as an argument for another.
+
+    A call by name would compile the whole of it a second time.
+    """
+    return types.CompileResultWAP(dispatcher.overloads[dispatcher.signatures[0]])
 
 
 # For functions that only compiled code calls. Their callers' cache holds them.
-inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inner = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
 
 
 class Lanes(types.Type):

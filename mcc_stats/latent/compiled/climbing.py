@@ -1,6 +1,8 @@
 """Steps uphill: EM's for plain classes, and L-BFGS with about EM's step as its first guess."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -103,8 +105,14 @@ def _precondition(cells: Cells, slope: Floats, count: int, penalty: Penalty) -> 
                     common[level] -= centres[row - count, level] * step
 
 
+def ascend(*arguments: Any) -> tuple[Floats, Expectation, float]:
+    """Call `_ascend` with the E-step."""
+    return _ascend(lanes.by_address(expect), *arguments)
+
+
 @lanes.jit
-def ascend(
+def _ascend(
+    e_step: Callable[..., Expectation],
     cells: Cells,
     start: Floats,
     count: int,
@@ -162,7 +170,7 @@ def ascend(
             mass += math.exp(trial[k])
         for k in range(count):
             trial[k] -= math.log(mass)
-        there = expect(cells, trial, count, grid, none)
+        there = e_step(cells, trial, count, grid, none)
     return point, found, value
 
 

@@ -9,8 +9,9 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.lanes import WIDTH, load, multiply_add, repeat, store
 from mcc_stats.latent.sample import Cells, Expectation
 
-# Cells go through each stage in blocks, so that the processor can overlap them.
-BLOCK = 16
+# Cells go through each stage in blocks, so that the processor can overlap them. A block has about
+# this many cells times components, which stay in its cache.
+BLOCK_ENTRIES, FEWEST_CELLS = 1024, 16
 # The log weight of a component that only pads a table.
 NOBODY = -1e9
 
@@ -38,24 +39,30 @@ def _sweep(
         for at in range(0, width, WIDTH):
             both = load(effects, joins[run, 0], at) + load(effects, joins[run, 1], at)
             store(effects, gap + 2 + run, at, both)
-    means, joint = table(BLOCK, width), table(BLOCK, padded)
-    scales, sums, log_likelihood = table(2, BLOCK), table(len(design), WIDTH), 0.0
-    for first in range(0, len(runs), BLOCK):
-        size = min(BLOCK, len(runs) - first)
-        for i in range(size):
-            for at in range(0, width, WIDTH):
-                even = odd = repeat(0.0)
+    block, log_likelihood = max(BLOCK_ENTRIES // padded, FEWEST_CELLS), 0.0
+    joint, tops, masses = table(block, padded), table(block, WIDTH), table(block, WIDTH)
+    means = table(block, width) if rows else joint
+    for first in range(0, len(runs), block):
+        size = min(block, len(runs) - first)
+        for at in range(0, width, WIDTH):
+            for i in range(size):
+                cell, even, odd = np.uint64(first + i), repeat(0.0), repeat(0.0)
                 for v in range(stretches // 2):
-                    even = even + load(effects, runs[first + i, 2 * v], at)
-                    odd = odd + load(effects, runs[first + i, 2 * v + 1], at)
+                    even = even + load(effects, runs[cell, 2 * v], at)
+                    odd = odd + load(effects, runs[cell, 2 * v + 1], at)
                 if stretches % 2:
-                    even = even + load(effects, runs[first + i, stretches - 1], at)
+                    even = even + load(effects, runs[cell, stretches - 1], at)
                 store(means, i, at, even + odd)
-            for at in range(0, padded, WIDTH):
-                logs = load(offsets, variables, at)
-                for row in range(rows):
-                    logs = multiply_add(repeat(means[i, row]), load(design, row, at), logs)
-                store(joint, i, at, logs if rows else logs + load(means, i, at))
+        for at in range(0, padded, WIDTH):
+            logs = load(offsets, variables, at)
+            for i in range(size):
+                store(joint, i, at, logs if rows else logs + load(joint, i, at))
+            for row in range(rows):
+                turn = load(design, row, at)
+                for i in range(size):
+                    turned = multiply_add(repeat(means[i, row]), turn, load(joint, i, at))
+                    store(joint, i, at, turned)
+        for i in range(size):
             for place in range(skipped.shape[1] if rows else 0):
                 variable = skipped[first + i, place]
                 if variable < 0:
@@ -65,57 +72,58 @@ def _sweep(
             top = repeat(NOBODY)
             for at in range(0, padded, WIDTH):
                 top = lanes.larger(top, load(joint, i, at))
-            scales[0, i] = lanes.largest(top)
+            store(tops, i, 0, repeat(lanes.largest(top)))
+            store(masses, i, 0, repeat(0.0))
         if kept.shape[1] == 1:
             for c in range(padded - 1, -1, -1):
                 for i in range(size):
-                    kept[first + i, 0] += (joint[i, c] == scales[0, i]) * (c - kept[first + i, 0])
+                    kept[first + i, 0] += (joint[i, c] == tops[i, 0]) * (c - kept[first + i, 0])
             continue
-        for i in range(size):
-            mass, top = repeat(0.0), repeat(scales[0, i])
-            for at in range(0, padded, WIDTH):
-                odds = lanes.exp(load(joint, i, at) - top)
+        for at in range(0, padded, WIDTH):
+            for i in range(size):
+                odds = lanes.exp(load(joint, i, at) - load(tops, i, 0))
                 store(joint, i, at, odds)
-                mass = mass + odds
-            scales[1, i] = lanes.total(mass)
+                store(masses, i, 0, load(masses, i, 0) + odds)
         for i in range(size):
-            count, scale = repeat(counts[first + i]), repeat(1 / scales[1, i])
-            log_likelihood += counts[first + i] * (scales[0, i] + math.log(scales[1, i]))
-            for at in range(0, padded, WIDTH):
-                chances = load(joint, i, at) * scale
-                if len(kept):
-                    store(kept, first + i, at, chances)
-                    continue
-                store(joint, i, at, chances * count)
-                store(people, variables, at, load(people, variables, at) + chances * count)
-                if not rows:
-                    store(means, i, at, chances)
-                for row in range(len(design) if rows else 0):
-                    mass = multiply_add(chances, load(design, row, at), load(sums, row, 0))
-                    store(sums, row, 0, mass)
-            if len(kept):
-                continue
-            for row in range(len(design) if rows else 0):
-                means[i, row] = lanes.total(load(sums, row, 0))
-                store(sums, row, 0, repeat(0.0))
-            for place in range(skipped.shape[1] if rows else 0):
+            mass = lanes.total(load(masses, i, 0))
+            log_likelihood += counts[first + i] * (tops[i, 0] + math.log(mass))
+            store(masses, i, 0, repeat(1 / mass))
+        out, start = (kept, first) if len(kept) else (joint, 0)
+        for at in range(0, padded, WIDTH):
+            everyone = load(people, variables, at)
+            for i in range(size):
+                chances = load(joint, i, at) * load(masses, i, 0)
+                store(out, start + i, at, chances)
+                everyone = multiply_add(chances, repeat(counts[first + i]), everyone)
+            store(people, variables, at, everyone)
+        if len(kept):
+            continue
+        for i in range(size if rows else 0):
+            for row in range(len(design)):
+                mean = repeat(0.0)
+                for at in range(0, padded, WIDTH):
+                    mean = multiply_add(load(joint, i, at), load(design, row, at), mean)
+                means[i, row] = lanes.total(mean)
+            for place in range(skipped.shape[1]):
                 variable = skipped[first + i, place]
                 if variable < 0:
                     break
                 for at in range(0, padded, WIDTH):
-                    store(people, variable, at, load(people, variable, at) + load(joint, i, at))
-            for at in range(0, width, WIDTH):
-                mass = load(means, i, at) * count
+                    some = load(joint, i, at) * repeat(counts[first + i])
+                    store(people, variable, at, load(people, variable, at) + some)
+        for at in range(0, width, WIDTH):
+            squares = load(observed, gap + 1, at)
+            for i in range(size):
+                cell, some = np.uint64(first + i), load(means, i, at) * repeat(counts[first + i])
+                squares = multiply_add(some, load(means, i, at), squares)
                 for v in range(stretches):
-                    level = runs[first + i, v]
-                    store(observed, level, at, load(observed, level, at) + mass)
-                squares = multiply_add(mass, load(means, i, at), load(observed, gap + 1, at))
-                store(observed, gap + 1, at, squares)
+                    store(observed, runs[cell, v], at, load(observed, runs[cell, v], at) + some)
+            store(observed, gap + 1, at, squares)
     for run in range(len(joins) - 1, -1, -1):
         for side in range(2):
             for at in range(0, width, WIDTH):
-                mass = load(observed, joins[run, side], at) + load(observed, gap + 2 + run, at)
-                store(observed, joins[run, side], at, mass)
+                both = load(observed, joins[run, side], at) + load(observed, gap + 2 + run, at)
+                store(observed, joins[run, side], at, both)
     return log_likelihood, observed[: gap + 2], people
 
 
