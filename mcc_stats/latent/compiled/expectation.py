@@ -40,7 +40,8 @@ def _sweep(
             both = load(effects, joins[run, 0], at) + load(effects, joins[run, 1], at)
             store(effects, gap + 2 + run, at, both)
     block, log_likelihood = max(BLOCK_ENTRIES // padded, FEWEST_CELLS), 0.0
-    joint, tops, masses = table(block, padded), table(block, WIDTH), table(block, WIDTH)
+    # Rows a power of two apart would compete for the same few places in the cache.
+    joint, tops, masses = table(block, padded | WIDTH), table(block, WIDTH), table(block, WIDTH)
     means = table(block, width) if rows else joint
     for first in range(0, len(runs), block):
         size = min(block, len(runs) - first)
