@@ -37,6 +37,11 @@ def seconds(work, *arguments, repeats=5):
     return median(times[-repeats:])
 
 
+def in_turn(*timers, rounds=3):
+    """The median of each timer's seconds. They take turns, since a machine's speed drifts."""
+    return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0)
+
+
 def show(name, ours, theirs):
     ratio = f"{theirs / ours:,.1f} times faster" if ours < theirs else f"{ours / theirs:.2f} times"
     print(f"{name}: {ours:.4g} s against {theirs:.4g} s, {ratio}", flush=True)
@@ -90,15 +95,17 @@ def against_stepmix(folder):
 
     for name in ("house-votes", "breast-cancer-wisconsin", "mushroom", "bfi", "nonvoters"):
         data, codes = real_set(folder, name)
-        sweep = seconds(stepmix_by_bic, codes, repeats=1)
-        for work in (ms.cluster, report):
-            show(f"{work.__name__}, {name}, against StepMix", seconds(work, data, repeats=3), sweep)
+        report(data)  # compiles, and imports
+        runs = ((stepmix_by_bic, codes), (ms.cluster, data), (report, data))
+        sweep, *ours = in_turn(*(partial(seconds, *run, repeats=1) for run in runs))
+        for work, taken in zip(("cluster", "report"), ours, strict=True):
+            show(f"{work}, {name}, against StepMix", taken, sweep)
 
 
-def summarise_planted(rows, variables):
+def summarise_planted(rows, variables, signal=0.3):
     """Time an analysis of four planted classes on five-level items, and its summary."""
     repr(ms.analyze(ms.datasets.latent_classes(200, 6)[0], draws=2))  # imports are not timed
-    data, truth = ms.datasets.latent_classes(rows, variables, 5, classes=4, signal=0.3)
+    data, truth = ms.datasets.latent_classes(rows, variables, 5, classes=4, signal=signal)
     start = time.perf_counter()
     analysis = ms.analyze(data)
     middle = time.perf_counter()
@@ -114,16 +121,25 @@ def summarise_planted(rows, variables):
     return middle - start, end - middle
 
 
-def in_new_process(rows, variables):
+def in_new_process(*design):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(summarise_planted, rows, variables).result()
+        return pool.submit(summarise_planted, *design).result()
+
+
+def time_product():
+    codes = np.random.default_rng(0).integers(5, size=(50_000, 150))
+    indicators = np.eye(5, dtype=np.float32)[codes].reshape(len(codes), -1)
+    return seconds(lambda: indicators.T @ indicators)
 
 
 def big_table(_):
-    ours = sum(in_new_process(50_000, 150))
-    codes = np.random.default_rng(0).integers(5, size=(50_000, 150))
-    indicators = np.eye(5, dtype=np.float32)[codes].reshape(len(codes), -1)
-    show("50,000 x 150, against X'X", ours, seconds(lambda: indicators.T @ indicators))
+    product, clear, noise = in_turn(
+        time_product,
+        lambda: sum(in_new_process(50_000, 150)),
+        lambda: sum(in_new_process(50_000, 150, 0.0)),
+    )
+    show("50,000 x 150, against X'X", clear, product)
+    show("the same with no classes", noise, product)
 
 
 def scaling(_):
