@@ -72,7 +72,9 @@ def by_address(dispatcher: Any) -> Any:
 
     A call by name would compile the whole of it a second time.
     """
-    return types.CompileResultWAP(dispatcher.overloads[dispatcher.signatures[0]])
+    address = types.CompileResultWAP(dispatcher.overloads[dispatcher.signatures[0]])
+    address._numba_type_ = numba.typeof(address)  # Or it is worked out again for every call.
+    return address
 
 
 # For functions that only compiled code calls. Their callers' cache holds them.

@@ -12,6 +12,9 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# On a table of fewer codes than this, threads mostly wait to hand on the interpreter's lock.
+FEWEST_SHARED = 30_000
+
 _lock, _restore = threading.Lock(), ExitStack()
 _worker = threading.local()
 # For each caller inside `one_blas_thread`, the threads that the user allowed before the first.
@@ -53,6 +56,17 @@ def one_blas_thread() -> Iterator[int]:
                 _restore.close()
 
 
+@contextmanager
+def threads_for(codes: int) -> Iterator[None]:
+    """As `one_blas_thread`; and on a table of few `codes`, `in_parallel` starts no thread."""
+    before, _worker.is_alone = getattr(_worker, "is_alone", False), codes < FEWEST_SHARED
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _worker.is_alone = before
+
+
 def _start_worker(abandoned: threading.Event) -> None:
     _worker.abandoned = abandoned
     # Some builds of BLAS keep a limit for each thread. It lasts until the caller has left too.
@@ -68,7 +82,7 @@ def check_wanted() -> None:
 
 def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Return ``work(item)`` for each item, in order. Each is computed as it would be alone."""
-    if hasattr(_worker, "abandoned"):
+    if hasattr(_worker, "abandoned") or getattr(_worker, "is_alone", False):
         return [work(item) for item in items]
     with one_blas_thread() as threads:
         if len(items) < 2 or threads < 2:

@@ -73,8 +73,9 @@ def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, 
     costs = (len(levels.shape) - roots @ roots.T) / np.add.outer(1 / shares, 1 / shares)
     costs[np.tri(len(shares), dtype=bool)] = np.inf
     kept, gone = divmod(int(costs.argmin()), len(shares))
-    lifts[kept] = np.average(lifts[[kept, gone]], axis=0, weights=shares[[kept, gone]])
+    lifts[kept] = shares[kept] * lifts[kept] + shares[gone] * lifts[gone]
     shares[kept] += shares[gone]
+    lifts[kept] /= shares[kept]
     stays = np.arange(len(shares)) != gone
     return Parameters(np.log(shares[stays]), np.log(lifts[stays])), kept, gone
 

@@ -2,9 +2,11 @@
 
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before a test limits it)
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mcc_stats as ms
@@ -18,6 +20,7 @@ def blas_threads():
 
 def test_an_analysis_is_the_same_on_any_number_of_threads(monkeypatch):
     monkeypatch.setattr(analysis, "LARGE_TABLE", 0)
+    monkeypatch.setattr(threads, "FEWEST_SHARED", 0)
     data, records = ms.datasets.latent_classes(400, 12, signal=0.45)[0], set()
     for count in (1, 3):
         monkeypatch.setattr(threads, "_thread_count", lambda count=count: count)
@@ -25,6 +28,14 @@ def test_an_analysis_is_the_same_on_any_number_of_threads(monkeypatch):
             records.add(ms.analyze(data, draws=60).to_json())
             assert blas_threads() == {count}
     assert len(records) == 1
+
+
+def test_only_a_large_table_is_shared_among_threads(monkeypatch):
+    monkeypatch.setattr(threads, "_thread_count", lambda: 2)
+    for codes, is_shared in ((100, False), (10**6, True)):
+        with threads.threads_for(codes):
+            workers = threads.side_by_side(threading.get_ident, threading.get_ident)
+        assert (threading.get_ident() not in workers) == is_shared
 
 
 def run(code):

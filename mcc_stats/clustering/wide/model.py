@@ -11,7 +11,7 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.progress import progress
-from mcc_stats._utils.threads import one_blas_thread
+from mcc_stats._utils.threads import one_blas_thread, threads_for
 from mcc_stats.clustering.gradients import Structure, responses_of
 from mcc_stats.clustering.model import Draws, Model, cell_memberships, densities, largest_first
 from mcc_stats.clustering.route import Route
@@ -213,7 +213,7 @@ def fit_wide(
 ) -> tuple[WideModel, Route]:
     """Grow the forest, search the latent models from its basins, and choose the clusters."""
     responses, asked = responses_of(table), responses_of(table.as_asked)
-    with one_blas_thread(), progress("Weighing groups against gradients"):
+    with threads_for(responses.codes.size), progress("Weighing groups against gradients"):
         if estimate is None:
             density = smoothed_density(responses)
         else:

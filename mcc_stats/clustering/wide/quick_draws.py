@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats._utils.threads import in_parallel, one_blas_thread
+from mcc_stats._utils.threads import in_parallel, threads_for
 from mcc_stats.clustering.model import DrawBlock, Draws, mark_modes
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.forest.saddles import cut_linkage
@@ -105,7 +105,7 @@ class QuickDraws(Draws):
     ) -> Iterator[DrawBlock]:
         keys, stream = rank_keys(self.model.density), self._stream(sum(sizes), rng)
         for size in sizes:
-            with one_blas_thread():
+            with threads_for(self.responses.codes.size):
                 counts, labels = map(np.array, zip(*islice(stream, size), strict=True))
                 density = np.array(list(map(self._density, counts))) if keep_density else None
             is_mode = mark_modes(labels, np.broadcast_to(keys, labels.shape))

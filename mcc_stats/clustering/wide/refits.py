@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats._utils.threads import one_blas_thread
+from mcc_stats._utils.threads import threads_for
 from mcc_stats.latent.findings import Search
 from mcc_stats.latent.path import BASINS
 from mcc_stats.latent.selection.decision import FEWEST_PEOPLE
@@ -70,7 +70,7 @@ class Refits:
     def of(self, cuts: list["WideModel"]) -> list[Replicated]:
         """Return the replication of these cuts of one model."""
         if new := [cut for cut in cuts if cut.n_clusters not in self.known]:
-            with one_blas_thread():
+            with threads_for(new[0].table.codes.size):
                 self.known |= self._measure(new)
         return [self.known[cut.n_clusters] for cut in cuts]
 

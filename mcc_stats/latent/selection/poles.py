@@ -6,6 +6,7 @@ normal does. So neither the error of integration nor the prior on the slopes fav
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,7 @@ class Humps(NamedTuple):
         return float((density / np.minimum(left, right)).min())
 
 
-HUMPS = [Humps(reach, share) for reach in REACHES for share in SHARES]
+HUMPS = [each for each in starmap(Humps, product(REACHES, SHARES)) if each.dip <= HIGHEST_DIP]
 
 
 class Poles(NamedTuple):
@@ -92,9 +93,9 @@ def _refit(
 
 def find_poles(gradient: Fit, sample: Sample) -> Poles | None:
     """Look for two humps along each principal axis, and each axis of simple structure."""
-    model, humps = gradient.parameters, [each for each in HUMPS if each.dip <= HIGHEST_DIP]
+    model = gradient.parameters
     axes = np.vstack([shown_axes(model, sample.levels, is_simple) for is_simple in (False, True)])
-    shapes: list[Shape] = [each.log_density for each in humps]
+    shapes: list[Shape] = [each.log_density for each in HUMPS]
     ratios = np.hstack([_ratios(model, axis, shapes) for axis in axes])
     # The slopes were fitted to one hump, so this gain errs low.
     gains = sample.counts @ np.log(model.posterior(sample, ratios))
@@ -104,7 +105,7 @@ def find_poles(gradient: Fit, sample: Sample) -> Poles | None:
     value, pick = _refit(gradient, sample, axis, shapes)
     # Two normals also fit a flat top better than one does, and leave a dip that is not there.
     is_flat = _refit(gradient, sample, axis, [_plateau])[0] >= value
-    return None if is_flat else Poles(float(gains.max()), humps[pick].dip)
+    return None if is_flat else Poles(float(gains.max()), HUMPS[pick].dip)
 
 
 def gain_of_plateau(gradient: Fit, sample: Sample) -> float:
