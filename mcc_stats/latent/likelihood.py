@@ -113,9 +113,9 @@ class Parameters:
         logits = np.clip(self.design @ self.effects, -300, 300)
         return logits - np.log(levels.totals(np.exp(logits) * levels.margins))
 
-    @cached_property
+    @property
     def flat(self) -> Floats:
-        """The shares, the skews and the effects on one axis."""
+        """The shares, skews and effects on one axis. It is new, so never read-only."""
         return np.concatenate([self.log_shares, self.skews, self.effects.ravel()], dtype=float)
 
     def at(self, flat: Floats) -> "Parameters":

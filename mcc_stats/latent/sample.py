@@ -95,8 +95,9 @@ class Sample:
         levels, is_gap = self.levels, self.codes < 0
         bounds = np.append(levels.offsets, len(levels.margins)).astype(np.int64)
         gaps = is_gap.sum(axis=1, keepdims=True)
-        skipped = np.full((len(gaps), gaps.max(initial=0) + 1), -1, np.int32)
-        skipped[np.arange(skipped.shape[1]) < gaps] = is_gap.nonzero()[1]
+        skipped = np.full((len(gaps), gaps.max(initial=0) + 1), -1, np.int16)
+        variables = np.broadcast_to(np.arange(len(levels.shape), dtype=np.int16), is_gap.shape)
+        skipped[np.arange(skipped.shape[1]) < gaps] = variables[is_gap]
         runs = shared_runs(self.codes, levels.shape, int(bounds[-1]) + 2)
         return Cells(*runs, skipped, self.counts, bounds, levels.margins)
 

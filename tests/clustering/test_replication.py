@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,6 +68,13 @@ def test_a_cut_is_judged_at_its_own_number(analysis, tmp_path):
     assert fresh.min() < 0.5
     pd.testing.assert_series_equal(loaded, fresh)
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fits[0])).solutions, fits[1].solutions)
+
+
+def test_a_fit_that_is_mapped_read_only_can_be_cut_and_drawn(analysis, tmp_path):
+    joblib.dump(analysis.clustering, tmp_path / "fit.joblib")
+    fits = joblib.load(tmp_path / "fit.joblib", mmap_mode="r"), analysis.clustering
+    mapped, own = (ms.stability(fit.cut(7), draws=2).clusters for fit in fits)
+    pd.testing.assert_frame_equal(mapped, own)
 
 
 def test_the_halves_follow_the_seed(analysis):

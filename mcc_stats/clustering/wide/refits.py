@@ -67,6 +67,10 @@ class Refits:
     known: dict[int, Replicated] = field(default_factory=dict)
     search: Search | None = None
 
+    def __getstate__(self) -> dict[str, object]:
+        # The search can be made again. Mapped read-only, it would not suit the compiled loops.
+        return vars(self) | {"search": None}
+
     def of(self, cuts: list["WideModel"]) -> list[Replicated]:
         """Return the replication of these cuts of one model."""
         if new := [cut for cut in cuts if cut.n_clusters not in self.known]:
