@@ -7,6 +7,8 @@ NaN says that the target was never reached.
 
     python benchmarks/typing_tool.py FOLDER [--shuffles 2]
     python benchmarks/typing_tool.py FOLDER --times
+
+FOLDER holds CSV files of answers alone: the repeat/ folder of replication.py.
 """
 
 import argparse
