@@ -199,7 +199,7 @@ def main():
     results = results.assign(**{kind: results["kind"] == kind for kind in kinds})
     groups = results[results["has_groups"]]
     show("No groups", results[~results["has_groups"]], ["clusterable", *kinds, "StepMix splits"])
-    show("Planted groups", groups, ["ARI", "StepMix ARI", "told K", "ceiling", "seconds"])
+    show("Planted groups", groups, ["ARI", "right", "StepMix ARI", "told K", "ceiling", "seconds"])
     if len(groups) and "told K" in groups:
         title = "Those that StepMix, told K, recovers with an ARI of 0.5 (right: groups, true K)"
         show(title, groups[groups["told K"] >= 0.5], ["right", *kinds])
