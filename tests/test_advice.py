@@ -248,6 +248,8 @@ def test_all_advice_that_names_an_option_is_followed_here():
         for node in nodes:
             is_note = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Diagnostic"
             if is_note and node.args and names_an_option(node.args[3], definitions):
-                texts = [getattr(each, "value", None) for each in ast.walk(node.args[0])]
+                code = node.args[0]
+                codes = (code.body, code.orelse) if isinstance(code, ast.IfExp) else (code,)
+                texts = [getattr(each, "value", None) for each in codes]
                 advising |= {text for text in texts if isinstance(text, str)}
     assert advising == {case.code for case in CASES}

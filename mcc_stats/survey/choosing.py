@@ -52,7 +52,9 @@ def choose(
             guess = guess if options.as_typed else Guess(guess.code, "a column of counts", "count")
         use = _number(item, guess, entry, roles, options, may_guess=str(name) not in counts)
         kind = use.guess.code if use.guess else None
-        wanted = name in roles.named or (entry is not None and entry.role == "cluster")
+        # A codebook's number is wanted as bins, so it goes if those are refused.
+        is_listed = entry is not None and entry.role == "cluster" and entry.type != "number"
+        wanted = name in roles.named or is_listed
         # A form's list of choices may also be in the file as a column for each.
         split = name in options.multiselect or (
             entry is not None and entry.type == "multiselect" and kind != "metadata_column"

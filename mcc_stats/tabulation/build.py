@@ -81,7 +81,7 @@ def tabulate(
         Excel, Parquet, JSON Lines, SPSS or Stata file (``"-"`` is standard input).
     codebook : Codebook or path, optional
         What the columns and values mean: a `Codebook`, its workbook, a REDCap data dictionary or
-        an XLSForm. It overrides the file and the guesses, and the other options override it.
+        an XLSForm. It overrides the file and the guesses, and options for a column override it.
     columns : sequence, optional
         The columns to use. By default all but identifiers, free text, dates,
         constants and a survey tool's own records. Here and wherever columns are listed, ``"Q2_*"``

@@ -218,3 +218,13 @@ def test_thousands_in_short_are_not_the_lowest_bin():
     pay = [str(1000 * (at * at % 89)) for at in range(N - 1)]
     table = ms.tabulate({"pay": [*pay, "50k"], "pet": np.resize(["cat", "dog"], N)})
     assert table.levels[0][table.n_answers[0] :] == ("50k",)
+
+
+def test_refusing_bins_leaves_out_a_codebooks_number_too():
+    rng = np.random.default_rng(0)
+    data = ms.datasets.independent(300, 4, 3).assign(age=rng.integers(18, 80, 300))
+    book = ms.codebook(data)
+    assert "age" in ms.tabulate(data, codebook=book).variables
+    table = ms.tabulate(data, codebook=book, bins=None)
+    assert table.variables == ms.tabulate(data, bins=None).variables == tuple(data.columns[:4])
+    assert "continuous_column" in [note.code for note in table.diagnostics]
