@@ -398,6 +398,10 @@ def _make_table(read: Rows, options: Options) -> Table:
 
 def _book_of(rows: Rows, options: Options) -> Codebook:
     """Return the codebook, also of data that makes no table until the codebook is mended."""
+    # A codebook has no diagnostics, and every value in it rests on how the file was read.
+    for note in rows.notes:
+        if note.severity == "warning" or note.code == "guessed_encoding":
+            warnings.warn(MCCWarning(note.message), stacklevel=4)
     try:
         return _make_table(rows, options).codebook
     except TooManyRowsError:

@@ -343,6 +343,12 @@ def test_the_command_writes_it_and_the_report_holds_it(tmp_path, capsys):
     assert (roles["age"], roles["size"]) == ("profile", "cluster")
 
 
+def test_the_command_tells_of_a_guessed_encoding(tmp_path, capsys):
+    (tmp_path / "a.csv").write_bytes("a,b\ncaf\xe9,x\nth\xe9,y\n".encode("cp1252"))
+    assert main(["codebook", str(tmp_path / "a.csv")]) == 0
+    assert "not UTF-8" in capsys.readouterr().err
+
+
 def test_batteries_share_a_stem_or_a_scale():
     names = [
         "A1",
