@@ -171,6 +171,11 @@ def _clustering(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the clusters").add_argument
     add("--clusters", dest="n_clusters", type=int, metavar="K", help="cut the tree at K clusters")
     add(
+        "--partition",
+        choices=("auto", "classes", "segments"),
+        help="on a wide table, latent classes or segments of a continuum (default: auto)",
+    )
+    add(
         "--draws",
         type=_number_or_auto,
         metavar="N",
