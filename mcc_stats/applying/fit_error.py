@@ -1,13 +1,15 @@
 """Carry the sampling error of the fitted answer probabilities into what is estimated with them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks, thin
-from mcc_stats._utils.onehot import indicator_of
 from mcc_stats.latent.components import Components
+from mcc_stats.latent.information import Information, Linearised, shares_of
 from mcc_stats.latent.sample import Levels
+
+__all__ = ["FitError", "shares_of"]
 
 # Pseudo-counts in each class's answers to each variable, which stand for the fit's own prior.
 PRIOR_PEOPLE = 4.0
@@ -18,64 +20,6 @@ TOLERANCE, MOST_STEPS = 1e-4, 50
 # The least share of the information on known classes that is left when they are not known. Along
 # flatter directions the linear approximation is erratic, and can stretch an interval from 0 to 1.
 FLATTEST = 0.05
-
-
-class Linearised:
-    """A mixture near its fit, on some rows.
-
-    A direction, (..., K, levels + 1), moves each class's logits of the levels, and last that of its
-    share. The slopes of a gradient inside the classes stay as they are.
-    """
-
-    def __init__(
-        self, mixture: Components, levels: Levels, codes: Ints, shares: Floats | None = None
-    ) -> None:
-        self.levels, self.n_nodes = levels, mixture.n_nodes
-        self.indicator = indicator_of(codes, levels.shape)
-        self.answered = (codes >= 0).astype(np.float32)
-        self.chances = self._by_class(np.exp(mixture.log_lifts) * levels.margins)
-        log_shares = mixture.log_shares
-        if shares is not None:
-            log_shares = log_shares + np.repeat(np.log(shares / shares_of(mixture)), self.n_nodes)
-        components = replace(mixture, log_shares=log_shares, n_nodes=1)
-        self.posterior = self._by_class(components.assign(self.indicator)[0])
-
-    def _by_class(self, components: Floats) -> Floats:
-        return components.reshape(-1, self.n_nodes, components.shape[-1]).astype(np.float32)
-
-    def effects(self, direction: Floats) -> Floats:
-        """Return the change in each component's log weight for each row, (..., K, nodes, rows)."""
-        logits = direction[..., None, :-1].astype(np.float32)
-        means = self.levels.sums(logits * self.chances)
-        shares = direction[..., None, -1:].astype(np.float32)
-        return _product(logits, self.indicator.T) - _product(means, self.answered.T) + shares
-
-    def gradient(self, weights: Floats) -> Floats:
-        """Return the derivative of the sum of `weights` times `effects`."""
-        expected = self.levels.spread(_product(weights, self.answered)) * self.chances
-        by_class = weights.sum(axis=-2)
-        logits = _product(by_class, self.indicator) - expected.sum(axis=-2)
-        return np.concatenate([logits, by_class.sum(axis=-1, keepdims=True)], axis=-1)
-
-    def mean(self, values: Floats) -> Floats:
-        """Return each row's posterior mean of (..., K, nodes, rows)."""
-        return (self.posterior * values).sum(axis=(-3, -2), keepdims=True)
-
-    def moved(self, values: Floats, mass: Floats) -> Floats:
-        """Return the derivative of the rows' total of the posterior means of `values`."""
-        return self.gradient(
-            mass.astype(np.float32) * self.posterior * (values - self.mean(values))
-        )
-
-
-def shares_of(mixture: Components) -> Floats:
-    """Return the shares of a mixture's classes."""
-    shares = np.exp(mixture.log_shares.astype(float)).reshape(-1, mixture.n_nodes).sum(axis=1)
-    return shares / shares.sum()
-
-
-def _product(values: Floats, matrix: Floats) -> Floats:
-    return (values.reshape(-1, values.shape[-1]) @ matrix).reshape(*values.shape[:-1], -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +41,18 @@ class FitError:
         found[..., -1] = 0
         return found
 
+    def gradient(self, codes: Ints, weights: Floats) -> Floats:
+        """Return the derivatives, (m, K, levels + 1), of m weighted sums of log-likelihoods.
+
+        `weights`, (m, K, rows), multiply the log-likelihood of each row of `codes` in each class.
+        """
+        rows = Linearised(self.mixture, self.levels, codes)
+        nodes = rows.posterior / np.maximum(rows.posterior.sum(axis=1, keepdims=True), 1e-30)
+        found = rows.gradient(weights[:, :, None].astype(np.float32) * nodes)
+        # The sample has shares of its own.
+        found[..., -1] = 0
+        return found
+
     def influence(self, derivatives: Floats) -> Floats:
         """Return each fitted cell's effect, (cells, m), on m quantities with these derivatives."""
         direction, parts = self._solve(derivatives.astype(float)), []
@@ -107,24 +63,12 @@ class FitError:
         return effects - np.average(effects, axis=0, weights=self.counts)
 
     def _solve(self, wanted: Floats) -> Floats:
-        """Divide by the observed information, which is too large to write out.
-
-        The scores' outer product would be simpler, but understates the error of classes that only
-        approximate the data.
-        """
+        """Divide by the observed information, which is too large to write out."""
         cells, mass = thin(self.counts, MOST_ROWS)
         mass = mass * (self.counts.sum() / mass.sum())
-        fit, levels = Linearised(self.mixture, self.levels, self.codes[cells]), self.levels
-        people = fit.posterior * mass
-        expected = levels.spread(people @ fit.answered) * fit.chances
-        prior = PRIOR_PEOPLE * np.append(levels.margins, 1)
-        diagonal = np.column_stack([expected.sum(axis=1), people.sum(axis=(1, 2))]) + prior
-
-        def information(direction: Floats) -> Floats:
-            means = levels.totals(direction[..., None, :-1] * fit.chances)
-            complete = diagonal * direction
-            complete[..., :-1] -= (expected * means).sum(axis=-2)
-            return complete - fit.moved(fit.effects(direction), mass)
+        information = Information(Linearised(self.mixture, self.levels, self.codes[cells]), mass)
+        prior = PRIOR_PEOPLE * np.append(self.levels.margins, 1)
+        diagonal = information.people + prior
 
         def dot(left: Floats, right: Floats) -> Floats:
             return (left * right).sum(axis=(1, 2), keepdims=True)
@@ -135,7 +79,7 @@ class FitError:
         for _ in range(MOST_STEPS):
             if not active.any():
                 break
-            product = information(direction)
+            product = information.times(direction) + prior * direction
             curvature = dot(direction, product)
             # Where the likelihood is flat or bends up, only the fit's own prior held it.
             active &= curvature > FLATTEST * dot(direction, diagonal * direction)

@@ -1,19 +1,17 @@
 """Variables that describe the clusters without forming them: shares, intervals and a test."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.latent.components import Components
-from mcc_stats.latent.likelihood import nodes
-from mcc_stats.latent.sample import Sample
+from mcc_stats.latent.information import Linearised
 from mcc_stats.loglinear.rao_scott import rao_scott
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
@@ -97,35 +95,13 @@ def compare(
     )
 
 
-def class_scores(classes: Components, sample: Sample) -> tuple[Floats, Floats]:
-    """Return each class's part of the derivatives of the cells' log-likelihoods.
-
-    The first, (cells, K, levels + 1), are in the class's own logits, its share's last. The
-    second, (cells, K, levels or 0), are in the slopes of the gradient that all classes share.
-    """
-    levels, count = sample.levels, len(classes.log_shares) // classes.n_nodes
-    posterior = replace(classes, n_nodes=1).assign(sample.indicator)[0].astype(float)
-    posterior = posterior.reshape(count, classes.n_nodes, -1).mT
-    chances = (np.exp(classes.log_lifts) * levels.margins).reshape(count, classes.n_nodes, -1)
-    given = one_hot(sample.codes, levels.shape).toarray()
-    answered = levels.spread(sample.codes >= 0)
-
-    def residuals(weights: Floats) -> Floats:
-        return weights.sum(axis=2, keepdims=True) * given - answered * (weights @ chances)
-
-    own = np.dstack([residuals(posterior), posterior.sum(axis=2)])
-    shared = own[..., :0]
-    if classes.n_nodes > 1:
-        shared = residuals(posterior * nodes(count, 1)[:, 1])
-    return own.swapaxes(0, 1), shared.swapaxes(0, 1)
-
-
 @dataclass(frozen=True, eq=False)
 class _ModelError:
     """How each person moves the fitted classes, linearised.
 
-    `own` and `shared` are as in `class_scores`; `scores` has both on one axis. `inverse` is
-    the inverse of the information.
+    `own` and `shared` are `Linearised.scores` and `slope_scores`; `scores` has both on one axis.
+    `inverse` is the inverse of their covariance, which stands for the information because the
+    observed one does not cover the slopes.
     """
 
     own: Floats
@@ -141,7 +117,8 @@ class _ModelError:
         if size > MOST_PARAMETERS or size * len(group.cells) > MOST_SCORES:
             return None
         mass = group.people * group.weights
-        own, shared = class_scores(classes, Sample(table.answers.codes[group.cells], mass, levels))
+        people = Linearised(classes, levels, table.answers.codes[group.cells], dtype=float)
+        own, shared = people.scores(), people.slope_scores()
         scores = np.hstack([own.reshape(len(mass), -1), shared.sum(axis=1)])
         total = mass @ scores
         information = (scores.T * mass) @ scores - np.outer(total, total) / mass.sum()
@@ -204,14 +181,14 @@ def _shares(
 
 
 def share_interval(
-    group: Respondents, share: Floats, variance: Floats, size: float
+    group: Respondents, share: Floats, variance: Floats, size: Floats | float, level: float = LEVEL
 ) -> tuple[Floats, Floats]:
     """Return Wilson's interval, around the design's variance instead of the binomial one.
 
     Away from the estimate the variance changes as that of a share of `size` people does, so a
     level that nobody in a cluster gave still gets an interval.
     """
-    critical = scipy.special.stdtrit(group.degrees_of_freedom, (1 + LEVEL) / 2) ** 2
+    critical = scipy.special.stdtrit(group.degrees_of_freedom, (1 + level) / 2) ** 2
     bend = critical / size
     shift = bend * (0.5 - share) / (1 + bend)
     half = np.sqrt(shift**2 + critical * variance / (1 + bend))
