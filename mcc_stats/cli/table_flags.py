@@ -25,6 +25,11 @@ def add_variable_flags(command: argparse.ArgumentParser) -> None:
     )
     add("--exclude", **list_flag("A,B", "columns to leave out"))
     add("--profile", **list_flag("A,B", "columns that describe the clusters but do not form them"))
+    add(
+        "--suggest",
+        action="store_true",
+        help="split multi-select questions, and let demographics only describe the clusters",
+    )
     add("--counts", metavar="NAME", help="the column that says how many people a row stands for")
     add("--weights", metavar="NAME", help="the column of survey weights")
     add("--strata", metavar="NAME", help="the column of the sample's strata")

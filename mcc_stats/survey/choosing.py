@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from mcc_stats._utils.diagnostic import Diagnostic
@@ -30,6 +31,8 @@ class Use(NamedTuple):
     guess: Guess | None = None
     bins: int | Literal["auto"] | None = None
     numbers: Numbers | None = None
+    # Whether it is split into its choices because suggestions are taken.
+    is_suggested_split: bool = False
 
 
 def choose(
@@ -59,10 +62,20 @@ def choose(
         split = name in options.multiselect or (
             entry is not None and entry.type == "multiselect" and kind != "metadata_column"
         )
+        is_open = not (split or is_ignored or use.bins or (entry and entry.type))
+        if options.suggest and is_open and holds_lists(item.column, use.guess):
+            uses[name] = Use(True, is_suggested_split=True)
+            continue
         pooled = kind == "many_levels_column" and options.pool_below is not None
         is_used = kind is None or wanted or split or pooled or use.bins is not None
         uses[name] = Use(False) if is_used and is_ignored else use._replace(is_used=is_used)
     return uses
+
+
+def holds_lists(column: Column, guess: Guess | None) -> bool:
+    """Say whether a column is a multi-select question. A tool's records may be lists too."""
+    is_record = guess is not None and guess.code in ("metadata_column", "date_column")
+    return not is_record and bool(multiselect.notice_multiselect(column))
 
 
 def _judge(
@@ -147,11 +160,14 @@ def notice_left_out(
     column: Column, guess: Guess, options: Options, *, sampled: bool
 ) -> list[Diagnostic]:
     """Say why a column is left out."""
+    lists = []
+    if holds_lists(column, guess):
+        guess = replace(guess, looks_like="lists of choices")
+        lists = multiselect.notice_multiselect(column, left_out=True)
     note = screening.not_a_category(
         guess, column, left_out=True, sampled=sampled, weighted=options.weights is not None
     )
-    is_record = guess.code == "metadata_column"
-    return [note] if is_record else [note, *multiselect.notice_multiselect(column)]
+    return [note, *lists]
 
 
 def notice_losses(left_out: Mapping[Hashable, str], n_used: int) -> list[Diagnostic]:

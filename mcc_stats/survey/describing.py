@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcc_stats.survey.choosing import LOST_ANSWERS
+from mcc_stats.survey.choosing import LOST_ANSWERS, holds_lists
 from mcc_stats.survey.columns import screening
 from mcc_stats.survey.columns.numbers import many_numbers
 from mcc_stats.survey.given.following import Listing, cut_texts, level_text, value_text
@@ -29,7 +29,10 @@ _BY_OPTION, _BY_BOOK = "As the options say.", "As the codebook says."
 def unused_entry(item: Item, role: str, guess: Guess | None, given: Entry | None) -> Entry:
     """Describe a column that forms no variable. Its values may be private, and are not listed."""
     why = _BY_BOOK if given and given.role == role else _BY_OPTION
-    if guess is not None and role == "ignore":
+    is_lists = guess is not None and role == "ignore" and holds_lists(item.column, guess)
+    if is_lists:
+        why = CHECK + "Its values look like lists of choices. If so, give it the role cluster."
+    elif guess is not None and role == "ignore":
         suggested = guess.role or ("id" if guess.code == "identifier_column" else "")
         doubtful = bool(guess.role) or guess.code in LOST_ANSWERS
         why = f"{CHECK * doubtful}It {_seems(guess, item)}."
@@ -40,7 +43,7 @@ def unused_entry(item: Item, role: str, guess: Guess | None, given: Entry | None
     if given is not None and given.type:
         return replace(given, column=item.name, role=role, why=why, aliases=(), expected=True)
     label = given.label if given and given.label else item.metadata.label
-    return Entry(item.name, role, _likely_type(item), label, "", why)
+    return Entry(item.name, role, "multiselect" if is_lists else _likely_type(item), label, "", why)
 
 
 def _seems(guess: Guess, item: Item) -> str:
@@ -82,7 +85,9 @@ class Used:
         label = first.label
         if first.separator:
             label = given.label if given and given.label else self.item.metadata.label
-            kind, why, values = "multiselect", _BY_OPTION, self._choices()
+            is_asked = self.item.name in self.options.multiselect
+            why = _BY_OPTION if is_asked else "Its values are lists of choices."
+            kind, values = "multiselect", self._choices()
         elif first.bin_labels:
             why = "A number, cut into ordered bins. The cuts are on the sheet 'levels'."
             kind, values = "number", self._bins()
@@ -96,6 +101,8 @@ class Used:
             why = _BY_BOOK
         elif is_demographic and role == "cluster":
             why += " It describes the respondent: consider the role profile."
+        elif is_demographic:
+            why += " It describes the respondent."
         if given is None and self.options.entries:
             why = _as_new(why)
         values = [*values, *self._missing()]

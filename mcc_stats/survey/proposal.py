@@ -17,6 +17,7 @@ from mcc_stats.survey.given.following import Listing, notice_differences
 from mcc_stats.survey.items import Guess, Item, Summaries, apply_given, notice_unmatched
 from mcc_stats.survey.roles import Roles
 from mcc_stats.survey.routing import learn_routing
+from mcc_stats.survey.suggestions import notice_suggested, suggested_profile, with_profile
 from mcc_stats.survey.values import bins, missing_codes, off_scale
 from mcc_stats.survey.values.tick_boxes import notice_boxes
 from mcc_stats.table.book import Codebook
@@ -40,6 +41,14 @@ class Proposal:
 
 def propose(data: Summaries, options: Options) -> Proposal:
     """Decide what each column and value means: by the options, a codebook, the file or a guess."""
+    found = _propose(data, options)
+    if not options.suggest or not (people := suggested_profile(found.codebook, data.roles)):
+        return found
+    found = _propose(with_profile(data, people), options)
+    return replace(found, notes=[*found.notes, notice_suggested(people)])
+
+
+def _propose(data: Summaries, options: Options) -> Proposal:
     roles, given = data.roles, data.roles.given
     items = apply_given(data.columns, data.metadata, roles)
     sampled = apply_given(data.sampled, data.metadata, roles)
@@ -85,7 +94,7 @@ def propose(data: Summaries, options: Options) -> Proposal:
         unlisted = (used.keys() | left_out.keys()) - given.keys()
         notes += notice_differences([n for n in roles.header if n in unlisted], new, roles.absent)
 
-    people = find_demographics(codings)
+    people = find_demographics([used[name].codings[0] for name in roles.header if name in used])
     doubtful = {coding.column for each in unknown for coding in each}
     entries = _entries(used, unused, doubtful, people, data, options)
     book = Codebook(
@@ -95,7 +104,9 @@ def propose(data: Summaries, options: Options) -> Proposal:
         profile=tuple(profile),
         profile_routing=profile_routing,
         entries=entries,
-        demographics=None if roles.is_chosen else tuple(people),
+        demographics=None
+        if roles.is_chosen
+        else tuple(name for name in people if name not in roles.profile),
     )
     return Proposal(book, left_out, list(dict.fromkeys(notes)))
 
@@ -153,7 +164,7 @@ def _in_batteries(
 ) -> dict[Hashable, Used]:
     """Give each variable its battery: a given codebook's, or else the one found."""
     asked = [used[name].codings[0] for name in roles.header if name in used]
-    found = {} if options.as_typed else find_batteries(asked)
+    found = find_batteries(asked)
     found |= {name: e.battery for name, e in roles.given.items() if e.battery or e.expected}
     return {
         name: replace(each, codings=[replace(c, battery=found.get(name, "")) for c in each.codings])

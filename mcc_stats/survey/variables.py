@@ -36,7 +36,8 @@ def learn_variables(
     column, name, stated = item.column, item.name, entry.type if entry else ""
     listing = Listing(entry, item)
     notes: list[Diagnostic] = []
-    if name in options.multiselect or (stated == "multiselect" and use.bins is None):
+    is_split = name in options.multiselect or use.is_suggested_split
+    if is_split or (stated == "multiselect" and use.bins is None):
         separator = options.multiselect.get(name) or listing.separator()
         codings, notes = multiselect.split_multiselect(
             column, separator, options.merge_levels, options.as_typed, listing.texts

@@ -5,23 +5,26 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import takewhile
 
 import pandas as pd
 
 from mcc_stats.table.coding import Coding
-from mcc_stats.table.entries import Entry, Value
+from mcc_stats.table.entries import CHECK, Entry, Value
 from mcc_stats.table.options import ColumnFinder, Options
 from mcc_stats.table.routing import Routing
 
 VARIABLE_COLUMNS = ("role", "type", "label", "battery", "why")
+# A convention: labels that share fewer letters than this share no question.
+LEAST_STEM = 12
 
 
 @dataclass(frozen=True, repr=False)
 class Codebook:
     """What each column and value of a file was taken to mean, and why.
 
-    `codebook` makes one. Edit its two frames in place, or its workbook, and give it to any function
-    as ``codebook=``. Its other attributes are private and may change.
+    `codebook` makes one. Edit `variables` and `levels`, or its workbook, and give it to any
+    function as ``codebook=``. Its other attributes are private and may change.
 
     Attributes
     ----------
@@ -30,6 +33,11 @@ class Codebook:
     levels : DataFrame
         By ``column`` and ``value``, as text: its ``label``, ``kind``, ``rank``, ``people`` and
         ``why``. The values of a column that is not used are not listed.
+    batteries : DataFrame
+        By ``battery``, in the order of the file: its ``label`` and its ``columns``, as a list.
+    doubts : DataFrame
+        A row for each guess to check: its ``column``, the ``value`` ("" if the guess is about the
+        whole column) and ``why``. Both frames follow edits to the first two.
 
     Examples
     --------
@@ -83,8 +91,35 @@ class Codebook:
         )
         return frame.astype({"rank": float, "people": float})
 
+    @property
+    def batteries(self) -> pd.DataFrame:
+        """A row for each run of like questions."""
+        found: dict[str, dict[Hashable, str]] = {}
+        texts = self.variables[["battery", "label"]].fillna("")
+        for column, battery, label in texts[texts["battery"] != ""].itertuples(name=None):
+            found.setdefault(battery, {})[column] = label
+        rows = [(_battery_label(name, [*each.values()]), [*each]) for name, each in found.items()]
+        return pd.DataFrame(rows, pd.Index([*found], name="battery"), ["label", "columns"])
+
+    @property
+    def doubts(self) -> pd.DataFrame:
+        """A row for each guess whose reason begins with "Check"."""
+        reasons = [((column, ""), why) for column, why in self.variables["why"].items()]
+        rows = [
+            (*key, why.removeprefix(CHECK))
+            for key, why in (*reasons, *self.levels["why"].items())
+            if str(why).startswith(CHECK)
+        ]
+        return pd.DataFrame(rows, columns=["column", "value", "why"], dtype=object)
+
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook to edit, and to give back as ``codebook=`` or ``--codebook``."""
+        """Write a workbook to edit, and to give back as ``codebook=`` or ``--codebook``.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, ending in ``.xlsx``.
+        """
         from mcc_stats.reporting.codebook_sheets import write_codebook
 
         write_codebook(self, path)
@@ -106,3 +141,13 @@ class Codebook:
 
     def _repr_html_(self) -> str:
         return self.variables.to_html(max_rows=60)
+
+
+def _battery_label(name: str, labels: Sequence[str]) -> str:
+    """Return the question that a battery's labels share, or else the first and the last."""
+    if not all(labels):
+        return name
+    words = zip(*(str(label).split() for label in labels), strict=False)
+    shared = takewhile(lambda each: len(set(each)) == 1, words)
+    stem = " ".join(each[0] for each in shared).rstrip(" -:,")
+    return stem if len(stem) >= LEAST_STEM or stem in labels else f"{labels[0]} ... {labels[-1]}"

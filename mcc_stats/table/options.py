@@ -110,12 +110,14 @@ class Options:
     row_filters: tuple[RowFilter, ...] = ()
     no_codes: frozenset[Hashable] = frozenset()
     entries: tuple[Entry, ...] = ()
+    suggest: bool = False
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, MISSING_RULES)
         check_flag("merge_levels", self.merge_levels)
         check_flag("join_copies", self.join_copies)
         check_flag("keep_previews", self.keep_previews)
+        check_flag("suggest", self.suggest)
         for role in ("counts", "weights", "strata", "psu", "id"):
             if not isinstance(getattr(self, role), Hashable):
                 raise DataError(

@@ -306,8 +306,7 @@ class Table(Displayed):
 
     def _reads_as(self, other: "Table") -> bool:
         return (
-            [replace(each, battery="") for each in self.codebook.codings]
-            == [*other.codebook.codings]
+            self.codebook.codings == other.codebook.codings
             and (self.ignores_missing, self.joins) == (other.ignores_missing, other.joins)
             and np.array_equal(self.codes, other.codes)
             and np.array_equal(self.counts, other.counts)

@@ -44,6 +44,7 @@ def tabulate(
     columns: Iterable[Hashable] | None = None,
     exclude: Iterable[Hashable] | None = None,
     profile: Iterable[Hashable] | None = None,
+    suggest: bool = False,
     counts: Hashable | None = None,
     weights: Hashable | None = None,
     strata: Hashable | None = None,
@@ -92,6 +93,10 @@ def tabulate(
     profile : sequence, optional
         Columns that describe the clusters and take no part in forming them. Continuous ones are
         cut into quartiles, unless `bins` says otherwise.
+    suggest : bool
+        Take the codebook's suggestions: split multi-select questions and, where there are
+        batteries to cluster on, make the demographics profile variables. What other options or a
+        given codebook say of a column stands. A weight is never applied unasked.
     counts : hashable, optional
         The column that says how many people each row stands for.
     weights : hashable, optional

@@ -10,7 +10,7 @@ from itertools import groupby, takewhile
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
 from mcc_stats.survey.items import SEE_CODEBOOK
-from mcc_stats.survey.values.vocabulary import name_words, words
+from mcc_stats.survey.values.vocabulary import name_words, says, words
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.coding import Coding
 from mcc_stats.table.options import ColumnFinder
@@ -96,17 +96,27 @@ def find_demographics(codings: Sequence[Coding]) -> list[Hashable]:
     for coding in codings:
         votes.setdefault(coding.battery, []).append(found[coding.column])
     apart = {name for name, each in votes.items() if not name or 2 * sum(each) > len(each)}
-    return list(dict.fromkeys(c.column for c in codings if found[c.column] and c.battery in apart))
+    batteries = {coding.column: coding.battery for coding in codings}
+    named = [found[column] and battery in apart for column, battery in batteries.items()]
+    # Such questions are asked in a block, so a lone one between two of them is one too.
+    around = zip([False, *named], named, [*named[1:], False], batteries.items(), strict=False)
+    return [
+        column
+        for before, is_named, after, (column, battery) in around
+        if is_named or (before and after and not battery)
+    ]
 
 
 def _is_demographic(coding: Coding) -> bool:
-    """Say whether a column's name or label is one for age, sex, income and the like."""
+    """Say whether a column's name or label names or asks for age, sex, income and the like."""
     known = words("demographics")
     for text in (coding.column, coding.label):
         said = name_words(text)
         # Languages without spaces run their words together.
         inside = any(word in each for each in said if _UNSPACED.match(each) for word in known)
         if len(said) <= MOST_WORDS and (inside or not known.isdisjoint([*said, " ".join(said)])):
+            return True
+        if says("demographic_questions", " ".join(said)):
             return True
     return False
 

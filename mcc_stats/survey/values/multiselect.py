@@ -110,7 +110,7 @@ def _choices_with_commas(answers: Sequence[tuple[str, float]]) -> tuple[str, ...
     return tuple(sorted(wholes, key=lambda whole: (-len(whole), whole)))
 
 
-def notice_multiselect(column: Column) -> list[Diagnostic]:
+def notice_multiselect(column: Column, *, left_out: bool = False) -> list[Diagnostic]:
     """Report a column whose values look like lists drawn from a few choices."""
     first = zip(column.values[:MAX_LEVELS], column.people[:MAX_LEVELS].tolist(), strict=True)
     answers = [(str(value), count) for value, count in first if value is not None and count]
@@ -121,7 +121,9 @@ def notice_multiselect(column: Column) -> list[Diagnostic]:
     note = Diagnostic(
         "multiselect_column",
         f"{column.name!r} looks like a multi-select question ({quote_some(lists, 2)}).",
-        "Read as it stands, every combination and order of choices is a separate level.",
+        "It was left out, so the results say nothing about it."
+        if left_out
+        else "Read as it stands, every combination and order of choices is a separate level.",
         "Give " + option("multiselect", [column.name]) + " for one yes/no variable per choice.",
         "warning",
         (str(column.name),),
