@@ -5,6 +5,7 @@ import pandas as pd
 import scipy
 
 from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.onehot import people_by_level
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.clustering.model import Model
 from mcc_stats.clustering.wide.model import WideModel
@@ -19,7 +20,7 @@ def criteria_of(model: Parameters, sample: Sample) -> dict[str, float]:
     """Return the usual criteria of a latent model, in which every effect counts as free."""
     levels, count = sample.levels, model.n_classes
     found = model.expect(sample)
-    answers = found.observed[:-2, :count].sum(axis=1)
+    answers = people_by_level(sample.codes, sample.counts, levels.shape)
     log_likelihood = found.log_likelihood + answers @ np.log(levels.margins)
     parameters = model.n_free(levels)
     doubt: Floats = scipy.special.entr(model.memberships(sample)).sum(axis=1)
