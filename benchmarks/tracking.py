@@ -1,7 +1,8 @@
 """Are tracked shares unbiased, do their intervals cover, and is drift named only when it is there?
 
 Overlapping classes are fitted on one sample and tracked in others, in which the shares have
-changed, nobody has moved, or one question has been drawn afresh. Counted labels stand beside.
+changed, nobody or some have moved, or one question has been drawn afresh.
+Counted labels stand beside.
 
     python benchmarks/tracking.py [--repeats 100] [--rows 1000]
 """
@@ -15,6 +16,7 @@ import scipy
 import mcc_stats as ms
 
 BEFORE, AFTER = np.array([0.45, 0.35, 0.2]), np.array([0.25, 0.3, 0.45])
+MOVES = np.array([[0.7, 0.2, 0.1], [0.1, 0.75, 0.15], [0.15, 0.25, 0.6]])
 # Variables, levels, the chance of a class's favourite answer, and whether the waves have a design.
 DESIGNS = {
     "10 items": (10, 3, 0.4, False),
@@ -45,6 +47,12 @@ def sample(
     return classes[kept], {"weight": weights[kept], "unit": units[kept]}
 
 
+def covered(tracking: ms.Tracking, order: np.ndarray, truth: np.ndarray) -> float:
+    """Return the share of the transitions whose intervals hold the `truth`."""
+    low, high = tracking.transition_intervals.to_numpy().T.reshape(2, 3, 3)[:, order][:, :, order]
+    return ((low <= truth) & (truth <= high)).mean()
+
+
 def trial(design: tuple, rows: int, seed: int) -> dict:
     """Return the errors of one fit. Each is averaged over the classes."""
     variables, levels, signal, has_design = design
@@ -70,6 +78,13 @@ def trial(design: tuple, rows: int, seed: int) -> dict:
     redrawn = after.assign(q0=rng.permutation(after["q0"].to_numpy()))
     notes = ms.track(fit, {0: before, 1: redrawn}).diagnostics
     named = {name for note in notes if note.code == "question_drifted" for name in note.variables}
+
+    def followed(classes: np.ndarray, people: pd.DataFrame, design: dict) -> ms.Tracking:
+        later = (rng.random((rows, 1)) > MOVES[classes].cumsum(axis=1)[:, :-1]).sum(axis=1)
+        both = people, answers(later, chances, rng).assign(**design)
+        return ms.track(fit, {at: each.assign(id=each.index) for at, each in enumerate(both)}, "id")
+
+    moved, moved_anew = followed(old, before, first), followed(new, after, second)
     return {
         "share (truly 0.45)": shares[1, 2],
         "counted share": counted[2] / counted.sum(),
@@ -83,6 +98,10 @@ def trial(design: tuple, rows: int, seed: int) -> dict:
         "staying, worst class": np.diag(panel.transitions.loc[0]).min(),
         "counted staying": (fit.labels == fit.predict(again)).mean(),
         "panel p < 0.1": (panel.changes["pvalue"] < 0.1).mean(),
+        "cover, transitions from the fitted wave": covered(moved, order, MOVES),
+        "cover, transitions between new waves": covered(moved_anew, order, MOVES),
+        "cover, transitions of 0 or 1": covered(panel, order, np.eye(3)),
+        "called strangers": any(note.code == "matched_strangers" for note in moved.diagnostics),
         "redrawn named": "q0" in named,
         "another named": bool(named - {"q0"}),
     }

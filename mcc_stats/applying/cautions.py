@@ -86,8 +86,8 @@ def _answer_of(fit: Clustering, model: WideModel, drift: Drift) -> tuple[Hashabl
     return table.variables[position], table.levels[position][level]
 
 
-def check_panel(panel: pd.DataFrame, method: str) -> list[Diagnostic]:
-    """Return what the transitions assume, and where they rest on few people."""
+def check_panel(panel: pd.DataFrame, are_strangers: list[bool], method: str) -> list[Diagnostic]:
+    """Return what the transitions assume, and where they rest on few people or on strangers."""
     notes = [
         Diagnostic(
             "few_matched",
@@ -99,6 +99,18 @@ def check_panel(panel: pd.DataFrame, method: str) -> list[Diagnostic]:
         )
         for row in panel.itertuples()
         if row.matched < max(FEW_MATCHED, LEAST_KEPT * (row.matched + row.left))
+    ]
+    notes += [
+        Diagnostic(
+            "matched_strangers",
+            f"The people matched in {row.Index} and {row.next} answer no more alike than "
+            "strangers would.",
+            "They may be different people, and then the transitions mean nothing.",
+            "Check that " + option("id") + " names the person, and is no row number.",
+            "warning",
+        )
+        for row, are in zip(panel.itertuples(), are_strangers, strict=True)
+        if are
     ]
     if len(panel) and method == "latent":
         notes.append(

@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats, Ints, thin
 from mcc_stats.applying.drift import Drift, Tally, worst_drift
 from mcc_stats.applying.fit_error import FitError, shares_of
 from mcc_stats.applying.fitted import variables_of
-from mcc_stats.applying.shares import Shares, likeliest_shares, posterior_of
+from mcc_stats.applying.shares import Shares, posterior_of
 from mcc_stats.applying.waves import Wave
 from mcc_stats.clustering.model import Model
 from mcc_stats.clustering.wide.model import WideModel
@@ -19,6 +20,27 @@ from mcc_stats.latent.components import Components
 LEAST_SOUND = 2 / 3
 # A convention: counted shares are biased if this share of people are placed by their neighbours.
 MANY_PARTIAL = 0.05
+# A derivative is an average, for which this many matched people are plenty.
+MOST_PAIRS = 5_000
+
+
+class Rows(NamedTuple):
+    """Some people's answers, as the gauge read them, and their likelihoods, (rows, K)."""
+
+    codes: Ints
+    likelihoods: Floats
+
+
+class Crossed(NamedTuple):
+    """The shares of the pairs of clusters, (K, K), and how they move.
+
+    `influence`, (people, K * K), has the effect of each matched person on them, and `fit_effects`,
+    (cells, K * K), that of each fitted cell.
+    """
+
+    flows: Floats
+    influence: Floats
+    fit_effects: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +49,8 @@ class Measured:
 
     Attributes
     ----------
+    codes : ndarray
+        The answers that were used, as the model takes them.
     likelihoods, influence : ndarray, shape (rows, K)
         How well each cluster explains each row, up to a factor; and its effect on the shares.
     derivatives : ndarray
@@ -37,29 +61,50 @@ class Measured:
 
     wave: Wave
     shares: Floats
+    codes: Ints
     likelihoods: Floats
     influence: Floats
     derivatives: Floats
     is_comparable: bool
     drifts: tuple[Drift, ...] = ()
 
+    def taking(self, rows: Ints) -> Rows:
+        """Return some of the wave's people."""
+        return Rows(self.codes[rows], self.likelihoods[rows])
+
 
 class Gauge(ABC):
     """A way to measure a fit's clusters in other samples."""
 
     name: str
+    model: Model
 
     @abstractmethod
     def measure(self, wave: Wave, n_waves: int) -> Measured:
         """Return the shares of one of `n_waves` waves."""
 
     @abstractmethod
-    def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:
-        """Return the shares, (K, K), of the pairs of clusters, from two waves' likelihoods."""
+    def cross(self, before: Rows, after: Rows, mass: Floats) -> Crossed:
+        """Return the shares of the pairs of clusters, from the same people in two waves."""
 
     @abstractmethod
     def fit_effects(self, waves: list[Measured]) -> Floats:
         """Return each fitted cell's effect on each wave's shares, (waves, cells, K)."""
+
+    def fit_variances(self, effects: Floats) -> Floats:
+        """Return the variances that come from the fit, given its cells' `effects`.
+
+        They add to a wave's own even if that is the fitted sample: an efficient fit is
+        uncorrelated with the score of the shares.
+        """
+        sample = self.model.table.sample
+        return np.diag(sample.covariance(effects[sample.cells]))
+
+
+def _pairs(before: Rows, after: Rows) -> Floats:
+    """Return each person's likelihood of each pair of clusters, (people, K * K)."""
+    products = before.likelihoods[:, :, None] * after.likelihoods[:, None]
+    return products.reshape(len(products), -1)
 
 
 def gauge_of(model: Model) -> Gauge:
@@ -82,10 +127,16 @@ class _Counting(Gauge):
         labels = np.eye(memberships.shape[1])[memberships.argmax(axis=1)]
         shares = np.average(labels, axis=0, weights=wave.mass)
         influence = (labels - shares) / wave.mass.sum()
-        return Measured(wave, shares, labels, influence, np.empty(0), wave.partial < MANY_PARTIAL)
+        is_comparable = wave.partial < MANY_PARTIAL
+        return Measured(wave, shares, wave.codes, labels, influence, np.empty(0), is_comparable)
 
-    def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:
-        return (before.T * mass) @ after / mass.sum()
+    def cross(self, before: Rows, after: Rows, mass: Floats) -> Crossed:
+        pairs = _pairs(before, after)
+        flows = np.average(pairs, axis=0, weights=mass)
+        unmoved = np.zeros((self.model.table.n_cells, len(flows)))
+        return Crossed(
+            flows.reshape(self.model.n_clusters, -1), (pairs - flows) / mass.sum(), unmoved
+        )
 
     def fit_effects(self, waves: list[Measured]) -> Floats:
         return np.zeros((len(waves), self.model.table.n_cells, len(waves[0].shares)))
@@ -95,6 +146,7 @@ class _Latent(Gauge):
     """Classes whose probabilities of the answers stay as fitted, while their shares are free."""
 
     name = "latent"
+    model: WideModel
 
     def __init__(self, model: WideModel, mixture: Components) -> None:
         self.model, self.mixture, self.prior = model, mixture, shares_of(mixture)
@@ -136,6 +188,7 @@ class _Latent(Gauge):
         return Measured(
             wave,
             shares.values,
+            codes,
             shares.likelihoods,
             shares.influence,
             derivatives,
@@ -143,9 +196,19 @@ class _Latent(Gauge):
             tuple(drifts),
         )
 
-    def cross(self, before: Floats, after: Floats, mass: Floats) -> Floats:
-        pairs = (before[:, :, None] * after[:, None]).reshape(len(mass), -1)
-        return likeliest_shares(pairs, mass).reshape(before.shape[1], -1)
+    def cross(self, before: Rows, after: Rows, mass: Floats) -> Crossed:
+        count, flows = len(self.prior), Shares(_pairs(before, after), mass)
+        rows, people = thin(mass, MOST_PAIRS)
+        posterior = flows.posterior[rows]
+        weighted = posterior.T * people * (mass.sum() / people.sum())
+        # How each flow moves with a person's log-likelihood of each pair, (flows, K, K, people).
+        pulls = weighted * (flows.response.T[..., None] - (posterior @ flows.response).T[:, None])
+        pulls = pulls.reshape(-1, count, count, len(rows))
+        derivatives = self.error.gradient(before.codes[rows], pulls.sum(axis=2))
+        derivatives += self.error.gradient(after.codes[rows], pulls.sum(axis=1))
+        return Crossed(
+            flows.values.reshape(count, count), flows.influence, self.error.influence(derivatives)
+        )
 
     def fit_effects(self, waves: list[Measured]) -> Floats:
         effects = self.error.influence(np.concatenate([each.derivatives for each in waves]))

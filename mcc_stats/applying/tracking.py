@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.threads import one_blas_thread
@@ -19,10 +19,10 @@ from mcc_stats.analysis import Analysis
 from mcc_stats.applying.cautions import check_panel, check_wave
 from mcc_stats.applying.fitted import clusters_of
 from mcc_stats.applying.measuring import Gauge, Measured, gauge_of
+from mcc_stats.applying.moves import LEAST_PEOPLE, Moves, measure_moves
 from mcc_stats.applying.waves import Wave, name_waves, read_wave
 from mcc_stats.clustering.profile_variables import LEVEL, share_interval
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.table.table import Table
 
 # A convention: the chance of calling any change between two waves clear when there is none.
 ALPHA = 0.05
@@ -45,6 +45,9 @@ class Tracking(Displayed):
     transitions : DataFrame
         ``transitions.loc[wave]`` is clusters by clusters: where each one's people are in the next
         wave. Rows sum to 1, or are NaN if nobody was in the cluster. It has no rows without `id`.
+    transition_intervals : DataFrame
+        By ``wave``, ``cluster`` and ``next``: the ``low`` and ``high`` ends of each transition's
+        90% interval.
     panel : DataFrame
         By ``wave``, like `transitions`: the people ``matched`` with the ``next`` wave, those who
         ``left`` and ``joined``, and the share of the matched who ``moved``.
@@ -71,14 +74,14 @@ class Tracking(Displayed):
     method: str
     clustering: Clustering
     diagnostics: tuple[Diagnostic, ...]
+    transition_intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def transitions(self) -> pd.DataFrame:
         """Where each cluster's people are in the next wave."""
         shares = self.flows.sum(axis="columns")
         people = shares * self.panel["matched"].to_numpy(float).repeat(self.flows.shape[1])
-        # The row of a cluster that rounds to nobody would show only the prior.
-        return self.flows.div(shares.where(people >= 0.5), axis="index")
+        return self.flows.div(shares.where(people >= LEAST_PEOPLE), axis="index")
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the report as one self-contained page, and write it to `path` if given."""
@@ -122,7 +125,8 @@ def track(
         The column that names the same person in every wave. It gives the transitions.
     wave : hashable, optional
         The column that names the wave, if `waves` is one data set. Waves follow an ordered
-        categorical, or the numbers in their names, or else the order in which they first appear.
+        categorical, the dates or numbers in their names, or a labelled file's codes. Failing those
+        they come as they first appear, with a warning.
     weights, strata, psu, counts : hashable, optional
         As in `tabulate`; by default the columns that the fit used.
 
@@ -153,7 +157,8 @@ def track(
     table, gauge = clustering.table, gauge_of(clustering.model)
     roles = {"id": id, "weights": weights, "strata": strata, "psu": psu, "counts": counts}
     given = {role: column for role, column in roles.items() if column is not None}
-    read = [read_wave(name, data, table, given) for name, data in name_waves(waves, wave, table)]
+    named, notes = name_waves(waves, wave, table)
+    read = [read_wave(name, data, table, given) for name, data in named.items()]
     clusters = pd.RangeIndex(clustering.n_clusters, name="cluster")
     with one_blas_thread():
         measured = [gauge.measure(each, len(read)) for each in read]
@@ -161,24 +166,27 @@ def track(
             _Estimate(each, np.diag(each.wave.sample.covariance(each.influence)), effects)
             for each, effects in zip(measured, gauge.fit_effects(measured), strict=True)
         ]
-        intervals = [_intervals(table, each) for each in estimates]
-        changes = [_changes(table, *pair) for pair in pairwise(estimates)]
-        moves = [_moves(gauge, *pair) for pair in pairwise(measured)] if id is not None else []
+        intervals = [_intervals(gauge, each) for each in estimates]
+        changes = [_changes(gauge, *pair) for pair in pairwise(estimates)]
+        moves = [measure_moves(gauge, *pair) for pair in pairwise(measured) if id is not None]
 
     names = pd.Index([each.name for each in read], name="wave", tupleize_cols=False)
-    panel = pd.DataFrame([row for _, row in moves], names[: len(moves)], _PANEL)
-    notes = [note for each in measured for note in check_wave(clustering, each, gauge.name)]
-    notes += check_panel(panel, gauge.name)
+    rows = [_panel_row(each, *pair) for each, pair in zip(moves, pairwise(read), strict=False)]
+    panel = pd.DataFrame(rows, names[: len(moves)], _PANEL)
+    flows = [pd.DataFrame(each.flows) for each in moves]
+    notes += [note for each in measured for note in check_wave(clustering, each, gauge.name)]
+    notes += check_panel(panel, [each.are_strangers for each in moves], gauge.name)
     return Tracking(
         pd.DataFrame([each.shares for each in measured], names, clusters),
         _stacked(intervals, names, clusters, ["low", "high"]),
         _stacked(changes, names[1:], clusters, _CHANGES),
-        _stacked([flows for flows, _ in moves], panel.index, clusters, clusters.rename("next")),
+        _stacked(flows, panel.index, clusters, clusters.rename("next")),
         panel,
         pd.DataFrame(map(_describe, read), names),
         gauge.name,
         clustering,
         tuple(sorted((*doubts, *notes), key=lambda note: note.severity != "warning")),
+        _transition_intervals(moves, panel.index, clusters),
     )
 
 
@@ -195,27 +203,18 @@ class _Estimate:
     fit_effects: Floats
 
 
-def _fit_variances(table: Table, effects: Floats) -> Floats:
-    """Return the variances that come from the fit.
-
-    They add to a wave's own even if that is the fitted sample: an efficient fit is uncorrelated
-    with the score of the shares.
-    """
-    return np.diag(table.sample.covariance(effects[table.sample.cells]))
-
-
-def _intervals(table: Table, estimate: _Estimate) -> pd.DataFrame:
+def _intervals(gauge: Gauge, estimate: _Estimate) -> pd.DataFrame:
     sample, shares = estimate.measured.wave.sample, estimate.measured.shares
-    variances = estimate.variances + _fit_variances(table, estimate.fit_effects)
+    variances = estimate.variances + gauge.fit_variances(estimate.fit_effects)
     return pd.DataFrame(share_interval(sample, shares, variances, sample.effective_size)).T
 
 
-def _changes(table: Table, before: _Estimate, after: _Estimate) -> pd.DataFrame:
+def _changes(gauge: Gauge, before: _Estimate, after: _Estimate) -> pd.DataFrame:
     old, new = before.measured, after.measured
     own = before.variances + after.variances + _allowance(old) + _allowance(new)
     shared = 2 * _correlations(old, new) * np.sqrt(before.variances * after.variances)
     # Both waves are measured with the same fit, so most of its error cancels.
-    variances = own - shared + _fit_variances(table, after.fit_effects - before.fit_effects)
+    variances = own - shared + gauge.fit_variances(after.fit_effects - before.fit_effects)
     change, errors = new.shares - old.shares, np.sqrt(np.maximum(variances, 1e-18))
     degrees = min(each.wave.sample.degrees_of_freedom for each in (old, new))
     reach = scipy.special.stdtrit(degrees, (1 + LEVEL) / 2) * errors
@@ -251,21 +250,16 @@ def _correlations(old: Measured, new: Measured) -> Floats:
     return ((totals[0] * totals[1]).sum() / np.sqrt(squares[0] * squares[1])).fillna(0).to_numpy()
 
 
-def _matches(old: Wave, new: Wave) -> tuple[Ints, Ints]:
-    """Return the rows, in each of two waves, of the people who are in both."""
-    known = np.flatnonzero(pd.notna(old.ids))
-    found = pd.Index(old.ids[known], object).get_indexer(pd.Index(new.ids, object))
-    return known[found[found >= 0]], np.flatnonzero(found >= 0)
+def _panel_row(moves: Moves, old: Wave, new: Wave) -> list[Any]:
+    left, joined = (len(each.codes) - moves.matched for each in (old, new))
+    return [new.name, moves.matched, left, joined, 1 - np.trace(moves.flows)]
 
 
-def _moves(gauge: Gauge, old: Measured, new: Measured) -> tuple[pd.DataFrame, list[Any]]:
-    """Return the flows between two waves, and their row of `Tracking.panel`."""
-    before, after = _matches(old.wave, new.wave)
-    flows = np.full((len(old.shares),) * 2, np.nan)
-    if len(after):
-        flows = gauge.cross(old.likelihoods[before], new.likelihoods[after], new.wave.mass[after])
-    left, joined = (len(each.likelihoods) - len(after) for each in (old, new))
-    return pd.DataFrame(flows), [new.wave.name, len(after), left, joined, 1 - np.trace(flows)]
+def _transition_intervals(moves: list[Moves], waves: pd.Index, clusters: pd.Index) -> pd.DataFrame:
+    codes = np.indices((len(waves), len(clusters), len(clusters))).reshape(3, -1)
+    index = pd.MultiIndex([waves, clusters, clusters], codes, names=["wave", "cluster", "next"])
+    ends = {end: np.ravel([getattr(each, end) for each in moves]) for end in ("low", "high")}
+    return pd.DataFrame(ends, index)
 
 
 def _describe(wave: Wave) -> dict[str, float]:

@@ -1,8 +1,7 @@
 """Read the waves of a study: their answers as the fit codes them, their designs and their ids."""
 
 import re
-import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,19 +10,23 @@ import pandas as pd
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats._utils.errors import DataError, MCCWarning
+from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
+from mcc_stats.applying.chronology import in_time_order
 from mcc_stats.applying.fitted import narrowed, variables_of
 from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_for_table, open_rows
 from mcc_stats.backends.source import Source
+from mcc_stats.readers.metadata import NOTHING_KNOWN
+from mcc_stats.survey.items import Item
 from mcc_stats.survey.roles import refuse_duplicates
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import ColumnFinder, Options, Reading
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
-from mcc_stats.table.values import quote_some, read_column
+from mcc_stats.table.values import level_order, quote_some, read_column
 from mcc_stats.tabulation.design import gather, read_design
+from mcc_stats.tabulation.new_rows import read_rows
 
 ROLES = ("weights", "strata", "psu", "counts")
 # A convention: unknown answers to a question deserve a warning from this share of the rows.
@@ -76,20 +79,24 @@ def open_wave(data: Any, table: Table, asked: Reading | None = None) -> Source:
         return open_rows(data, asked or Reading())
 
 
-def name_waves(waves: Any, column: Hashable | None, table: Table) -> Iterator[tuple[Hashable, Any]]:
-    """Yield each wave's name and data, in order."""
+def name_waves(
+    waves: Any, column: Hashable | None, table: Table
+) -> tuple[dict[Hashable, Any], list[Diagnostic]]:
+    """Return each wave's data by its name, in order, and any doubt about that order."""
     if column is not None:
-        yield from _split(open_wave(waves, table), column)
-    elif isinstance(waves, Mapping) and waves:
-        yield from waves.items()
-    else:
+        return _split(open_wave(waves, table), column)
+    if not (isinstance(waves, Mapping) and waves):
         raise DataError(
             'Give each wave a name, as in {"2025": first, "2026": second}, or give one data set '
             "and name its column of waves with " + option("wave") + "."
         )
+    names = list(waves)
+    if in_time_order(names) in (None, names):
+        return dict(waves), []
+    return dict(waves), [_doubtful_order(names, "were given, which their names contradict")]
 
 
-def _split(source: Source, column: Hashable) -> Iterator[tuple[Hashable, Source]]:
+def _split(source: Source, column: Hashable) -> tuple[dict[Hashable, Source], list[Diagnostic]]:
     name = ColumnFinder(source.columns, source.aliases).one(column)
     refuse_duplicates([name], source.columns)
     frame = source.frame(source.columns)
@@ -103,29 +110,26 @@ def _split(source: Source, column: Hashable) -> Iterator[tuple[Hashable, Source]
     seen = found.values if found.ordered else [found.values[at] for at in pd.unique(found.rows)]
     present = {value for value, _ in found.present()}
     names = [value for value in dict.fromkeys(seen) if value in present]
-    for each in names if found.ordered else _in_time_order(names):
+    codes = Item(found, source.metadata.get(name, NOTHING_KNOWN)).codes
+    # Dates come before codes, which Stata's encode gives out by the alphabet.
+    order = names if found.ordered or len(names) == 1 else in_time_order(names)
+    if order is None and all(str(each) in codes for each in names):
+        order = sorted(names, key=lambda each: level_order(codes[str(each)]))
+    waves: dict[Hashable, Source] = {}
+    for each in order or names:
         rows = np.array([value == each for value in found.values])[found.rows]
-        yield each, MemorySource(frame[rows], None, metadata=source.metadata)
+        waves[each] = MemorySource(frame[rows], None, metadata=source.metadata)
+    return waves, [] if order else [_doubtful_order(names, "first appear in the rows")]
 
 
-def _in_time_order(names: list[Any]) -> list[Any]:
-    """Sort names whose numbers show their order. Others stay as they came.
-
-    >>> _in_time_order(["Q1 2026", "Q4 2025"]), _in_time_order(["pre", "post"])
-    (['Q4 2025', 'Q1 2026'], ['pre', 'post'])
-    """
-    if not any(isinstance(name, str) for name in names):
-        return sorted(names)
-    if len({re.sub(r"\d+", "0", str(name)) for name in names}) > 1:
-        return names
-    runs = list(zip(*(re.findall(r"\d+", str(name)) for name in names), strict=True))
-    years = [place for place in runs if all(len(run) == 4 for run in place)]
-    others = [place for place in runs if place not in years and len(set(place)) > 1]
-    # Unless the year leads, two short numbers can be a day, a month or a year in any order.
-    if len(others) > 1 and runs[0] not in years:
-        return names
-    keys = {name: [int(place[at]) for place in years + others] for at, name in enumerate(names)}
-    return sorted(names, key=keys.__getitem__)
+def _doubtful_order(names: list[Hashable], how: str) -> Diagnostic:
+    return Diagnostic(
+        "wave_order_assumed",
+        f"The waves were taken in the order in which they {how}: {quote_some(names, 6)}.",
+        "If that is not the order of time, growth is reported as a fall.",
+        "Number or date the waves, as in '1 before' and '2 after', and give them in that order.",
+        "warning",
+    )
 
 
 def _is_person(source: Source, size: int) -> Bools:
@@ -152,13 +156,12 @@ def _read(name: Hashable, source: Source, table: Table, given: Mapping[str, Hash
     if not asked:
         finder.refuse(table.source_columns[0])
     kept = variables_of(table, asked)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MCCWarning)
-        encoded = narrowed(table, kept, with_routing=True).encode(source)
+    encoded, noticed = read_rows(narrowed(table, kept, with_routing=True), source)
     is_common = (encoded.codes < 0).sum(axis=0).max() >= MANY_UNSEEN * len(encoded.codes)
-    notes += [
-        _unseen(name, each.message, is_common) for each in caught if each.category is MCCWarning
-    ]
+    for note in noticed:
+        is_slight = note.code == "unseen_levels" and not is_common
+        severity: Any = "note" if is_slight else note.severity
+        notes.append(replace(note, finding=f"In {name}: {note.finding}", severity=severity))
     codes = np.full((len(encoded.codes), table.n_variables), -1, np.int32)
     codes[:, kept] = encoded.codes
     codes[codes == table.shape] = -1
@@ -241,17 +244,6 @@ def _refuse_repeats(ids: Any, column: Hashable) -> None:
             + option("id")
             + "."
         )
-
-
-def _unseen(wave: Hashable, message: Any, is_common: bool) -> Diagnostic:
-    finding, _, advice = str(message).rpartition(". ")
-    return Diagnostic(
-        "unseen_levels",
-        f"In {wave}: {finding}.",
-        "They count as unanswered, which biases the shares if they stand for answers of the fit.",
-        advice,
-        "warning" if is_common else "note",
-    )
 
 
 def _undesigned(wave: Hashable, absent: Mapping[str, Hashable]) -> Diagnostic:

@@ -73,7 +73,19 @@ class MCC(ClusterMixin, BaseEstimator):
         self.rng = rng
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Cluster the rows of `X`, a data frame or a 2-D array. `y` is ignored."""
+        """Cluster the rows of `X`.
+
+        Parameters
+        ----------
+        X : data frame or 2-D array
+        y : object
+            Ignored.
+
+        Returns
+        -------
+        MCC
+            This estimator, fitted.
+        """
         frame = _as_frame(X)
         for size, what in zip(frame.shape, ("sample", "feature"), strict=True):
             if size < 2:
@@ -96,12 +108,33 @@ class MCC(ClusterMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Ints:
-        """Return each row's cluster. Named columns are matched by name, others by position."""
+        """Return each row's cluster.
+
+        Parameters
+        ----------
+        X : data frame or 2-D array
+            A frame's columns are matched by name, and an array's by position. Where either frame
+            only numbers its columns and the two have different names, position decides too.
+
+        Returns
+        -------
+        ndarray of int, shape (n_rows,)
+        """
         frame = self._aligned(X)
         return self.clustering_.predict(frame).to_numpy(dtype=np.intp, copy=True)
 
     def predict_proba(self, X: Any) -> Floats:
-        """Return `Clustering.predict_proba` as an array of shape (n_rows, n_clusters)."""
+        """Return each row's probability of each cluster.
+
+        Parameters
+        ----------
+        X : data frame or 2-D array
+            As for `predict`.
+
+        Returns
+        -------
+        ndarray, shape (n_rows, n_clusters)
+        """
         frame = self._aligned(X)
         return self.clustering_.predict_proba(frame).to_numpy(dtype=float, copy=True)
 
@@ -114,7 +147,8 @@ class MCC(ClusterMixin, BaseEstimator):
     def _aligned(self, X: Any) -> pd.DataFrame:
         check_is_fitted(self)
         frame = _as_frame(X)
-        if _is_named(frame.columns) and _is_named(self._columns):
+        has_same_names = isinstance(X, pd.DataFrame) and set(X.columns) == set(self._columns)
+        if has_same_names or (_is_named(frame.columns) and _is_named(self._columns)):
             return frame
         if frame.shape[1] != self.n_features_in_:
             raise DataError(

@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Bools, Ints
+from mcc_stats._utils.arrays import Bools, Floats, Ints
+from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.memory import MemorySource
@@ -25,7 +26,11 @@ from mcc_stats.table.routing import answered_nothing
 from mcc_stats.table.table import Table, Uncounted
 from mcc_stats.table.values import Column, quote_some, read_column
 from mcc_stats.tabulation.crosstabs import ends_in_total
+from mcc_stats.tabulation.extents import extents_of
+from mcc_stats.tabulation.new_codes import settle_codes
+from mcc_stats.tabulation.new_numbers import read_new_numbers
 from mcc_stats.tabulation.respelling import respell
+from mcc_stats.tabulation.shifts import notice_shifts
 
 # The rows fetched from a backend to judge its columns by.
 PREVIEW_ROWS = 5_000
@@ -44,14 +49,23 @@ class _Coded:
     codes: Ints
     columns: dict[Hashable, Column]
     known: dict[Hashable, Bools]
+    notes: list[Diagnostic]
 
 
 def encode_rows(table: Table, new_data: Any) -> Encoded:
     """Code new rows, as `Table.encode` describes."""
+    encoded, notes = read_rows(table, new_data)
+    for note in notes:
+        warnings.warn(note.message, MCCWarning, stacklevel=4)
+    return encoded
+
+
+def read_rows(table: Table, new_data: Any) -> tuple[Encoded, list[Diagnostic]]:
+    """Return the coded rows, and what is amiss in them. All new rows come this way."""
     options = table.codebook.options
     source = open_for_table(new_data, table)
     frame = source.frame(_columns_to_read(table, source))
-    coded = _code(table, frame, source)
+    coded = _code(table, frame, source, are_new=True)
     codes = _with_gaps(table, coded.codes)
     nobody = _find_nobody(table, source, frame, codes)
     if not isinstance(source, _DistinctRows):
@@ -65,8 +79,10 @@ def encode_rows(table: Table, new_data: Any) -> Encoded:
     unknown = coded.codes == UNSEEN if table.ignores_missing else codes == UNSEEN
     silent = nobody | (gaps.any(axis=1) if options.missing == "drop" else False)
     silent |= dropped & ~(coded.codes == UNSEEN).any(axis=1)
-    _warn_of_unseen(table, coded, unknown & ~silent[:, None])
-    return Encoded(codes, dropped, frame.index)
+    notes = _notice_unseen(table, coded, unknown & ~silent[:, None]) + coded.notes
+    told = {name for note in notes if note.code == "far_from_fit" for name in note.variables}
+    notes += notice_shifts(table, codes[~dropped], _people(table, source, frame, ~dropped), told)
+    return Encoded(codes, dropped, frame.index), notes
 
 
 def fetch_cells(source: Source, table: Table) -> tuple[pd.Series, Uncounted]:
@@ -134,20 +150,28 @@ def _by_column(table: Table) -> dict[Hashable, list[Coding]]:
     return codings
 
 
-def _code(table: Table, frame: pd.DataFrame, source: Source) -> _Coded:
+def _code(table: Table, frame: pd.DataFrame, source: Source, *, are_new: bool = False) -> _Coded:
+    """Code rows. Only all the rows of a new batch are vetted, not the fit's own or a preview."""
     rules, available, wanted = table.codebook, list(frame.columns), _by_column(table)
     found = rules.find_columns(available, source.aliases)
     refuse_duplicates(list(found.values()), available)
-    columns, known = {}, {}
-    for name, actual in found.items():
-        item = Item(read_column(frame[actual]), source.metadata.get(actual, NOTHING_KNOWN))
-        columns[name], known[name] = respell(item, wanted[name])
+    items = {
+        name: Item(read_column(frame[actual]), source.metadata.get(actual, NOTHING_KNOWN))
+        for name, actual in found.items()
+    }
+    settled, extents = (settle_codes(items, rules), extents_of(table)) if are_new else ({}, {})
+    columns, known, notes = {}, {}, []
+    for name, item in items.items():
+        columns[name], known[name] = respell(item, wanted[name], settled.get(name))
+        if name in extents:
+            columns[name], noticed = read_new_numbers(columns[name], wanted[name][0], extents[name])
+            notes += noticed
     codes = np.empty((len(frame), len(rules.codings)), np.int32, order="F")
     for position, coding in enumerate(rules.codings):
         column = columns.get(coding.column)
         codes[:, position] = UNSEEN if column is None else coding.code_rows(column)
     rules.routing.apply(rules.codings, list(codes.T), MISSING)
-    return _Coded(codes, columns, known)
+    return _Coded(codes, columns, known, notes)
 
 
 def _with_gaps(table: Table, codes: Ints) -> Ints:
@@ -201,6 +225,15 @@ def _find_nobody(table: Table, source: Source, frame: pd.DataFrame, codes: Ints)
     return nobody
 
 
+def _people(table: Table, source: Source, frame: pd.DataFrame, rows: Bools) -> Floats | None:
+    """Return the people in each of some rows; None for a backend's distinct rows."""
+    if isinstance(source, _DistinctRows):
+        return None
+    for name in _counts_in(table, list(frame.columns)):
+        return parse_counts(frame[name][rows], table.codebook.options.thousands)
+    return np.ones(rows.sum())
+
+
 def _refuse_unrecognised(table: Table, coded: _Coded, rows: Bools) -> None:
     """Refuse data in which most answers are not the table's."""
     given = lost = 0
@@ -235,7 +268,7 @@ def _refuse_unrecognised(table: Table, coded: _Coded, rows: Bools) -> None:
     )
 
 
-def _warn_of_unseen(table: Table, coded: _Coded, unknown: Bools) -> None:
+def _notice_unseen(table: Table, coded: _Coded, unknown: Bools) -> list[Diagnostic]:
     unseen = []
     for position in np.flatnonzero(unknown.any(axis=0)):
         coding = table.codebook.codings[position]
@@ -244,11 +277,14 @@ def _warn_of_unseen(table: Table, coded: _Coded, unknown: Bools) -> None:
         values = [column.values[at] for at in np.unique(column.rows[unknown[:, position]])]
         shown = ["(missing)" if value is None else value for value in values]
         unseen.append(f"{quote_some(shown, 3)} in {coding.name!r}")
-    if unseen:
-        more = f"; and in {len(unseen) - 5:,} more variables" if len(unseen) > 5 else ""
-        warnings.warn(
-            f"Levels not seen when the table was made are ignored: {'; '.join(unseen[:5])}"
-            f"{more}. Check their spelling, or fit again on data that has them.",
-            MCCWarning,
-            stacklevel=5,
-        )
+    if not unseen:
+        return []
+    more = f"; and in {len(unseen) - 5:,} more variables" if len(unseen) > 5 else ""
+    note = Diagnostic(
+        "unseen_levels",
+        f"Levels not seen when the table was made are ignored: {'; '.join(unseen[:5])}{more}.",
+        "They count as unanswered, which misleads if they stand for answers of the fit.",
+        "Check their spelling, or fit again on data that has them.",
+        "warning",
+    )
+    return [note]

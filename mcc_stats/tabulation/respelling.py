@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Bools
+from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats.survey.items import Item
 from mcc_stats.survey.values.tick_boxes import DENIALS, TICKS
@@ -39,12 +40,19 @@ def recognised(values: Sequence[Any], codings: Sequence[Coding]) -> Bools:
     return known
 
 
-def respell(item: Item, codings: Sequence[Coding]) -> tuple[Column, Bools]:
-    """Return the column with its values as the table spells them, and which of them it knows."""
+def respell(
+    item: Item, codings: Sequence[Coding], settled: list[Any] | None
+) -> tuple[Column, Bools]:
+    """Return the column with its values as the table spells them, and which of them it knows.
+
+    The values are `settled` if it is already known whether they were codes or labels.
+    """
     column, labels = item.typed, codings[0].value_labels
     readings = [column.values]
     # Labels may be numerals themselves, so a column is read wholly as codes or wholly as labels.
-    if labels and not item.codes:
+    if settled is not None:
+        readings = [settled]
+    elif labels and not item.codes:
         readings.append([labels.get(str(v).removesuffix(".0"), v) for v in column.values])
     elif item.codes and not labels:
         readings.append([item.codes.get(str(value), value) for value in column.values])
@@ -53,10 +61,7 @@ def respell(item: Item, codings: Sequence[Coding]) -> tuple[Column, Bools]:
         [None if old is None else new for old, new in zip(column.values, values, strict=True)]
         for values in readings
     ]
-    values, known = max(
-        ((values, recognised(values, codings)) for values in readings),
-        key=lambda reading: column.people[reading[1]].sum(),
-    )
+    values, known = _best_reading(column, readings, codings)
     for attempt in (_unescaped, _numbers, _truth_values, _moments):
         odd = np.flatnonzero(~known & (column.people > 0)).tolist()
         if not odd or len(odd) > MAX_LEVELS:
@@ -71,6 +76,25 @@ def respell(item: Item, codings: Sequence[Coding]) -> tuple[Column, Bools]:
         if str(value) in item.declared and (is_binned or not known[at]):
             values[at], known[at] = None, True
     return replace(column, values=values), known
+
+
+def _best_reading(
+    column: Column, readings: list[list[Any]], codings: Sequence[Coding]
+) -> tuple[list[Any], Bools]:
+    """Return the reading under which most is recognised, and refuse a tie that matters."""
+    known = [recognised(values, codings) for values in readings]
+    people = [column.people[each].sum() for each in known]
+    coding = codings[0]
+    if len(readings) > 1 and people[0] == people[1] and not coding.value_labels:
+        differ = coding.code(readings[0]) != coding.code(readings[1])
+        for at in np.flatnonzero(differ & known[0] & known[1] & (column.people > 0)):
+            raise DataError(
+                f"In {column.name!r}, the code {readings[1][at]} has the label "
+                f"{readings[0][at]!r}, and the fitted data had both numbers; export the column "
+                "as the fitted data was, without value labels."
+            )
+    best = int(np.argmax(people))
+    return readings[best], known[best]
 
 
 def _unescaped(values: list[Any], coding: Coding) -> list[Any]:

@@ -352,7 +352,7 @@ def test_bins_equal_pandas_quantiles_and_apply_to_new_rows():
     table = beside(numbers, bins=4)
     assert (table.shape, table.ordered[0]) == ((4, 2, 3), True)
     assert np.array_equal(table.codes[table.row_cells, 0], pd.qcut(numbers, 4, labels=False))
-    new = pd.DataFrame({"q": 0, "p": 0, "x": [-99, "99.5"]})
+    new = pd.DataFrame({"q": 0, "p": 0, "x": [-4, "4.5"]})
     assert table.encode(new).codes[:, 0].tolist() == [0, 3]
     assert beside([1] + [2] * 11, bins={"x": 4}).levels[0] == ("(-inf, 1]", "(1, inf)")
 

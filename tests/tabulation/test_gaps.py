@@ -113,7 +113,10 @@ def test_a_code_is_missing_in_new_rows_where_the_fit_had_none():
 def test_na_values_by_column():
     table = ms.tabulate(routed(9).assign(all=np.arange(N) % 10), na_values={"r*": [9]})
     assert (table.levels[1], table.missing_codes) == (tuple(range(10)), (-1, -1, 5, 5, 5))
-    assert reloaded(table).encode(routed(9).assign(all=9)).codes[~OWNS, 1:3].tolist()[0] == [9, 5]
+    assert reloaded(table).encode(routed(9).assign(all=9)[~OWNS][:1]).codes[0, 1:3].tolist() == [
+        9,
+        5,
+    ]
 
 
 @pytest.mark.parametrize(

@@ -35,12 +35,15 @@ if TYPE_CHECKING:
 # The rows that are ready to paste into. The last one can be filled down for more.
 ROWS = 500
 _INPUT = {"bg_color": "#fffbe6", "border": 1, "border_color": "#d9d4b8", "align": "left"}
+_ALERT = {"font_color": "#a3450a", "bold": True}
 _WORKING = FAINT | {"text_wrap": False}
 _HOW_TO_PASTE = (
     f"Many people: paste answers into the yellow cells, in the order of the headings. {ROWS} rows "
     "are ready; fill the last one down for more. A blank, or an answer that is not recognised, "
-    "says nothing about a person. Someone with no answers gets no segment; if the questions are "
-    "all tick boxes, give an id to whoever ticked none."
+    "says nothing about a person. Nor does a code such as 999 beside a number; any other number "
+    "far outside the fitted range is marked, and counts as the nearest range. Someone with no "
+    "answers gets no segment; if the questions are all tick boxes, give an id to whoever ticked "
+    "none."
 )
 _HOW_TO_PROGRAM = (
     "Coefficients: a segment's score is its intercept plus its coefficient for each answer given. "
@@ -123,6 +126,15 @@ class _Reader:
         if lookup.otherwise == UNRECOGNISED and not (lookup.bins or lookup.coding.separator):
             return f"MAX({found},{UNRECOGNISED})"
         return f"IF({found}>0,{found},{otherwise})"
+
+    def is_far(self, cell: str) -> str:
+        """The formula for whether `cell` holds a number far outside the fitted range."""
+        if self.lookup.extent is None:
+            return "FALSE"
+        lowest, tiny, highest = (f"{each:.15G}" for each in self.lookup.extent.limits)
+        number = f"{cell}*1"
+        tests = f"{number}<{lowest},{number}>{highest},AND({number}>0,{number}<{tiny})"
+        return f'IF(AND({cell}<>"",ISNUMBER({number})),OR({tests}),FALSE)'
 
 
 def _write_spellings(sheet: Sheet, lookups: list[Lookup]) -> list[_Reader]:
@@ -234,6 +246,8 @@ def _write_one(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: _
         own = [reader for reader in readers if reader.lookup.coding.column == question]
         lookup, row = own[0].lookup, sheet.at
         hint = " (pick a range, or type a number)" if lookup.bins else ""
+        if lookup.hint:
+            hint = f" (pick a label [code], or type the {lookup.hint})"
         if lookup.coding.separator:
             hint = f" (pick one, or type several with {lookup.coding.separator} between them)"
         widest = max((wording.name(each) for each in lookup.offered), key=len, default="")
@@ -242,8 +256,9 @@ def _write_one(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: _
         sheet.sheet.write_blank(row, 1, None, sheet.format(_input_style(lookup)))
         rule = {"validate": "list", "source": "=" + own[0].offered, "show_error": False}
         sheet.sheet.data_validation(row, 1, row, 1, rule)
-        remark = f'IF({_cell(place, 3)}={UNRECOGNISED},"not recognised","")'
-        _formula(sheet, row, 2, remark, sheet.format({"font_color": "#a3450a", "bold": True}))
+        far = f'IF({own[0].is_far(_cell(row, 1))},"far outside the fitted range","")'
+        remark = f'IF({_cell(place, 3)}={UNRECOGNISED},"not recognised",{far})'
+        _formula(sheet, row, 2, remark, sheet.format(_ALERT))
         for reader in own:
             _formula(sheet, place, 3, reader.term(_cell(row, 1)), working)
             place += 1
@@ -273,15 +288,15 @@ def _write_one(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: _
 
 def _write_many(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: _Scorer) -> None:
     names, size = tool.clustering.names, len(tool.questions)
-    given, answered = size + 1, size + 4 + len(names)
+    given, answered = size + 1, size + 5 + len(names)
     starts = answered + 1, answered + 1 + len(readers)
     stop = starts[1] + len(names)
     header = ["id", *map(str, tool.questions), "cluster", "segment", "not recognised"]
-    header += [f"probability: {name}" for name in names] + ["answers"]
+    header += [f"probability: {name}" for name in names] + ["far outside the range", "answers"]
     header += [f"term: {reader.lookup.coding.name}" for reader in readers]
     header += [f"score: {name}" for name in names]
     styles = [HEADER] * (size + 4) + [HEADER | cluster_style(at) for at in range(len(names))]
-    sheet.row(header, styles + [HEADER | FAINT] * (stop - answered))
+    sheet.row(header, [*styles, HEADER] + [HEADER | FAINT] * (stop - answered))
     sheet.sheet.freeze_panes(1, 1)
     lookups = {reader.lookup.coding.column: reader.lookup for reader in readers}
     inputs = [_INPUT | {"num_format": "@"}, *(_input_style(lookups[q]) for q in tool.questions)]
@@ -306,6 +321,13 @@ def _write_many(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: 
     def filled(formula: str) -> str:
         return f'IF({is_empty},"",{formula})'
 
+    asked = {each: 1 + tool.questions.index(each) for each in lookups}
+    numbers = [(each, asked[each.lookup.coding.column]) for each in readers if each.lookup.extent]
+    far = "+".join(f"1*{each.is_far(cell(column))}" for each, column in numbers) or "0"
+    for each, column in numbers:
+        rule = {"type": "formula", "criteria": "=" + each.is_far(_cell(1, column))}
+        marked = sheet.format(_ALERT | {"bg_color": "#fde3cf"})
+        sheet.sheet.conditional_format(1, column, ROWS, column, rule | {"format": marked})
     plain, share = (
         sheet.format({"text_wrap": False} | each) for each in ({}, {"num_format": "0%"})
     )
@@ -315,11 +337,9 @@ def _write_many(sheet: Sheet, tool: TypingTool, readers: list[_Reader], scorer: 
         (placed(scorer.name(scores)), plain),
         (filled(f"COUNTIF({terms},{UNRECOGNISED})"), plain),
         *((placed(_probability(cell(at), scores)), share) for at in range(starts[1], stop)),
+        (filled(far), plain),
         (f"IF({is_empty},0,{count})", sheet.format(_WORKING | {"num_format": "0;;"})),
-        *(
-            (filled(each.term(cell(1 + tool.questions.index(each.lookup.coding.column)))), working)
-            for each in readers
-        ),
+        *((filled(each.term(cell(asked[each.lookup.coding.column]))), working) for each in readers),
         *((placed(scorer.score(cluster, terms)), working) for cluster in range(len(names))),
     ]
     for row in range(1, ROWS + 1):
@@ -331,7 +351,7 @@ def write_calculator(tool: TypingTool, path: str | os.PathLike[str]) -> None:
     """Write the sheets for one person and for many, the accuracy, and the tables behind them."""
     count = tool.clustering.n_clusters
     with new_workbook(path) as book:
-        one, many = Sheet(book, "One person", [62, 36, 16]), Sheet(book, "Many people", [16])
+        one, many = Sheet(book, "One person", [62, 36, 28]), Sheet(book, "Many people", [16])
         accuracy = Sheet(book, "Accuracy", [24, 44, *[14] * max(count, 3)])
         scorer = _write_coefficients(
             Sheet(book, "Coefficients", [7, 30, 30, *[13] * (count + 1)]), tool

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from mcc_stats._utils.onehot import level_offsets
@@ -10,12 +11,22 @@ from mcc_stats.survey.values.tick_boxes import DENIALS, TICKS
 from mcc_stats.table.coding import MISSING, NO, UNSEEN, YES, Coding
 from mcc_stats.table.ranges import cuts, in_words
 from mcc_stats.table.values import clean, fold, plain_number
+from mcc_stats.tabulation.extents import Extent, extents_of
+from mcc_stats.tabulation.new_codes import Labelling, labellings_of
 
 if TYPE_CHECKING:
     from mcc_stats.table.table import Table
 
 # The terms of the scores are numbered: these two, and then the levels of all the variables.
 INTERCEPT, UNRECOGNISED, FIRST_LEVEL = range(3)
+# A spreadsheet must list the codes for no answer, so it knows those of up to six digits.
+_ENDINGS = ("96", "97", "98", "77", "88")
+_CODES = [*range(-9, 0)] + [
+    sign * int(digit * width + ending)
+    for sign in (1, -1)
+    for width in range(5)
+    for digit, ending in [*((each, each * 2) for each in "56789"), *product("9", _ENDINGS)]
+]
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,10 @@ class Lookup:
     otherwise : int
         The term for anything else.
     ignores_case : bool
+    extent : Extent or None
+        How far a binned number reached in the fit.
+    hint : str
+        How to type an answer, where a numeral could be a code or a label.
     """
 
     coding: Coding
@@ -47,15 +62,23 @@ class Lookup:
     ticked: int
     otherwise: int
     ignores_case: bool
+    extent: Extent | None = None
+    hint: str = ""
 
 
 def lookups_of(table: Table) -> list[Lookup]:
     """Return the look-up of each variable. The codings themselves say what each spelling means."""
     starts = FIRST_LEVEL + level_offsets(table.shape)
-    return [_lookup(table, position, int(start)) for position, start in enumerate(starts)]
+    extents, labellings = extents_of(table), labellings_of(table.codebook)
+    return [
+        _lookup(table, at, int(start), extents.get(each.column), labellings.get(each.column))
+        for at, (each, start) in enumerate(zip(table.codebook.codings, starts, strict=False))
+    ]
 
 
-def _lookup(table: Table, position: int, start: int) -> Lookup:
+def _lookup(
+    table: Table, position: int, start: int, extent: Extent | None, labelling: Labelling | None
+) -> Lookup:
     coding, gap = table.codebook.codings[position], table.missing_codes[position]
 
     def term(code: int) -> int:
@@ -95,6 +118,19 @@ def _lookup(table: Table, position: int, start: int) -> Lookup:
         answers += [(mark, term_of(YES)) for mark in sorted(TICKS)]
         answers += [(mark, term_of(NO)) for mark in sorted(DENIALS)]
     offered = [in_words(level) if coding.bin_labels else level for level in coding.levels]
+    hint = ""
+    if labelling and labelling.ambiguous:
+        # A cell is read alone, so a bare numeral means what it did in the fitted file, or nothing.
+        spelt = labelling.codes if labelling.fitted_as_labels else labelling.labels
+        other = {*labelling.codes, *labelling.labels} - {*spelt}
+        answers = [each for each in answers if str(each[0]) not in other]
+        codes = labelling.codes
+        offered = [
+            f"{each} [{codes[str(each)]}]" if str(each) in codes else each for each in offered
+        ]
+        hint = "label" if labelling.fitted_as_labels else "code"
+    if extent:
+        gaps += [(code, term(MISSING)) for code in _CODES if extent.is_code(float(code))]
     answers += [(value, start + code) for code, value in enumerate(offered)]
     tops = [(None, cut) if starts else (cut, None) for cut, starts in cuts(coding.edges)]
     bins = [
@@ -102,7 +138,9 @@ def _lookup(table: Table, position: int, start: int) -> Lookup:
         for label, (up_to, below) in zip(coding.bin_labels, [*tops, (None, None)], strict=False)
     ]
     spellings = _distinct(answers + gaps, ignores_case)
-    return Lookup(coding, spellings, offered, bins, [], 0, term(coding.pooled), ignores_case)
+    return Lookup(
+        coding, spellings, offered, bins, [], 0, term(coding.pooled), ignores_case, extent, hint
+    )
 
 
 def _distinct(spellings: list[tuple[Any, int]], ignores_case: bool) -> list[tuple[Any, int]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -64,13 +65,17 @@ def _answer(tracking: Tracking) -> tuple[str, str]:
     )
 
 
+def _has_strangers(tracking: Tracking) -> bool:
+    return any(note.code == "matched_strangers" for note in tracking.diagnostics)
+
+
 def tracking_banner(tracking: Tracking) -> Banner:
     """The top of a tracking page: the latest change."""
     waves, changes, panel = tracking.waves, tracking.changes, tracking.panel.dropna()
     figures = [(str(len(waves)), "wave" if len(waves) == 1 else "waves")]
     if len(changes):
         figures.append((f"{changes['clear'].sum()} of {len(changes)}", "changes are clear"))
-    if len(panel):
+    if len(panel) and not _has_strangers(tracking):
         figures.append((percent(1 - panel["moved"].iloc[-1]), "stayed in their segment"))
     sizes = [
         f"{size:,}{'' if at else ' respondents'} in {name(wave)}"
@@ -130,6 +135,16 @@ def _changes(tracking: Tracking) -> list[Section]:
     return [Section("What changed", [*grids, key], "Changes")] if rows else []
 
 
+def _moves_intervals(tracking: Tracking, step: int, targets: list[str]) -> Grid:
+    names = tracking.clustering.names
+    ends = tracking.transition_intervals.to_numpy().reshape(-1, len(names), len(names), 2)[step]
+    rows = [
+        [source, *("" if math.isnan(low) else f"{low:.0%} to {high:.0%}" for low, high in row)]
+        for source, row in zip(names, ends, strict=True)
+    ]
+    return Grid(["90% intervals", *targets], rows)
+
+
 def _moves(tracking: Tracking) -> list[Section]:
     names, blocks = tracking.clustering.names, list[Block]()
     for at, row in enumerate(tracking.panel.itertuples()):
@@ -151,14 +166,16 @@ def _moves(tracking: Tracking) -> list[Section]:
             )
         ]
         header = [f"In {before}", *(f"{after}: {each}" for each in names), "People"]
+        doubt = ", if these are the same people" if _has_strangers(tracking) else ""
         blocks += [
-            f"{lead} An estimated {percent(row.moved)} changed segment.",
+            f"{lead} An estimated {percent(row.moved)} changed segment{doubt}.",
             Drawing("wave_flows", (tracking, at)),
             Grid(header, rows, shaded=True),
+            _moves_intervals(tracking, at, header[1:-1]),
         ]
     key = Aside(
-        "Each row shows where a segment's people went. These have no intervals: read a row of few "
-        "people, and moves between segments that answer alike, with care."
+        "Each row shows where a segment's people went. The intervals are wide for a row of few "
+        "people, and for moves between segments that answer alike."
     )
     return [Section("Who moved where", [*blocks, key], "Moves")] if blocks else []
 

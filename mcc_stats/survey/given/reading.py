@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import pandas as pd
 
@@ -18,18 +18,29 @@ from mcc_stats.readers.formats import readable
 from mcc_stats.readers.frames import is_file
 from mcc_stats.survey.given import forms
 from mcc_stats.survey.given.following import CUT, RANGE, cut_of
-from mcc_stats.table.book import Codebook
+from mcc_stats.table.book import VARIABLE_COLUMNS, Codebook
 from mcc_stats.table.entries import KINDS, ROLE_OPTIONS, ROLES, TYPES, Entry, Value
 from mcc_stats.table.values import clean, fold, plain_number, quote_some
 
 Cells = Sequence[Sequence[Any]]
 
+# The headings of our two sheets. Those in `_REMARKS` are only for reading.
+_HEADINGS = {"variables": ("column", *VARIABLE_COLUMNS), "levels": ("column", *Value._fields)}
+_REMARKS = {"people", "why"}
+# A renamed sheet is known by its headings, even under this many rows of titles.
+MOST_TITLE_ROWS = 5
+
+
+class _Sheet(NamedTuple):
+    title: str
+    grid: Cells
+
 
 def read_codebook(given: Any) -> tuple[Entry, ...]:
     """Return the entries of a `Codebook`, or of the file at a path."""
     if isinstance(given, Codebook):
-        sheets = {"variables": as_grid(given.variables), "levels": as_grid(given.levels)}
-        return _from_sheets(sheets, "the codebook")
+        variables = _Sheet("variables", as_grid(given.variables))
+        return _from_sheets(variables, _Sheet("levels", as_grid(given.levels)), "the codebook")
     if not is_file(given):
         raise DataError(
             option("codebook") + " takes a Codebook, or the path of its workbook, of a REDCap data "
@@ -38,8 +49,8 @@ def read_codebook(given: Any) -> tuple[Entry, ...]:
     name = name_of(given)
     data = load_bytes(os.fspath(given) if isinstance(given, os.PathLike) else given, name)[0]
     sheets = _sheets(data, name)
-    if "variables" in sheets:
-        return _from_sheets(sheets, name)
+    if found := _find_sheet(sheets, "variables", name):
+        return _from_sheets(found, _find_sheet(sheets, "levels", name), name)
     tables = {
         title: [row.cells for row in _rows(grid, title, name)] for title, grid in sheets.items()
     }
@@ -71,6 +82,46 @@ def _sheets(data: bytes, name: str) -> dict[str, Any]:
         }
 
 
+def _headings(cells: Sequence[Any]) -> list[str]:
+    return [fold(str(clean(cell) or "")) for cell in cells]
+
+
+def _find_sheet(sheets: Mapping[str, Cells], kind: str, name: str) -> _Sheet | None:
+    """Return the sheet of one `kind` by its title or its headings, so that no edit is lost."""
+    own = {"column", *set(_HEADINGS[kind]) - {"label", "why"}}
+    found = [
+        _Sheet(title, grid)
+        for title, grid in sheets.items()
+        if title == kind or any(len(own & {*_headings(row)}) > 2 for row in grid[:MOST_TITLE_ROWS])
+    ]
+    if any(each.grid != found[0].grid for each in found):
+        raise DataError(
+            f"In {name}, the sheets {quote_some([each.title for each in found])} all list {kind}, "
+            "and differ; delete those that are not to be used."
+        )
+    return found[0] if found else None
+
+
+def _check_headings(sheet: _Sheet, kind: str, name: str) -> None:
+    """Refuse a heading under which edits would be dropped: one mistyped, replaced or doubled."""
+    headings, known = _headings(sheet.grid[0]), _HEADINGS[kind]
+    lacking = [each for each in known if each not in {*headings, *_REMARKS}]
+    for place, heading in enumerate(headings):
+        if not any(clean(cells[place]) is not None for cells in sheet.grid[1:]):
+            continue
+        where = f"In {name}, the sheet {sheet.title!r} has"
+        if heading in known and heading not in _REMARKS and headings.count(heading) > 1:
+            raise DataError(f"{where} the heading {heading!r} twice; delete one of the columns.")
+        meant = difflib.get_close_matches(heading, lacking, 1)
+        # On a sheet as wide as ours, a strange heading has taken the place of one that is lacking.
+        meant = meant or (lacking if len(headings) >= len(known) else [])
+        if heading not in known and meant:
+            raise DataError(
+                f"{where} the heading {heading!r} in column {place + 1}, and lacks {meant[0]!r}; "
+                f"rename it, or add an empty column headed {meant[0]!r}."
+            )
+
+
 class _Row:
     """A row of a sheet by its headings, which can say where it is."""
 
@@ -99,7 +150,7 @@ class _Row:
 
 
 def _rows(grid: Cells, title: str, name: str, needed: Sequence[str] = ()) -> Iterator[_Row]:
-    headings = [fold(str(cell)).strip() for cell in grid[0]] if grid else []
+    headings = _headings(grid[0]) if grid else []
     if lacking := [heading for heading in needed if heading not in headings]:
         raise DataError(
             f"In {name}, row 1 of the sheet {title!r} lacks the heading {quote_some(lacking)}; it "
@@ -118,10 +169,18 @@ def _key(row: _Row) -> Hashable:
     return row.column if isinstance(row.column, str | tuple) else clean(row.column)
 
 
-def _from_sheets(sheets: Mapping[str, Cells], name: str) -> tuple[Entry, ...]:
+def _own_rows(sheet: _Sheet | None, kind: str, name: str, needed: Sequence[str]) -> list[_Row]:
+    if sheet is None:
+        return []
+    rows = list(_rows(sheet.grid, sheet.title, name, needed))
+    _check_headings(sheet, kind, name)
+    return rows
+
+
+def _from_sheets(variables: _Sheet, levels: _Sheet | None, name: str) -> tuple[Entry, ...]:
     entries: dict[Hashable, Entry] = {}
     holders: dict[str, Hashable] = {}
-    for row in _rows(sheets["variables"], "variables", name, ("column", "role", "type")):
+    for row in _own_rows(variables, "variables", name, ("column", "role", "type")):
         column, role = _key(row), row.one_of("role", ROLES)
         if column in entries:
             row.refuse("the column is listed twice; delete one of the rows")
@@ -133,8 +192,7 @@ def _from_sheets(sheets: Mapping[str, Cells], name: str) -> tuple[Entry, ...]:
         raise DataError(f"In {name}, the sheet 'variables' lists no column; write it again.")
     values: dict[Hashable, dict[str, Value]] = {column: {} for column in entries}
     of_numbers: dict[Hashable, list[_Row]] = {}
-    levels = sheets.get("levels", [["column", "value"]])
-    for row in _rows(levels, "levels", name, ("column", "value")):
+    for row in _own_rows(levels, "levels", name, ("column", "value")):
         column, text = _key(row), row.cells["value"]
         if column not in entries:
             names = [*map(str, entries)]
