@@ -9,7 +9,7 @@ from typing import Any
 
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.limits import MAX_LEVELS
-from mcc_stats.survey.items import Item
+from mcc_stats.survey.items import SEE_CODEBOOK, Item
 from mcc_stats.survey.values.scales import LEAST_STEPS, is_non_answer
 from mcc_stats.survey.values.tick_boxes import is_denial
 from mcc_stats.table.coding import NO, NOT_TEXT, YES, Coding, split_choices
@@ -21,6 +21,7 @@ from mcc_stats.table.values import fold, plain_number, quote_some
 CUT = re.compile(r"([<>]=?)\s*(.*)")
 # A label of this form was made from the cuts, and is made again in case they were edited.
 RANGE = re.compile(r"(under |over )?[-+\d,.e]+( to [-+\d,.e]+| or (more|under))?|any number")
+UNKNOWN_TYPE = "The form gives it a type that is not known."
 
 
 def value_text(spelling: str) -> str:
@@ -80,7 +81,21 @@ class Listing:
             return by_value
         # Labels may be numerals themselves, so a column is wholly codes or wholly labels.
         by_label = {row.label: row._replace(value=row.label) for row in rows}
-        return max(by_value, by_label, key=lambda each: len(each.keys() & self.item.texts))
+        seen = self.item.texts
+        if self.type == "multiselect":
+            # A list of choices has a space or another mark between them.
+            lists = "\n".join(seen)
+            spelt = {*by_value, *by_label}
+            seen = {each for each in spelt if re.search(rf"(?<!\w){re.escape(each)}(?!\w)", lists)}
+        return max(by_value, by_label, key=lambda each: len(each.keys() & seen))
+
+    @property
+    def value_labels(self) -> dict[str, str]:
+        """The label of each of a form's codes, if the column holds the labels."""
+        rows = self.entry.values if self.entry and self.type != "multiselect" else ()
+        if all(row.value in self.texts for row in rows):
+            return {}
+        return {row.value: row.label for row in rows}
 
     @cached_property
     def _loosely(self) -> dict[object, Value]:
@@ -219,11 +234,27 @@ class Listing:
         }
         unticked = {text for text, label in labels.items() if is_denial(label)}
         spellings = {NO: 0, YES: 1} | dict.fromkeys(labels.keys() - unticked, 1)
-        if blank is None or blank.kind != "missing":
+        # An export that writes "no" for an empty box leaves a blank where the form was not shown.
+        is_unasked = bool(unticked) and self.entry is not None and not self.entry.expected
+        if not is_unasked and (blank is None or blank.kind != "missing"):
             unticked.add("")
         # With nothing else to mean "no", the word itself marks the rule as a tick box's.
         name = self.item.name
         return Coding(name, name, (NO, YES), spellings, unticked=tuple(sorted(unticked or {NO})))
+
+    @cached_property
+    def unsplit(self) -> list[str]:
+        """The listed texts that are one choice each, whatever marks they hold.
+
+        Our own codebook lists whole answers if the column had another type, so there only the
+        spaces within a choice are sure to part nothing.
+        """
+        if self.entry is not None and not self.entry.expected:
+            return list(self.texts)
+        plain = [text for text in self.texts if not re.search("[;|,]", text)]
+        return (
+            plain if all(self.texts.keys().isdisjoint(t.split()) for t in plain if " " in t) else []
+        )
 
     def separator(self) -> str | None:
         """Return the mark that splits most answers into the listed choices, if any does."""
@@ -232,7 +263,9 @@ class Listing:
             return None
 
         def known(mark: str) -> int:
-            return sum(all(map(self.find, split_choices(text, mark, True))) for text in texts)
+            wholes = sorted((each for each in self.unsplit if mark in each), key=len, reverse=True)
+            lists = (split_choices(text, mark, True, wholes) for text in texts)
+            return sum(all(map(self.find, choices)) for choices in lists)
 
         marks = sorted({mark for text in texts[:MAX_LEVELS] for mark in re.findall(r"\W", text)})
         best = max(marks, key=known, default=None)
@@ -314,6 +347,19 @@ def _among(listed: list[str], new: list[str], found: Mapping[str, _Level]) -> li
         )
         steps.insert(next(later, len(steps)), label)
     return steps
+
+
+def notice_unknown_types(given: Mapping[Hashable, Entry]) -> list[Diagnostic]:
+    """Name the columns to which a form gives a type that is not known."""
+    names = [name for name, entry in given.items() if entry.why == UNKNOWN_TYPE]
+    note = Diagnostic(
+        "unknown_form_type",
+        f"The form gives {quote_some(names)} a type that is not known.",
+        "Such a column was guessed from its values, as it would be without the form.",
+        SEE_CODEBOOK,
+        variables=tuple(map(str, names)),
+    )
+    return [note] if names else []
 
 
 def notice_differences(

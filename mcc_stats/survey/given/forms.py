@@ -2,12 +2,17 @@
 
 import html
 import re
+import tomllib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
 
 import pandas as pd
 
+from mcc_stats.survey.given.following import UNKNOWN_TYPE
 from mcc_stats.survey.items import Item
 from mcc_stats.survey.values.far_codes import beyond_scale, has_code_form
 from mcc_stats.survey.values.off_scale import mark_off_scale
@@ -20,8 +25,18 @@ Row = Mapping[str, str]
 Choices = list[tuple[str, str]]
 
 _REDCAP_CHOICES = {"yesno": "0, No | 1, Yes", "truefalse": "0, False | 1, True"}
-# The types of an XLSForm whose columns may be answers, besides its lists of choices.
-_OPEN_TYPES = ("integer", "decimal", "range", "calculate", "acknowledge", "rank")
+# What exports put between a group and its question, or a question and its choice.
+_MARKS = "/-._"
+
+
+class _Question(NamedTuple):
+    """A row of an XLSForm. Its `kind` is a key of ``xlsform.toml``, or "" if it is unknown."""
+
+    path: tuple[str, ...]
+    label: str
+    kind: str
+    list_name: str
+    row: Row
 
 
 def from_redcap(sheets: Mapping[str, Sequence[Row]]) -> tuple[Entry, ...]:
@@ -71,26 +86,23 @@ def from_xlsform(sheets: Mapping[str, Sequence[Row]]) -> tuple[Entry, ...]:
     """Read the sheets ``survey`` and ``choices``, in the form's first language."""
     offered: dict[str, Choices] = {}
     for row in sheets.get("choices", ()):
-        choice = row.get("name", ""), _text(_cell(row, "label")) or row.get("name", "")
-        offered.setdefault(_cell(row, "list_name", "list name"), []).append(choice)
+        code = _field(row, "name")
+        offered.setdefault(_field(row, "list"), []).append((code, _field(row, "label") or code))
+    questions = list(_questions(sheets.get("survey", ()), offered))
+    times = Counter(each.path[-1] for each in questions)
     entries, lists = [], {}
-    groups: list[str] = []
-    for row in sheets.get("survey", ()):
-        typed = re.sub(r"^(select|begin|end) ", r"\1_", row.get("type", ""))
-        kind, list_name, *_ = *typed.split(), "", ""
-        name, label = row.get("name", ""), _text(_cell(row, "label"))
-        if kind.startswith(("begin_", "end_")):
-            groups = [*groups, name] if kind.startswith("begin_") else groups[:-1]
-            continue
-        paths = [mark.join([*groups, name]) for mark in "/-."] if groups else []
-        entry = Entry(name, "", "", label, aliases=(*paths, *filter(None, [label])), expected=False)
+    for path, label, kind, list_name, row in questions:
+        # Two groups may each have a question of one name.
+        name = path[-1] if times[path[-1]] == 1 else "/".join(path)
+        names = list(dict.fromkeys([name, *(mark.join(path) for mark in _MARKS)]))
+        aliases = (*names[1:], *filter(None, [label]))
+        entry = Entry(name, "", "", label, aliases=aliases, expected=False)
         choices = offered.get(list_name, [])
-        if kind == "select_one":
-            entries.append(
-                replace(entry, type="ordered" if "likert" in row.get("appearance", "") else "")
-            )
+        if kind == "one":
+            is_scale = "likert" in row.get("appearance", "")
+            entries.append(replace(entry, type="ordered" if is_scale else ""))
             lists[name] = choices
-        elif kind == "select_multiple":
+        elif kind == "several" and choices:
             values = tuple(Value(code, text, "answer") for code, text in dict(choices).items())
             entries.append(replace(entry, type="multiselect", values=values))
             entries += [
@@ -101,15 +113,62 @@ def from_xlsform(sheets: Mapping[str, Sequence[Row]]) -> tuple[Entry, ...]:
                     f"{label or name}: {text}",
                     name,
                     values=(Value("0", "no", "answer"), Value("1", "yes", "answer")),
-                    aliases=(*(f"{path}/{code}" for path in paths), f"{label}/{text}"),
+                    aliases=(*(f"{n}{m}{code}" for n in names for m in _MARKS), f"{label}/{text}"),
                     expected=False,
                 )
                 for code, text in choices
             ]
-        elif name:
-            is_open = kind in _OPEN_TYPES or kind.startswith("select_")
-            entries.append(replace(entry, role="" if is_open else "ignore"))
+        else:
+            why = "" if kind else UNKNOWN_TYPE
+            entries.append(replace(entry, role="ignore" if kind == "ignored" else "", why=why))
     return _with_choices(entries, lists)
+
+
+def _questions(rows: Sequence[Row], offered: Mapping[str, Choices]) -> Iterator[_Question]:
+    """Yield the questions, each with its groups. Those of a grid take the grid's choices."""
+    groups: list[Row] = []
+    for row in rows:
+        kind, list_name = _kind(_field(row, "type"))
+        name, label = _field(row, "name"), _field(row, "label")
+        if kind in ("begin", "end"):
+            groups = [*groups, row] if kind == "begin" else groups[:-1]
+        elif name and _field(row, "type"):
+            path = tuple(_field(each, "name") for each in groups)
+            shared = _field(groups[-1], "list") if groups else ""
+            list_name = list_name or _field(row, "list") or shared
+            if not (groups and "kobomatrix" in _field(groups[-1], "type")):
+                yield _Question((*path, name), label, kind, list_name, row)
+                continue
+            # A matrix asks each of its questions about each item of its list.
+            for code, item in offered.get(shared, ()):
+                stem = f"{path[-1]}_{code}"
+                inner = (*path[:-1], stem, f"{stem}_{name}")
+                yield _Question(inner, f"{label or name}: {item}", kind, list_name, row)
+
+
+@cache
+def _words() -> dict[str, dict[str, list[str]]]:
+    return tomllib.loads(files(__package__).joinpath("xlsform.toml").read_text("utf-8"))
+
+
+def _field(row: Row, key: str) -> str:
+    """Return the first filled cell under one of a key's headings, in any language."""
+    for wanted in _words()["headings"][key]:
+        for heading, text in row.items():
+            if text and heading.partition(":")[0].strip().replace("_", " ") == wanted:
+                return _text(text) if key == "label" else text
+    return ""
+
+
+def _kind(typed: str) -> tuple[str, str]:
+    """Return the kind of a type such as ``select_one fruit``, and the word that follows it."""
+    spellings = [(text, kind) for kind, texts in _words()["types"].items() for text in texts]
+    for text, kind in sorted(spellings, key=lambda each: -len(each[0])):
+        # A list's own name may hold an underscore, so only a space parts it from its type.
+        rest = r"([ _].*)" if kind == "begin" else r"(?: +(\S+).*)?"
+        if found := re.fullmatch(text.replace(" ", "[ _]+") + rest, typed, re.IGNORECASE):
+            return kind, found[1] or ""
+    return "", ""
 
 
 def _cell(row: Row, *starts: str) -> str:
