@@ -38,7 +38,9 @@ def run_typing(flags: Namespace) -> None:
     if labels:
         rows = open_for_table(flags.file, tool._table, Reading(**reading_options(flags)))
         tell_reading(rows)
-        write_table(tool.label(rows, **_given(flags, "probabilities")), flags.output)
+        labelled = tool.label(rows, **_given(flags, "probabilities"))
+        clusters = {list(labelled.columns)[len(rows.columns)]: tool.clustering.names}
+        write_table(labelled, flags.output, rows.metadata, clusters)
         if flags.output != "-":
             tell(f"wrote {flags.output}, with each row's cluster")
     else:

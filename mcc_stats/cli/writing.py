@@ -1,4 +1,4 @@
-"""Write labelled rows as CSV, Excel or Parquet, without letting text become a formula."""
+"""Write labelled rows as CSV, Excel, Parquet, SPSS or Stata. Text never becomes a formula."""
 
 import csv
 import datetime
@@ -6,7 +6,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Number
 from pathlib import Path
@@ -18,10 +18,13 @@ import pandas as pd
 from mcc_stats._utils.atomic import atomic_path
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.excel import CELL_UNITS, fits_cell, write_text
+from mcc_stats._utils.limits import MAX_CODES
 from mcc_stats._utils.progress import progress
 from mcc_stats.backends.duckdb import plain_errors, quote
 from mcc_stats.backends.files import list_files
+from mcc_stats.cli.labelled import write_labelled
 from mcc_stats.readers.arrow import arrow_to_pandas
+from mcc_stats.readers.metadata import ColumnMetadata
 
 EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_DIGITS = 1_048_576, 16_384, 15
 
@@ -29,7 +32,7 @@ EXCEL_ROWS, EXCEL_COLUMNS, EXCEL_DIGITS = 1_048_576, 16_384, 15
 _FORMULA = r"\s*[=+@-]"
 _NEGATIVE_NUMBER = r" *-([0-9]+([.,][0-9]*)*|[.,][0-9]+)([eE][+-]?[0-9]+)? *"
 _PLAIN_NUMBER = re.compile(r"0|-?([1-9][0-9]*|(0|[1-9][0-9]*)\.[0-9]*[1-9])")
-_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet")
+_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".tsv.gz", ".xlsx", ".parquet", ".sav", ".dta")
 
 
 def check_destination(path: str, inputs: Iterable[str]) -> None:
@@ -61,8 +64,17 @@ def table_format(path: str) -> str:
     raise DataError(f"The format of {path!r} is not known; end it in {', '.join(_SUFFIXES)}.")
 
 
-def write_table(rows: Any, path: str) -> None:
-    """Write a pandas frame or a DuckDB relation, all at once or not at all."""
+def write_table(
+    rows: Any,
+    path: str,
+    metadata: Mapping[Any, ColumnMetadata] | None = None,
+    clusters: Mapping[str, Sequence[str]] | None = None,
+) -> None:
+    """Write a pandas frame or a DuckDB relation, all at once or not at all.
+
+    SPSS and Stata files keep the `metadata` of the file that was read, and label the numbers in
+    the column that `clusters` names with the clusters' names.
+    """
     suffix = table_format(path)
     if path == "-":
         _print_csv(rows)
@@ -72,6 +84,8 @@ def write_table(rows: Any, path: str) -> None:
             _write_excel(rows, draft)
         elif suffix == ".parquet":
             _write_parquet(rows, draft)
+        elif suffix in (".sav", ".dta"):
+            write_labelled(_in_memory(rows), draft, suffix, metadata or {}, clusters or {})
         else:
             separator = "\t" if suffix.startswith(".tsv") else ","
             _write_text(rows, draft, separator, "gzip" if suffix.endswith(".gz") else None)
@@ -158,6 +172,20 @@ def _write_parquet(rows: Any, path: Path) -> None:
             # A Parquet column has one type, and only text can hold a mixture.
             frame[name] = _map_values(column, lambda value: None if _absent(value) else str(value))
     frame.to_parquet(path, index=False)
+
+
+def _in_memory(rows: Any) -> pd.DataFrame:
+    if isinstance(rows, pd.DataFrame):
+        return rows
+    most = MAX_CODES // len(rows.columns)
+    with plain_errors("the rows to write"):
+        frame = arrow_to_pandas(rows.limit(most + 1).to_arrow_table())
+    if len(frame) > most:
+        raise DataError(
+            f"An SPSS or Stata file is written from memory, and the data has more than "
+            f"{MAX_CODES:,} values; write .csv or .parquet instead."
+        )
+    return frame
 
 
 def _write_excel(rows: Any, path: Path) -> None:

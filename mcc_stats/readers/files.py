@@ -22,7 +22,9 @@ _MAGIC = {
     "parquet": rb"PAR1\x15",
     "spss": rb"\$FL[23]@",
     "stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01",
+    "sas": rb"HEADER RECORD\*{7}LIB|\x00{12}\xc2\xea\x81\x60",
 }
+_LABELLED = {"spss": "SPSS", "stata": "Stata", "sas": "SAS"}
 _DELIMITER_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 
 
@@ -64,10 +66,9 @@ def read_file(source: Any, **options: Any) -> FileContents:
     elif kind == "parquet":
         found.add("Parquet")
         frame = formats.read_parquet(data, name, found)
-    elif kind in ("spss", "stata"):
-        title = "SPSS" if kind == "spss" else "Stata"
-        found.add(title)
-        frame = read_labelled(data, title, reading.encoding, name, found)
+    elif kind in _LABELLED:
+        found.add(_LABELLED[kind])
+        frame = read_labelled(data, _LABELLED[kind], reading.encoding, name, found)
     else:
         frame = _read_text(data, reading, _suffixes(source), name, found)
     if not len(frame):

@@ -1,4 +1,4 @@
-"""SPSS and Stata files, whose codes have labels."""
+"""SPSS, Stata and SAS files, whose columns and codes have labels."""
 
 import codecs
 import re
@@ -25,18 +25,28 @@ from mcc_stats.table.values import clean, fold, level_order, quote_some
 
 # With more unlabelled numbers than this, a column marked ordinal is a measurement.
 MOST_STEPS = 25
-_DATE_FORMAT = re.compile(r"DATE|TIME|YMDHMS|^%-?[td]")
+_DATE_FORMAT = re.compile(r"DATE|TIME|YMDHMS|YY|^[BE]8601|^IS8601|^HHMM|^TOD|^%-?[td]")
+_READERS = {
+    "SPSS": "read_sav",
+    "Stata": "read_dta",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+}
 _ENCODING_FAULT = re.compile(r"encoding|character set")
 
 
 def read_labelled(
     data: bytes, kind: str, encoding: str | None, name: str, found: ReadingLog
 ) -> pd.DataFrame:
-    """Read an SPSS or Stata file, with value labels in place of codes."""
+    """Read an SPSS, Stata or SAS file, with value labels in place of codes.
+
+    SAS keeps its value labels in a catalogue, which is another file, so its codes stay codes.
+    """
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "data"
         path.write_bytes(data)
-        read = partial(_read, path, kind, name)
+        is_transport = data.startswith(b"HEADER RECORD")
+        read = partial(_read, path, "SAS transport" if is_transport else kind, name)
         # Labels and declared missing values speak of the numbers as which dates are stored.
         frame, meta = read(encoding, user_missing=True, disable_datetime_conversion=True)
         dates = _read_dates(partial(read, encoding), meta)
@@ -83,7 +93,10 @@ def _read(path: Path, kind: str, name: str, encoding: str | None, **options: Any
     """Return pyreadstat's frame and metadata, refusing text that is in another encoding."""
     import pyreadstat
 
-    reader = partial(pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta, str(path))
+    reader = partial(getattr(pyreadstat, _READERS[kind]), str(path))
+    if kind == "SAS transport":
+        # Its special missing values can be read only as blanks.
+        options.pop("user_missing", None)
     errors = pyreadstat.ReadstatError, pyreadstat.PyreadstatError
     with readable(name, kind, OverflowError, *errors):
         try:
@@ -153,7 +166,7 @@ def _iconv_name(encoding: str | None) -> str | None:
 
 
 def _code(value: Any, letters: Any) -> Any:
-    """Clean a code. Stata's missing values come as the letters of ``.a`` to ``.z``."""
+    """Clean a code. Stata's and SAS's missing values come as the letters of ``.a`` to ``.z``."""
     return f".{value}" if isinstance(value, str) and value in letters else clean(value)
 
 
