@@ -18,6 +18,7 @@ from mcc_stats.cli import main
 from mcc_stats.cli.wording import as_flags
 from mcc_stats.survey.columns import screening
 
+EXPORTS = Path(__file__).parent / "data" / "exports"
 PEOPLE = 120
 ROWS = np.arange(PEOPLE)
 PAIR = ms.datasets.independent(PEOPLE, 2, 2).replace({0: "no", 1: "yes"})
@@ -169,6 +170,9 @@ CASES = [
          lambda result: not result.clustering.labels.equals(ms.cluster(BERKELEY).labels)),
     Case("batteries", GROUPS.assign(age=np.resize(["young", "old"], len(GROUPS))),
          lambda result: "age" in result.clustering.profile_tests.index),
+    Case("score_column", GROUPS.assign(total=GROUPS.sum(axis=1)),
+         lambda result: "total" in result.clustering.profile_tests.index),
+    Case("forced_ticks", pd.read_csv(EXPORTS / "none-of-these.csv")[:300]),
     Case("independent_sets", pd.read_csv(Path(__file__).parent / "data" / "three-echoes.csv")),
     Case("uncertain_n_clusters", ms.datasets.latent_traits(300, 8, 3, traits=2, rng=2)[0]),
     Case("few_draws", beside("x", ["a", "b", "c"]), None, {"draws": 5}),

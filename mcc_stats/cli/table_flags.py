@@ -72,7 +72,7 @@ def add_variable_flags(command: argparse.ArgumentParser) -> None:
 def add_reading_flags(command: argparse.ArgumentParser) -> None:
     """Add the flags that say how to read a file."""
     add = command.add_argument_group("reading the file (detected unless given)").add_argument
-    add("--format", choices=("csv", "excel", "parquet", "jsonl", "spss", "stata"))
+    add("--format", choices=("csv", "excel", "parquet", "jsonl", "spss", "stata", "sas"))
     add("--sheet", metavar="NAME", help="the workbook's sheet, by name or by position from 0")
     add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1252")
     add("--delimiter", metavar="MARK", help="the character between fields, or tab")

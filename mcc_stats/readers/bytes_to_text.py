@@ -29,7 +29,8 @@ _PACKINGS: dict[str, tuple[bytes, Any]] = {
 _WORKBOOK_PARTS = frozenset(["[Content_Types].xml", "xl/workbook.xml", "content.xml"])
 _BOOKKEEPING = re.compile(r"(^|/)(\.(?!/)|~\$|__MACOSX/)|/$")
 _TABLE_NAME = re.compile(
-    r"(?i)\.([ctp]sv|tab|txt|data?|xls[xmb]?|ods|parquet|pq|(nd)?jsonl?|z?sav|dta)(\.(gz|bz2|xz))?$"
+    r"(?i)\.([ctp]sv|tab|txt|data?|xls[xmb]?|ods|parquet|pq|(nd)?jsonl?|z?sav|dta|xpt|sas7bdat)"
+    r"(\.(gz|bz2|xz))?$"
 )
 _NOTES = re.compile(r"(?i)(read.?me|licen[cs]e|citation|codebook)[^/]*\.txt$")
 _MARKS = {

@@ -3,6 +3,7 @@
 The evidence is that a person's answers recur further down their columns, and a heading does not.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -25,6 +26,10 @@ SAMPLE_ROWS = 2_000
 GLANCE_ROWS = 20
 # Nobody gives an answer of their own to this many closed questions, and a shared one to none.
 MANY_STRANGERS = 6
+# In fewer rows than this, one person's numbers may equal the sums of the others'.
+LEAST_SUMMED = 10
+_MEANS = ("mean", "average", "avg", "mittelwert", "moyenne", "promedio", "média", "平均", "平均值")
+_AMOUNT = re.compile(r"[\W\d]*\d ?[%€]?")
 _STAND_IN = re.compile(r"Unnamed: \d+|_duplicated_\d+|__UNNAMED__\d+")
 _IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
 _TYPED_IN = re.compile(r"(?i)open-ended response|other \(please specify\):?")
@@ -88,12 +93,28 @@ def _is_number(text: str) -> bool:
 
 
 def is_total(row: Row, body: Body) -> bool:
-    """Say whether a row holds only the word "Total", sums and blanks."""
-    label, *sums = filled(row)
-    alone = sum(tally[label.casefold()] for tally in body.columns) <= 1
-    blanks = len(sums) + 1 < sum(map(bool, body.columns))
-    numbers = all(text[-1].isdigit() and not any(map(str.isalpha, text)) for text in sums)
-    return label.casefold() in TOTALS[1:] and alone and blanks and numbers
+    """Say whether a row holds sums or means of its columns, and at most a label of its own."""
+    cells = [
+        (text.casefold(), tally) for text, tally in zip(texts(row), body.columns, strict=False)
+    ]
+    cells = [(text, tally) for text, tally in cells if text]
+    numbers = [(text, tally) for text, tally in cells if _AMOUNT.fullmatch(text)]
+    labels = [text for text, _ in cells if not _AMOUNT.fullmatch(text)]
+    if len(labels) > 1 or any(sum(tally[text] for tally in body.columns) > 1 for text in labels):
+        return False
+    if labels and labels[0].rstrip(" :") in (*TOTALS[1:], *_MEANS):
+        has_blanks = len(cells) < sum(map(bool, body.columns))
+        return has_blanks or sum(tally[text] <= 1 for text, tally in numbers) >= 2
+    if body.n_rows < LEAST_SUMMED or len({text for text, _ in numbers}) < 2:
+        return False
+    return all(_is_sum(text, tally, body) for text, tally in numbers)
+
+
+def _is_sum(text: str, tally: Counter[str], body: Body) -> bool:
+    """Say whether a number is the sum of its column. It exceeds that of a mere sample."""
+    rest = sum((plain_number(value) or 0) * n for value, n in tally.items() if value != text)
+    number, is_sample = plain_number(text) or 0, body.n_rows >= SAMPLE_ROWS / 2
+    return tally[text] <= 1 and (math.isclose(number, rest) or (is_sample and number > rest > 0))
 
 
 def _is_units(row: Row, body: Body) -> bool:
@@ -133,9 +154,13 @@ def count_title_rows(rows: Sequence[Row], gaps: Sequence[bool], body: Body) -> i
 
 def judge_header(first: Row, body: Body, *, repeated: bool) -> tuple[bool, bool]:
     """Say whether the first row of the sample is a header, and whether that is in doubt."""
+    names = filled(first)
+    if len(set(names)) == len(first):
+        # A tick box's name may be its one value, so such a column cannot tell.
+        pairs = zip(first, body.columns, strict=False)
+        first = [field if len(tally) > 1 else "" for field, tally in pairs]
     votes = body.votes(first, own=1)
     share = sum(votes) / len(votes) if votes else 0
-    names = filled(first)
     if repeated or not share:
         return True, False
     numeric = all(map(_is_number, names))

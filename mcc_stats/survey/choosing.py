@@ -9,7 +9,7 @@ from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.survey.columns import design_columns, screening, tools
 from mcc_stats.survey.columns.dates import holds_dates
-from mcc_stats.survey.columns.numbers import Numbers, many_numbers, objection
+from mcc_stats.survey.columns.numbers import Numbers, find_unit, many_numbers, objection
 from mcc_stats.survey.columns.write_ins import is_write_in
 from mcc_stats.survey.items import Guess, Guesses, Item
 from mcc_stats.survey.roles import Roles
@@ -89,6 +89,10 @@ def _judge(
     plain = {name: Guess(kind) for name, kind in kinds.items() if kind}
     if options.as_typed:
         return plain
+    for item in items:
+        # To the plain screening, amounts such as "$1,200" are words.
+        if not counted and _holds_written_numbers(item, options):
+            plain[item.name] = Guess("continuous_column")
     rowwise = [] if counted else [item.column for item in items]
     detected = (
         design_columns.find(items, header, options),
@@ -99,6 +103,16 @@ def _judge(
         plain,
     )
     return dict(ChainMap(*detected))
+
+
+def _holds_written_numbers(item: Item, options: Options) -> bool:
+    values = [value for value in item.column.values[: screening.MANY_LEVELS] if value is not None]
+    if len(values) <= screening.FEW_LEVELS:
+        return False
+    is_written = find_unit(values) or any(str(value).startswith("0") for value in values)
+    return bool(is_written and not screening.can_be_binned(item.column)) and bool(
+        many_numbers(item, options.thousands)
+    )
 
 
 def _number(
@@ -152,8 +166,8 @@ def _asked_bins(item: Item, guess: Guess | None, named: bool, options: Options) 
     varied = guess is not None or len(column.present()) > screening.FEW_LEVELS
     if varied and screening.can_be_binned(column):
         return bins
-    is_slider = named and not options.as_typed and many_numbers(item, options.thousands)
-    return bins if is_slider else None
+    may_be_number = (named or guess is not None) and not options.as_typed
+    return bins if may_be_number and many_numbers(item, options.thousands) else None
 
 
 def notice_left_out(

@@ -8,10 +8,10 @@ import numpy as np
 
 from mcc_stats.survey.choosing import LOST_ANSWERS, holds_lists
 from mcc_stats.survey.columns import screening
-from mcc_stats.survey.columns.numbers import many_numbers
+from mcc_stats.survey.columns.numbers import doubt_about, many_numbers, read_numbers
 from mcc_stats.survey.given.following import Listing, cut_texts, level_text, value_text
 from mcc_stats.survey.items import Guess, Item
-from mcc_stats.survey.values import levels, multiselect, scales
+from mcc_stats.survey.values import levels, multiselect, order, scales
 from mcc_stats.survey.values.far_codes import beyond_scale
 from mcc_stats.survey.values.missing_codes import could_be_code
 from mcc_stats.survey.values.tick_boxes import as_tick_box
@@ -91,6 +91,8 @@ class Used:
         elif first.bin_labels:
             why = "A number, cut into ordered bins. The cuts are on the sheet 'levels'."
             kind, values = "number", self._bins()
+            if first.optional and (doubt := doubt_about(read_numbers(self.item, first.thousands))):
+                why = CHECK + doubt
         elif first.unticked:
             why = "One value or nothing: an empty box means no."
             kind, values = "tick", self._ticks()
@@ -112,9 +114,16 @@ class Used:
         item, first = self.item, self.codings[0]
         if item.name in (self.options.order or ()):
             return _BY_OPTION
-        if item.column.ordered or item.codes:
-            return "The file gives the order."
         steps = first.levels[: len(first.levels) - len(first.off_scale)]
+        if item.column.ordered or item.codes:
+            agree = order.codes_show_scale(steps, item) or order.words_agree(steps)
+            if agree is False:
+                return CHECK + "The file gives the order, though its words suggest another."
+            if agree or item.column.ordered or first.battery:
+                return "The file gives the order."
+            return (
+                CHECK + "It runs as the file's codes do. If they only name things, make it nominal."
+            )
         if any(plain_number(str(level)) is None for level in steps):
             return "Its words form a scale."
         if first.battery or (plain_number(str(steps[0])) or 0) <= 0:
@@ -132,8 +141,14 @@ class Used:
                 "scale, make it ordered and rank them."
             )
         first = self.codings[0]
-        if len(first.levels) - len(first.off_scale) < scales.LEAST_STEPS:
+        steps = first.levels[: len(first.levels) - len(first.off_scale)]
+        if len(steps) < scales.LEAST_STEPS:
             return "It has too few answers to need an order."
+        is_sought = self.options.order is not False and self.item.name not in self.options.order
+        if is_sought and self.item.codes and order.words_agree(steps) is False:
+            return CHECK + "Its words and its codes run differently. If it is a scale, rank them."
+        if is_sought and scales.looks_graded(steps):
+            return CHECK + "Its values look like amounts or degrees. If so, order and rank them."
         return "No order was found in its values."
 
     @cached_property
@@ -245,7 +260,7 @@ def with_findings(book: Codebook, joins: Sequence[Join], closing: Closing) -> Co
         for at in join.members:
             others = [name for name in names if name != book.codings[at].name]
             said[book.codings[at].column] = (
-                f" It counts once with {quote_some(others, 3)}, which it repeats."
+                f" It counts once with {quote_some(others, 3)}, to which it is tied."
             )
     for question in book.routing.questions:
         gates = list(dict.fromkeys(book.codings[at].column for at, _ in question.gates))

@@ -74,7 +74,7 @@ class Summaries:
 
 
 class Counted(NamedTuple):
-    """The cells, for the guesses that compare whole columns. The fields are those of `Table`."""
+    """The cells, for the guesses that compare whole columns. Most fields are those of `Table`."""
 
     variables: tuple[Hashable, ...]
     levels: tuple[tuple[Hashable, ...], ...]
@@ -85,6 +85,7 @@ class Counted(NamedTuple):
     ignores_missing: bool
     total: float
     effective_size: float
+    batteries: tuple[str, ...]
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from mcc_stats._utils.arrays import Bools
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats.survey import choosing, variables
 from mcc_stats.survey.choosing import Use
-from mcc_stats.survey.columns import screening
+from mcc_stats.survey.columns import scores, screening
 from mcc_stats.survey.columns.batteries import find_batteries, find_demographics
 from mcc_stats.survey.describing import Used, unused_entry
 from mcc_stats.survey.given.following import Listing, notice_differences
-from mcc_stats.survey.items import Guess, Item, Summaries, apply_given, notice_unmatched
+from mcc_stats.survey.items import Guess, Guesses, Item, Summaries, apply_given, notice_unmatched
 from mcc_stats.survey.roles import Roles
 from mcc_stats.survey.routing import learn_routing
 from mcc_stats.survey.suggestions import notice_suggested, suggested_profile, with_profile
@@ -68,9 +68,13 @@ def _propose(data: Summaries, options: Options) -> Proposal:
     if options.reads_gaps:
         items = _without_blank_rows(items, uses, data)
     used, unused = _learn(sampled, items, uses, data, options, notes)
+    used = _in_batteries(used, roles)
+    if totals := _find_scores(used, roles, options):
+        for name, guess in totals.items():
+            unused[name] = used.pop(name).item, guess
+            notes += choosing.notice_left_out(unused[name][0].column, guess, options, sampled=False)
+        used = _in_batteries(used, roles)
     left_out = {name: guess.code for name, (_, guess) in unused.items() if guess}
-
-    used = _in_batteries(used, roles, options)
     own = [each for name, each in used.items() if name not in roles.profile]
     codings = [coding for each in own for coding in each.codings]
     profile = [coding for name in roles.profile if name in used for coding in used[name].codings]
@@ -159,9 +163,7 @@ def _is_guessed(column: Used, options: Options) -> bool:
     return entry is None or not (entry.type and entry.expected)
 
 
-def _in_batteries(
-    used: Mapping[Hashable, Used], roles: Roles, options: Options
-) -> dict[Hashable, Used]:
+def _in_batteries(used: Mapping[Hashable, Used], roles: Roles) -> dict[Hashable, Used]:
     """Give each variable its battery: a given codebook's, or else the one found."""
     asked = [used[name].codings[0] for name in roles.header if name in used]
     found = find_batteries(asked)
@@ -170,6 +172,16 @@ def _in_batteries(
         name: replace(each, codings=[replace(c, battery=found.get(name, "")) for c in each.codings])
         for name, each in used.items()
     }
+
+
+def _find_scores(used: Mapping[Hashable, Used], roles: Roles, options: Options) -> Guesses:
+    """Return the totals of batteries among the variables that nobody asked for."""
+    if options.as_typed:
+        return {}
+    own = {name: each for name, each in used.items() if name not in roles.profile}
+    codings = [coding for each in own.values() for coding in each.codings]
+    found = scores.find(codings, {name: each.item.column for name, each in own.items()})
+    return {name: guess for name, guess in found.items() if name not in roles.settled}
 
 
 def _entries(

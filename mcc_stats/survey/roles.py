@@ -57,6 +57,11 @@ class Roles:
     absent: tuple[Hashable, ...]
     is_chosen: bool
 
+    @property
+    def settled(self) -> frozenset[Hashable]:
+        """The columns whose role is no guess: those named, and those with one in a codebook."""
+        return self.named | {name for name, entry in self.given.items() if entry.role}
+
 
 def assign_roles(options: Options, source: Source) -> tuple[Options, Roles]:
     """Return the options with the data's own names for its columns, and the columns' roles."""

@@ -16,8 +16,9 @@ def suggested_profile(book: Codebook, roles: Roles) -> list[Hashable]:
     """Return the demographics whose role nobody chose, if batteries remain to cluster on."""
     people = find_demographics(book.codings)
     in_batteries = sum(bool(each.battery) for each in book.codings if each.column not in people)
-    settled = roles.named | {name for name, entry in roles.given.items() if entry.role}
-    settled |= {each.column for each in book.codings if len(each.levels) > MANY_LEVELS}
+    settled = roles.settled | {
+        each.column for each in book.codings if len(each.levels) > MANY_LEVELS
+    }
     return [name for name in people if name not in settled] if in_batteries >= LEAST_COLUMNS else []
 
 

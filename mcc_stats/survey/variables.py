@@ -139,7 +139,7 @@ def _on_scale(
     """Order the levels and mark those off the scale: by guess, then codebook, then options."""
     is_given = item.name in (options.order or ())
     guesses = options.reads_gaps and options.finds_codes and item.name not in options.no_codes
-    if guesses and (strays := stray_words(coding.levels)):
+    if guesses and (strays := stray_words(coding.levels, item.codes)):
         item = replace(item, off_scale=item.off_scale | set(map(str, strays)))
     # An order that was given may name the codebook's labels, so it then comes last.
     waits = is_given and listing.entry is not None

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Bools, Ints
-from mcc_stats.table.numbers import read_number
+from mcc_stats.table.numbers import read_number, without_unit
 from mcc_stats.table.values import Column, fold, is_case_code, normalise, plain_number
 
 UNSEEN, MISSING = -1, -2
@@ -43,6 +43,8 @@ class Coding:
         the mark that groups thousands.
     numerals : dict
         For binned numbers: the number that a text such as "90+" or a code's label stands for.
+    unit : str
+        For binned numbers: the currency or unit that may stand beside each, such as ``$``.
     separator, choice
         For one choice of a multi-select column: what parts the choices, and this one's spellings.
     brackets : bool
@@ -90,6 +92,7 @@ class Coding:
     optional: bool = False
     wholes: tuple[str, ...] = ()
     numerals: dict[str, float] = field(default_factory=dict)
+    unit: str = ""
 
     @classmethod
     def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":
@@ -112,7 +115,7 @@ class Coding:
 
     def number(self, value: Any) -> float | None:
         """Read a cleaned value as a number."""
-        number = read_number(value, self.thousands)
+        number = read_number(without_unit(value, self.unit), self.thousands)
         return self.numerals.get(value) if number is None else number
 
     def code_rows(self, column: Column) -> Ints:

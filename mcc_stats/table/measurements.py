@@ -1,6 +1,7 @@
 """The numbers behind a table's bins, and the summaries of them and of scales by cluster."""
 
-from collections.abc import Hashable, Iterator
+import re
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from mcc_stats.table.table import Table
 
 QUARTILES = np.array([0.25, 0.5, 0.75])
+_LEADING = re.compile(r"[(\[]?(-?\d+)(?![-.,]?\d)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +50,12 @@ def _quartiles(values: Floats, people: Floats) -> Floats:
 def mean_steps(table: "Table", labels: Ints) -> Iterator[tuple[Hashable, Floats, Floats]]:
     """Yield each ordered item, its steps' numbers, and its mean in each cluster and among all.
 
-    Steps that are numbers count as themselves, and others from 1.
+    Steps count as their own numbers or their file's codes, and others from 1.
     """
     group, book = table.respondents, table.codebook
     measured = {each.name for each in table.measurements}
     binned = {each.name for each in (*book.codings, *book.profile) if each.bin_labels}
+    labelled = {each.name: each.value_labels for each in (*book.codings, *book.profile)}
     aside = {each.name: {each.levels[at] for at in each.off_scale} for each in book.profile}
     items = [
         (name, table.levels[at][: table.n_answers[at]], table.codes[:, at], labels, table.counts)
@@ -67,7 +70,7 @@ def mean_steps(table: "Table", labels: Ints) -> Iterator[tuple[Hashable, Floats,
             )
     for name, steps, codes, owners, people in items:
         if name not in measured | binned and len(steps) > 2:
-            places = _places(steps)
+            places = _places(steps, labelled.get(name, {}))
             # Whatever is no step goes into a last column, which is dropped.
             size, clusters = len(steps) + 1, labels.max() + 1
             slots = owners * size + np.minimum(codes.astype(np.uint32), len(steps))
@@ -77,6 +80,18 @@ def mean_steps(table: "Table", labels: Ints) -> Iterator[tuple[Hashable, Floats,
             yield name, places, sums / np.where(bases > 0, bases, np.nan)
 
 
-def _places(steps: tuple[Hashable, ...]) -> Floats:
-    numbers = np.array([plain_number(str(step)) for step in steps], float)
-    return numbers if (np.diff(numbers) > 0).all() else np.arange(1.0, len(steps) + 1)
+def _places(steps: tuple[Hashable, ...], value_labels: Mapping[str, str]) -> Floats:
+    """Number the steps as a file's codes or a plain run do, if that fits the numbers they show."""
+    shown = np.array([plain_number(str(step)) for step in steps], float)
+    if (np.diff(shown) > 0).all():
+        return shown
+    leading = [_LEADING.match(str(step)) for step in steps]
+    shown = np.array([found and found[1] for found in leading], float)
+    known, run = ~np.isnan(shown), np.arange(1.0, len(steps) + 1)
+    code_of = {label: code for code, label in value_labels.items()}
+    codes = np.array([plain_number(code_of.get(str(step), str(step))) for step in steps], float)
+    # Codes that start higher, or leap, are a survey tool's serial numbers.
+    if codes[0] <= 1 and np.isin(np.diff(codes), (1, 2)).all() and (codes == shown)[known].all():
+        return codes
+    shifts = (shown - run)[known]
+    return run + shifts[0] if len(shifts) > 1 and np.ptp(shifts) == 0 else run

@@ -24,6 +24,13 @@ _WRITTEN = {
 }
 
 
+def without_unit(value: Any, unit: str) -> Any:
+    """Take a column's unit, such as ``$`` or ``kg``, from a text."""
+    return (
+        normalise(value).replace(unit, "", 1).strip() if unit and isinstance(value, str) else value
+    )
+
+
 def read_number(value: Any, thousands: str) -> float | None:
     """Read a cleaned value as a finite number, given the mark that groups thousands."""
     number = math.nan

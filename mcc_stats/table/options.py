@@ -17,7 +17,7 @@ from mcc_stats.table import MISSING_RULES
 from mcc_stats.table.entries import Entry
 from mcc_stats.table.values import Column, clean, fold, plain_number, quote_some, unescape
 
-FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata")
+FORMATS = ("csv", "excel", "parquet", "jsonl", "spss", "stata", "sas")
 
 
 @dataclass(frozen=True)

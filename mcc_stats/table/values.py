@@ -18,7 +18,11 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | dict.fromkeys(
     (0xA0, 0x202F, 0x3000), 0x20
 )
-TOTALS = ("all", "total", "totals", "sum", "grand total")
+TOTALS = (
+    *("all", "total", "totals", "sum", "grand total", "total général", "total general", "totale"),
+    *("totaal", "summe", "gesamt", "insgesamt", "suma", "soma", "итого", "всего"),
+    *("合計", "合计", "総計", "总计"),
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GENOTYPE = re.compile(r"(([a-z])[/|]?\2[ ;]?)+")
 # Yes, no, male, female, true, unknown, other: letters that people type in either case.

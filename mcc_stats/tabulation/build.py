@@ -79,7 +79,7 @@ def tabulate(
     ----------
     data : data frame, 2-D array of rows, or path
         pandas, Polars, Arrow, DuckDB, Dask or Spark data; a pandas crosstab; or a CSV, TSV,
-        Excel, Parquet, JSON Lines, SPSS or Stata file (``"-"`` is standard input).
+        Excel, Parquet, JSON Lines, SPSS, Stata or SAS file (``"-"`` is standard input).
     codebook : Codebook or path, optional
         What the columns and values mean: a `Codebook`, its workbook, a REDCap data dictionary or
         an XLSForm. It overrides the file and the guesses, and options for a column override it.
@@ -141,7 +141,7 @@ def tabulate(
     crosstab : bool, optional
         Whether the data is a grid of counts, with its row labels in the index or (in a file) the
         first column. By default, a frame of numbers with both axes named is.
-    format : {"csv", "excel", "parquet", "jsonl", "spss", "stata"}, optional
+    format : {"csv", "excel", "parquet", "jsonl", "spss", "stata", "sas"}, optional
         The format of a file. This and the options below are detected when not given.
     sheet : str or int, optional
         The name of a workbook's sheet, or its position from 0.
@@ -384,7 +384,9 @@ def _make_table(read: Rows, options: Options) -> Table:
         if len(levels) == 1:
             notes.append(screening.constant(name, levels, left_out=False))
     if options.join_copies and not options.as_typed:
-        copies = find_joins(Counted(*(getattr(table, name) for name in Counted._fields)))
+        shared = {name: getattr(table, name) for name in Counted._fields if name != "batteries"}
+        batteries = tuple(coding.battery for coding in table.codebook.codings)
+        copies = find_joins(Counted(**shared, batteries=batteries))
         table = replace(table, joins=copies.joins, _asked_joins=copies.as_asked)
         notes += copies.notes
     apart = (each.answers for each in (table.as_asked, replace(table, joins=())))

@@ -10,6 +10,7 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
+from mcc_stats.readers.headers import LEAST_SUMMED
 from mcc_stats.survey.columns.screening import FEW_CODES, FEW_LEVELS, names_an_identifier
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.values import TOTALS, clean, unused_label
@@ -107,6 +108,24 @@ def ends_in_total(frame: pd.DataFrame, counts: Floats) -> Diagnostic | None:
                 "If it is a level, move it from the last row.",
             )
     return None
+
+
+def ends_in_sums(frame: pd.DataFrame) -> Diagnostic | None:
+    """Report a last row that holds, in each of several columns, the sum of the rows above."""
+    numbers = frame.iloc[:, [dtype.kind in "iuf" for dtype in frame.dtypes]]
+    last = numbers.iloc[-1].to_numpy(float, na_value=np.nan)
+    given = ~np.isnan(last)
+    if len(frame) < LEAST_SUMMED or len(set(last[given])) < 2:
+        return None
+    for at in np.flatnonzero(given):
+        if not np.isclose(numbers.iloc[:-1, at].astype(float).sum(), last[at]):
+            return None
+    return Diagnostic(
+        "total_row",
+        "The last row holds the sums of the columns.",
+        "It is no respondent, and keeps its place in the output with the cluster -1.",
+        "If it is one, move it from the last row.",
+    )
 
 
 def _with_counts(cells: pd.DataFrame, counts: Any) -> pd.DataFrame:

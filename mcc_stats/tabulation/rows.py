@@ -21,7 +21,7 @@ from mcc_stats.survey.roles import Roles
 from mcc_stats.table.numbers import parse_counts, parse_numbers
 from mcc_stats.table.options import Options, RowFilter
 from mcc_stats.table.values import Column, read_column
-from mcc_stats.tabulation.crosstabs import ends_in_total
+from mcc_stats.tabulation.crosstabs import ends_in_sums, ends_in_total
 from mcc_stats.tabulation.design import Design, notice_weights, read_design
 from mcc_stats.tabulation.new_rows import PREVIEW_ROWS, fetch_cells
 
@@ -143,6 +143,9 @@ def read_frame(
             body, people, notes = body.iloc[:-1], people[:-1], [total]
         if may_be_weights and options.weights is None:
             notes += notice_weights(body.iloc[:PREVIEW_ROWS], people[:PREVIEW_ROWS], options.counts)
+    elif not options.as_typed and len(body) and (total := ends_in_sums(body)):
+        used[np.flatnonzero(used)[-1]] = False
+        body, notes = body.iloc[:-1], [total]
     rows = _read(body, people, source, roles, options, notes)
     positions = None if used.all() else np.flatnonzero(used)
     return replace(rows, unread=_glance(body, roles), index=frame.index, positions=positions)

@@ -77,7 +77,7 @@ def test_the_guesses_and_their_reasons():
     ]  # fmt: skip
     assert book.variables["battery"].tolist()[:5] == ["", "Q1", "Q1", "Q1", ""]
     doubtful = book.variables.index[book.variables["why"].str.startswith("Check")]
-    assert doubtful.tolist() == ["party", "list", "weight"]
+    assert doubtful.tolist() == ["party", "odd", "list", "weight"]
     assert "role weight" in book.variables.loc["weight", "why"]
     rows = book.levels.loc["Q1_0"]
     assert rows["people"].to_dict() == SURVEY["Q1_0"].value_counts().to_dict()

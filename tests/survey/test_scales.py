@@ -77,7 +77,6 @@ North|Far north|South
 30 seconds|1 minute|5 minutes
 Never|Once or twice|Monthly|Weekly|Daily
 Never|1-2 days|3-4 days|Every day
-Under $50,000|$50,000-$999,999|$1 million or more
 6 Monate|1 Jahr|2 Jahre
 Weniger als 30 Minuten|1-2 Stunden|3-4 Stunden
 """

@@ -4,18 +4,21 @@ Thresholds are conventions.
 """
 
 import re
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.errors import DataError
-from mcc_stats.survey.columns.screening import FEW_CODES, names_an_identifier
+from mcc_stats.survey.columns.screening import FEW_CODES, MANY_LEVELS, names_an_identifier
 from mcc_stats.survey.items import Guess, Item
 from mcc_stats.survey.values.scales import is_off_scale
-from mcc_stats.survey.values.vocabulary import name_words
-from mcc_stats.table.numbers import find_thousands, read_number
+from mcc_stats.survey.values.vocabulary import name_words, says
+from mcc_stats.table.numbers import find_thousands, read_number, without_unit
+from mcc_stats.table.values import normalise
 
 # Up to this many values are the steps of a scale. Of more, this share must be numbers.
 MOST_STEPS, MOSTLY = 12, 0.8
@@ -25,6 +28,9 @@ REACH = 0.25
 JAGGED = 8
 # Codes lie unevenly, more than this far apart, though this many people share each.
 SPARSE, PEOPLE_A_CODE = 4, 4
+LARGE = 1_000
+# Weights average 1 within this: loosely where the name speaks for them, as in a subsample.
+NAMED_WEIGHT, UNNAMED_WEIGHT = 0.5, 0.02
 
 # Each pattern is for the words of a whole name, with a space between them.
 _COORDINATE = re.compile(
@@ -50,6 +56,12 @@ _CODES = re.compile(
 )
 _COUNTS = re.compile(r"freq|frequency|counts?|n|cases|anzahl")
 _WEIGHT = re.compile(r"[a-z]?w ?\d*")
+# A currency stands before or after its amount, and any other unit after it.
+_WITH_UNIT = re.compile(
+    r"[-+]?(?P<before>[A-Z]{0,2}[$£¥₠-₿]|USD|EUR|GBP|CHF) ?-?[\d.,' ]+"
+    r"|[-+]?[\d.,' ]*\d ?(?P<after>[$£¥₠-₿%]|[^\W\d]{1,8})"
+)
+_MULTIPLE = re.compile(r"(?i)^(k|mn?|bn?|thousand|[mb]illion)$|[千万萬億亿]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +73,7 @@ class Numbers:
     words: list[str]
     thousands: str
     numerals: dict[str, float]
+    unit: str = ""
 
     @property
     def are_whole(self) -> bool:
@@ -74,9 +87,11 @@ def read_numbers(item: Item, thousands: str | None, *, loosely: bool = True) -> 
     Read `loosely`, "90+" is a number, and so is the label at the end of a file's slider.
     """
     column = item.column
-    thousands = thousands or find_thousands(column.values, column.name)
     present = column.present()
-    read = np.array([read_number(value, thousands) for value, _ in present], float)
+    unit = find_unit([value for value, _ in present])
+    amounts = [without_unit(value, unit) for value, _ in present]
+    thousands = thousands or find_thousands([*column.values, *amounts * bool(unit)], column.name)
+    read = np.array([read_number(amount, thousands) for amount in amounts], float)
     bare, numerals = read[~np.isnan(read)], {}
     # A word whose number lies far outside the others is a code.
     slack = REACH * np.ptp(bare) if len(bare) else 0
@@ -91,7 +106,29 @@ def read_numbers(item: Item, thousands: str | None, *, loosely: bool = True) -> 
     values, same = np.unique(read[known], return_inverse=True)
     people = np.bincount(same, np.array([count for _, count in present])[known]).astype(float)
     words = sorted({str(present[at][0]) for at in np.flatnonzero(~known)})
-    return Numbers(values, people, words, thousands, numerals)
+    return Numbers(values, people, words, thousands, numerals, unit)
+
+
+def find_unit(values: Sequence[Any]) -> str:
+    """Return the one currency or unit that a column's amounts are written with, or ""."""
+    texts = [normalise(value) for value in values[:MANY_LEVELS] if isinstance(value, str)]
+    found = filter(None, map(_WITH_UNIT.fullmatch, texts))
+    units = Counter(each["before"] or each["after"] for each in found)
+    unit, times = max(units.items(), key=lambda pair: pair[::-1], default=("", 0))
+    # Beside bare numbers, "50k" is in another unit.
+    is_multiple = _MULTIPLE.search(unit) and times < len(values[:MANY_LEVELS])
+    return unit if times >= MOSTLY * units.total() and times > 2 and not is_multiple else ""
+
+
+def _are_padded_codes(values: Sequence[Any]) -> bool:
+    """Say whether zeros pad whole numbers to one width. Beside "5", a "05" was only typed so."""
+    digits = [str(value) for value in values if str(value).isdigit()]
+    padded = [text for text in digits if text[0] == "0" and text[1:]]
+    widths = {len(text) for text in digits if text[0] != "0"}
+    # Short numbers are amounts, but a spreadsheet takes the zeros from only some postcodes.
+    return bool(padded) and (
+        min(widths, default=9) >= min(map(len, padded)) or max(map(len, padded)) > 3
+    )
 
 
 def _numeral(text: object, item: Item, thousands: str) -> float | None:
@@ -109,8 +146,10 @@ def many_numbers(item: Item, thousands: str | None) -> Numbers | None:
     """Return a column's numbers, if it mostly holds them and they are too many for a scale."""
     if item.column.categorical or len(item.column.values) <= MOST_STEPS + 1:
         return None
-    # A leading zero marks a code.
-    if any(isinstance(text, str) and re.match(r"0\d", text) for text in item.column.values):
+    values = item.column.values
+    if any(isinstance(v, str) and re.match(r"0\d", v) for v in values) and _are_padded_codes(
+        values
+    ):
         return None
     try:
         numbers = read_numbers(item, thousands)
@@ -124,30 +163,46 @@ def many_numbers(item: Item, thousands: str | None) -> Numbers | None:
 def objection(name: Hashable, numbers: Numbers) -> Guess | None:
     """Return the reason, if there is one, why a column of many numbers is no measurement."""
     said, values, people = " ".join(name_words(name)), numbers.values, numbers.people
-    if _COORDINATE.fullmatch(said) and not (said.endswith("long") and numbers.are_whole):
+    # Degrees have fractions, and metres on a grid or days since some year are large.
+    is_large = np.median(np.abs(values)) >= LARGE
+    is_placed = not numbers.are_whole and np.abs(values).max() <= 360
+    if _COORDINATE.fullmatch(said) and (is_placed or (is_large and not said.endswith("long"))):
         return Guess("metadata_column", "a coordinate")
     if _DURATION.fullmatch(said):
         return Guess("metadata_column", "the duration of the interview")
-    if _DATE.fullmatch(said) or _are_dates(numbers):
+    if (_DATE.fullmatch(said) and is_large) or _are_dates(numbers):
         return Guess("date_column")
     if _COUNTS.fullmatch(said) and values[0] >= 0:
         return Guess("continuous_column", "a column of counts", "count")
-    if (
-        _WEIGHT.fullmatch(said)
-        and values[0] >= 0
-        and abs(np.average(values, weights=people) - 1) < 0.05
-    ):
+    if _WEIGHT.fullmatch(said) and _could_be_weights(numbers, NAMED_WEIGHT):
         return Guess("weight_column", role="weight")
     if not numbers.are_whole:
         return None
     each_once = len(values) > 0.95 * people.sum()
     # Long numbers of one width that never repeat are accounts or telephones.
     is_long = values[0] >= 1e6 and len(f"{values[0]:.0f}") == len(f"{values[-1]:.0f}")
-    if names_an_identifier(name) or _IDENTIFIER.fullmatch(said) or (each_once and is_long):
+    is_named = names_an_identifier(name) or _IDENTIFIER.fullmatch(said)
+    # "Number" also counts things, so there the values must seldom repeat.
+    is_numbered = says("identifier", said) and len(values) > 0.5 * people.sum()
+    if is_named or is_numbered or (each_once and is_long):
         return Guess("identifier_column")
     if values[0] >= 0 and (_CODES.fullmatch(said) or _are_codes(numbers)):
         return Guess("continuous_column", "a long list of codes")
     return None
+
+
+def doubt_about(numbers: Numbers) -> str:
+    """Say what else a number that is binned could be, by its values alone."""
+    if _could_be_weights(numbers, UNNAMED_WEIGHT):
+        return "It averages 1, as survey weights do. If it holds them, give it the role weight."
+    if numbers.are_whole and not numbers.unit and len(numbers.values) > 0.95 * numbers.people.sum():
+        return "Hardly two people share a number. If it identifies them, give it the role ignore."
+    return ""
+
+
+def _could_be_weights(numbers: Numbers, tolerance: float) -> bool:
+    mean = np.average(numbers.values, weights=numbers.people)
+    return bool(numbers.values[0] >= 0 and not numbers.are_whole and abs(mean - 1) < tolerance)
 
 
 def _are_dates(numbers: Numbers) -> bool:

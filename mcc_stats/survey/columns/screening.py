@@ -37,6 +37,7 @@ _KINDS = {
     "date_column": "dates or times",
     "write_in_column": "a write-in box",
     "weight_column": "survey weights",
+    "score_column": "the sum or mean of other columns",
 }
 # The codes of the diagnostics that can leave a column out.
 REASONS = (*_KINDS, "constant_column")
@@ -175,6 +176,8 @@ def _advise(code: str, column: Column, left_out: bool) -> str:
         return "Give " + option("pool_below", below) + " to pool rare levels."
     if not left_out:
         return "Give " + option("exclude", [column.name]) + " to leave it out."
+    if code == "score_column":
+        return "To describe the clusters by it, give " + option("profile", [column.name]) + "."
     if code in ("free_text_column", "write_in_column", "date_column"):
         return "Group its values into a few categories to use it."
     return "To use it anyway, name it, as in " + option("columns", ["*", column.name]) + "."

@@ -20,6 +20,7 @@ from mcc_stats.readers.metadata import NOTHING_KNOWN, ColumnMetadata
 from mcc_stats.survey.columns import screening
 from mcc_stats.survey.columns.dates import holds_dates
 from mcc_stats.survey.items import Guess, Guesses, Item
+from mcc_stats.survey.values.vocabulary import name_words, plain, says
 from mcc_stats.table.options import Options, RowFilter
 from mcc_stats.table.values import fold, read_column
 
@@ -149,6 +150,10 @@ def _is_record(item: Item, header: _Header) -> bool:
         # "Last page" may ask whether it was read.
         is_lone = len(header.records) == 1
         return not (is_lone and {fold(text) for text in item.texts} <= {"yes", "no"})
+    if says("status", " ".join(name_words(name))) and all(
+        says("progress", plain(text)) for text in item.texts
+    ):
+        return True
     stems = [key.removesuffix(part) for part in _DEVICE if key.endswith(part)]
     if stems and all(stems[0] + part in header.keys for part in _DEVICE):
         return True

@@ -9,11 +9,13 @@ import numpy as np
 from mcc_stats._utils.arrays import Ints
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
+from mcc_stats.survey.copies.forced import EXCLUSIVE, LIMITED, find_forced
 from mcc_stats.survey.copies.joined import Candidate, look_up
 from mcc_stats.survey.copies.rankings import find_rankings
 from mcc_stats.survey.copies.search import CopySearch
 from mcc_stats.survey.items import Counted
 from mcc_stats.table.answers import UNANSWERED, Join
+from mcc_stats.table.values import quote_some
 
 # With no more variables than this, a perfect association is the finding itself.
 TOO_FEW = 3
@@ -42,10 +44,12 @@ def find_joins(table: Counted) -> Copies:
         return Copies()
     people = table.counts * (table.effective_size / table.total)
     found = list(find_rankings(singles, table.levels, people))
-    ranked = {position for each, _ in found for position in each.members}
-    rest = [each for position, each in singles.items() if position not in ranked]
+    forced = list(find_forced(singles, table, people))
+    found += forced
+    taken = {position for each, _ in found for position in each.members}
+    rest = [each for position, each in singles.items() if position not in taken]
     if len(found) == 1 and not rest:
-        return Copies(notes=(_only_a_ranking(table),))
+        return Copies(notes=(_only_a_limit(table) if forced else _only_a_ranking(table),))
     joined: list[Candidate] = []
     asked: list[Candidate] = []
     if len(rest) > 1:
@@ -68,7 +72,7 @@ def find_joins(table: Counted) -> Copies:
     return Copies(
         _recorded(table, every),
         None if asked == joined else _recorded(table, with_rankings(asked)),
-        (_note(table, [each for each, _ in every]),),
+        _notes(table, [each for each, _ in every]),
     )
 
 
@@ -93,6 +97,44 @@ def _unlike_sharp_classes(search: CopySearch) -> list[Candidate]:
         if 1 < len(each.members) <= each.n_levels + MOST_RECODES
         and (tie < REPEATED or each.reasons == ("dummies",))
     ]
+
+
+def _notes(table: Counted, sets: Sequence[Candidate]) -> tuple[Diagnostic, ...]:
+    forced = [each for each in sets if each.reasons[0] in (LIMITED, EXCLUSIVE)]
+    copies = [each for each in sets if each not in forced]
+    return (
+        *(_notice_forced(table, each) for each in forced),
+        *([_note(table, copies)] if copies else []),
+    )
+
+
+def _notice_forced(table: Counted, joined: Candidate) -> Diagnostic:
+    names = [str(table.variables[at]) for at in joined.members]
+    if joined.reasons == (LIMITED,):
+        finding = f"The boxes {quote_some(names, 2)} seem to have a limit on their ticks."
+        reading = "they count as one answer: the combination ticked"
+    else:
+        finding = f"Whoever ticked {quote_some(names[1:])} ticked no other box of that question."
+        reading = "such a box adds nothing to the others"
+    return Diagnostic(
+        "forced_ticks",
+        finding,
+        f"What the questionnaire forces is no evidence of groups, so {reading}. The profiles still "
+        "show every box.",
+        "If people were free to tick any, give " + option("join_copies", False) + ".",
+        variables=tuple(names),
+    )
+
+
+def _only_a_limit(table: Counted) -> Diagnostic:
+    return Diagnostic(
+        "forced_choices",
+        "All the variables are boxes of one question, with a limit on their ticks.",
+        "That alone makes them associated and can make clusters, even of random ticks.",
+        "Add other questions, or use a model made for choices.",
+        "warning",
+        tuple(map(str, table.variables)),
+    )
 
 
 def _note(table: Counted, joined: Sequence[Candidate]) -> Diagnostic:

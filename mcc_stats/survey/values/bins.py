@@ -92,6 +92,7 @@ def binned(
         bin_labels=tuple(labels),
         thousands=numbers.thousands,
         numerals=numbers.numerals,
+        unit=numbers.unit,
     )
 
 

@@ -1,7 +1,7 @@
 """Find the answers, such as "Don't know", that say nothing of where a person stands."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,13 +18,21 @@ NUMBERED_STEPS, STRAY_WORDS = 4, 2
 SHARING_COLUMNS, SHARED_WORDS = 3, range(4, 12)
 
 
-def stray_words(levels: Sequence[Any]) -> list[Any]:
-    """Return the words, in no list, that stand beside a whole scale of numbers."""
+def stray_words(levels: Sequence[Any], codes: Mapping[str, Any]) -> list[Any]:
+    """Return the words, in no list, that stand beside a whole scale of numbers.
+
+    `codes` are a file's. A word that they put below the numbers labels an end of the scale, and so
+    does its partner at the top.
+    """
     steps = [level for level in levels if not scales.is_off_scale(level)]
     numbers = sorted(n for level in steps if (n := plain_number(str(level))) is not None)
     strays = [level for level in steps if plain_number(str(level)) is None]
     if len(numbers) < NUMBERED_STEPS or len(strays) > STRAY_WORDS or numbers[0] not in (0, 1):
         return []
+    worded = {code for text, code in codes.items() if plain_number(text) is None}
+    if bare := [c for c in codes.values() if c not in worded and not isinstance(c, str)]:
+        ends = (min(bare) - 1, max(bare) + 1) if min(bare) - 1 in worded else ()
+        strays = [level for level in strays if codes.get(str(level)) not in ends]
     is_run = numbers == [numbers[0] + step for step in range(len(numbers))]
     could_be_steps = any(
         any(map(str.isdigit, str(level))) or scales.has_known_words(level) for level in strays

@@ -1,5 +1,6 @@
 """Put a variable's levels in the order of its scale."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,9 @@ from mcc_stats.table.coding import Coding
 from mcc_stats.table.options import Options, as_list
 from mcc_stats.table.values import clean, plain_number, quote_some
 
+# A convention: this many graded labels are a scale, though their words cannot be ranked.
+MANY_STEPS = 5
+
 
 def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:
     """Take the order from the options, the data's own type, a file's codes or the levels' words."""
@@ -18,20 +22,45 @@ def put_in_order(coding: Coding, item: Item, options: Options) -> Coding:
         return _as_given(coding, item, options.order[item.name])
     if coding.ordered or options.as_typed or options.order is False:
         return coding
-    worded = scales.find_order(coding.levels, item.off_scale)
     codes = [item.codes.get(str(level), level) for level in coding.levels]
     if not item.codes or not all(isinstance(code, int | float) for code in codes):
+        worded = scales.find_order(coding.levels, item.off_scale)
         return coding if worded is None else replace(coding.keeping(worded), ordered=True)
     aside = scales.off_scale_among(coding.levels, item.off_scale)
     coded = sorted(range(len(codes)), key=lambda at: (at in aside, codes[at]))
     steps = [at for at in coded if at not in aside]
-    # Codes are dealt out in any order, as when a late option gets the next free one.
-    if worded is not None and worded[: len(steps)] not in (steps, steps[::-1]):
-        return replace(coding.keeping(worded), ordered=True)
-    # SPSS calls a variable nominal until told otherwise, so unlabelled steps overrule that.
-    bare = any(not isinstance(coding.levels[at], str) for at in steps)
-    is_scale = item.metadata.measure != "nominal" or bare or worded is not None
-    return replace(coding.keeping(coded), ordered=is_scale and len(steps) >= scales.LEAST_STEPS)
+    is_scale = _codes_form_scale([coding.levels[at] for at in steps], item)
+    return replace(coding.keeping(coded), ordered=is_scale)
+
+
+def words_agree(steps: Sequence[Any]) -> bool | None:
+    """Say whether the words of a scale run as `steps` do, up or down; None if they form none."""
+    worded = scales.find_order(steps)
+    return None if worded is None else worded in (sorted(worded), sorted(worded, reverse=True))
+
+
+def codes_show_scale(steps: Sequence[Any], item: Item) -> bool:
+    """Say whether some steps are bare numbers, or the codes run from -n to n."""
+    codes = [item.codes.get(str(step), step) for step in steps]
+    is_bare = [plain_number(str(step)) == code for step, code in zip(steps, codes, strict=True)]
+    return any(is_bare) or (0 in codes and all(type(c) is int and -c in codes for c in codes))
+
+
+def _codes_form_scale(steps: Sequence[Any], item: Item) -> bool:
+    """Say whether a file's labels, in the order of their codes, are a scale."""
+    if len(steps) < scales.LEAST_STEPS:
+        return False
+    if codes_show_scale(steps, item):
+        return True
+    # "Better, Worse, Same" is no scale in that order, and words never reorder codes.
+    if (agree := words_agree(steps)) is not None:
+        return agree
+    if {True, False} <= set(map(scales.yes_or_no, steps)):
+        return False
+    # SPSS calls a variable nominal until told otherwise.
+    return item.metadata.measure != "nominal" or (
+        len(steps) >= MANY_STEPS and scales.looks_graded(steps)
+    )
 
 
 def _as_given(coding: Coding, item: Item, given: Any) -> Coding:

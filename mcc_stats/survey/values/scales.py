@@ -11,21 +11,35 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
-from mcc_stats.survey.values.vocabulary import Language, core, languages, plain, says, words
+from mcc_stats.survey.values.vocabulary import (
+    Language,
+    core,
+    languages,
+    pattern,
+    plain,
+    says,
+    words,
+)
 from mcc_stats.table.values import plain_number
 
 # Conventions: a scale has this many steps at least, and in words this many at most.
 LEAST_STEPS, MOST_WORDED = 3, 15
 
 _LEADING = re.compile(r"[(\[]?(-?\d+)(?:[)\]]|\s*[.:=)-](?!\s*[$£€]?\d)|\s+(?=\()|$)")
-_TRAILING = re.compile(r".*?(?:[(\[]|[:=]\s*|\s-\s)(-?\d+)[)\]]?")
+_TRAILING = re.compile(r".*?(?:[(\[]|(?<!\d)[:=]\s*|\s-\s)(-?\d+)[)\]]?")
 _NUMBER = r"\d+(?:,\d{3})*(?:\.\d+)?"
+_GROUPED = re.compile(r"\d+(?:[., ']\d{3})*")
+_MULTIPLES = {"k": 1e3, "thousand": 1e3, "million": 1e6, "mn": 1e6, "billion": 1e9, "bn": 1e9}
+_TIMES = "|".join(_MULTIPLES)
+_CLOCK = re.compile(
+    r"(\d\d?)(?::([0-5]\d)|(?= ?[ap]\.?m))(?: ?([ap])\.?m\.?)?(?: ?(?:-|to) ?\d.*)?"
+)
 _QUANTITY = re.compile(
     r"(?P<below>(less|fewer|younger) than|under|below|up to|<=?|≤)?"
     r"(?P<above>(more|greater|older) than|over|above|at least|>=?|≥)?"
-    rf"\s*(about |between |from |aged? )?[$£€¥]?\s*(?P<low>{_NUMBER})(?P<k>k\b)?%?"
+    rf"\s*(about |between |from |aged? )?[$£€¥]?\s*(?P<low>{_NUMBER})( ?(?P<times>{_TIMES})\b)?%?"
     rf"(?:\s*(?P<unit>[a-z]+ )??(-|to|and|or) ?(less than |under )?[$£€¥]?(?P<high>{_NUMBER})"
-    r"(?P<high_k>k\b)?)?(?P<rest>\D*([\d.]+ [a-z ]+)?)"
+    rf"( ?(?P<high_times>{_TIMES})\b)?)?(?P<rest>\D*([\d.]+ [a-z ]+)?)"
 )
 _DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 30.4, "year": 365}
 _PERIOD = "|".join(_DAYS)
@@ -51,6 +65,7 @@ _SPELT = {
     "monthly|every month": "1 times a month",
     "yearly|annually|every year": "1 times a year",
     "(almost|nearly) 1": "0.8",
+    "(?<=less )often than|(?<=more )often than": "than",
     "(?<=than )an?": "1",
     "less (often|frequently)$": "0.001 times a year",
     "mins?": "minutes",
@@ -72,7 +87,7 @@ def find_order(levels: Sequence[Any], off_scale: Collection[str] = ()) -> list[i
     if len(steps) < LEAST_STEPS:
         return None
     texts = [plain(str(levels[at])) for at in steps]
-    for read in (_numbered, _quantities, _ranges, _worded):
+    for read in (_clock_times, _numbered, _quantities, _ranges, _bounded, _worded):
         places = read(texts)
         if places is not None and len(set(places)) == len(steps):
             return [at for _, at in sorted(zip(places, steps, strict=True))] + aside
@@ -166,6 +181,12 @@ def has_known_words(level: Any) -> bool:
     return any(each.known.intersection(each.tokens(text)) for each in languages())
 
 
+def looks_graded(steps: Sequence[Any]) -> bool:
+    """Say whether most answers hold a number or a word of some scale, in or out of order."""
+    graded = sum(bool(re.search(r"\d", str(step))) or has_known_words(step) for step in steps)
+    return LEAST_STEPS <= len(steps) <= MOST_WORDED and 3 * graded > 2 * len(steps)
+
+
 def _numbered(texts: list[str]) -> list[Any] | None:
     """Read ``3``, ``3 - Good`` and ``Good (3)``, and words at the ends of a run of numbers."""
     places = [plain_number(text) for text in texts]
@@ -188,10 +209,26 @@ def _numbered(texts: list[str]) -> list[Any] | None:
     return None if None in places else places
 
 
+def _clock_times(texts: list[str]) -> list[Any] | None:
+    """Read ``8:15``, ``1 pm`` and ``9:00-10:00`` as an hour and a minute."""
+    found = [each.groups() for text in texts if (each := _CLOCK.fullmatch(text))]
+    if len(found) < len(texts) or len({half is None for *_, half in found}) > 1:
+        return None
+    times = [
+        (int(hour) % 12 + 12 * (half == "p") if half else int(hour), int(minute or 0))
+        for hour, minute, half in found
+    ]
+    # Beside 12:30, a bare 1:30 may be the afternoon.
+    return None if not found[0][2] and max(times)[0] == 12 and min(times)[0] <= 6 else times
+
+
 def _quantities(texts: list[str]) -> list[Any] | None:
     """Read ranges (``18-29``, ``$50k or more``), spans of time and rates (``Twice a week``)."""
-    read = []
+    read, spans = [], []
     for text in texts:
+        # Only beside money is "m" a million, and no metre or minute.
+        if re.search("[$£€¥]", text):
+            text = re.sub(r"(?<=\d) ?(m|b)\b", r"\1n", text)
         for spelt, number in _SPELT.items():
             text = re.sub(rf"\b(?:{spelt})\b", number, text)
         # A point before three digits groups thousands.
@@ -199,8 +236,9 @@ def _quantities(texts: list[str]) -> list[Any] | None:
             return None
         low, high = (float((found[end] or "inf").replace(",", "")) for end in ("low", "high"))
         rest = f"{found['unit'] or ''} {found['rest']}"
-        if found["k"] or (found["high_k"] and low < high):
-            low *= 1000
+        low *= _MULTIPLES.get(found["times"] or (found["high_times"] if low < high else ""), 1)
+        high *= _MULTIPLES.get(found["high_times"], 1)
+        spans.append((low, high if high < math.inf else low))
         below = found["below"] or re.search(r"(or|and) (less|fewer|under|below|younger)", rest)
         above = found["above"] or re.search(r"\+|(or|and) (more|over|above|older|up)", rest)
         read.append((low, -1 if below and low else 2 if above else high < math.inf, *_unit(rest)))
@@ -209,9 +247,17 @@ def _quantities(texts: list[str]) -> list[Any] | None:
         return None
     if not units or all(unit for low, _, unit, _ in read if low):
         return [(round(low * size, 9), side) for low, side, _, size in read]
-    # Bare numbers take the others' one unit, unless that puts "1 million or more" first.
+    # Bare numbers take the others' one unit if they adjoin them, as "30" and "1 hour" do not.
+    steps = sorted(
+        (low, side, bool(unit), top)
+        for (low, side, unit, _), (_, top) in zip(read, spans, strict=True)
+        if low
+    )
+    for (*_, had_unit, top), (low, side, has_unit, _) in pairwise(steps):
+        if had_unit != has_unit and side != 2 and low > top + 1:
+            return None
     places = [(low, side) for low, side, _, _ in read]
-    sides = [side for low, side in sorted(places) if low]
+    sides = [side for _, side, *_ in steps]
     return places if len(units) == 1 and -1 not in sides[1:] and 2 not in sides[:-1] else None
 
 
@@ -228,10 +274,7 @@ def _unit(text: str) -> tuple[str, float]:
 
 def _ranges(texts: list[str]) -> list[Any] | None:
     """Read ranges in any language: those that follow one another, and an open one at each end."""
-    bounds = [
-        [float(re.sub(r"\D", "", each)) for each in re.findall(r"\d+(?:[., ']\d{3})*", text)]
-        for text in texts
-    ]
+    bounds = [[float(re.sub(r"\D", "", each)) for each in _GROUPED.findall(text)] for text in texts]
     closed = sorted(each for each in bounds if len(each) == 2)
     forms = {re.sub(r"[\d.,' ]", "", text) for text, n in zip(texts, bounds, strict=True) if n[1:]}
     edges = [edge for each in closed for edge in each]
@@ -245,6 +288,27 @@ def _ranges(texts: list[str]) -> list[Any] | None:
         if len(each) == 2 or each in ends
     ]
     return places if len(places) == len(texts) else None
+
+
+def _bounded(texts: list[str]) -> list[Any] | None:
+    """Read amounts of one unit in any language, with "under" or "or more" among them."""
+    places, units = [], set()
+    for text in texts:
+        numbers = [float(re.sub(r"\D", "", each)) for each in _GROUPED.findall(text)]
+        if not numbers and says("nothing", core(text)):
+            places.append((-math.inf, 0, -math.inf))
+            continue
+        if not 1 <= len(numbers) <= 2 or re.search(r"\d[.,]\d\d?(?!\d)|(?<![\w ])-\d", text):
+            return None
+        rest, below = pattern("below").subn(" ", _GROUPED.sub(" ", text))
+        rest, above = pattern("above").subn(" ", rest)
+        units.add(frozenset(re.findall(r"[^\s~-]+", pattern("between").sub(" ", rest))))
+        places.append((numbers[0], 0 if numbers[1:] else bool(above) - bool(below), numbers[-1]))
+    amounts = sorted(place for place in places if place[0] > -math.inf)
+    edges = [edge for low, _, high in amounts for edge in (low, high)]
+    sides = [side for _, side, _ in amounts]
+    is_open_at_ends = any(sides) and -1 not in sides[1:] and 1 not in sides[:-1]
+    return places if len(units) == 1 and is_open_at_ends and edges == sorted(edges) else None
 
 
 def _worded(texts: list[str]) -> list[Any] | None:
@@ -283,21 +347,26 @@ def _graded(texts: list[str], steps: list[str], language: Language) -> list[Any]
     # The words of a ladder of amounts are degrees too, and must not outvote what they qualify.
     qualities = used - degrees.keys()
     ladder = max(language.ladders, key=lambda ladder: len(qualities.intersection(ladder)))
-    places, subjects = {}, []
+    places, subjects, ungraded = {}, [], []
     for text, tokens in answers.items():
-        place, subject = 1.0, set()
+        place, subject, poles = 1.0, set(), 0
         for word in tokens:
             opposites = {word.removeprefix(each) for each in language.listed("opposites")} - {word}
             if word in ladder:
-                place *= ladder[word]
+                place, poles = place * ladder[word], poles + 1
                 subject.add("")
             elif word in degrees:
                 place *= degrees[word]
             elif opposites & used:
-                place = -place
+                place, poles = -place, poles + 1
                 subject.add(min(opposites & used))
             elif word not in yes and word not in language.listed("fillers"):
                 subject.add(word)
+        # "Low, very unfair" runs along two lines at once.
+        if poles > 1 and "," in text:
+            return None
+        if not poles and degrees.keys().isdisjoint(tokens) and text not in no:
+            ungraded.append(subject)
         # A bare "No" lies below "Yes, rarely".
         places[text] = -3.0 if text in no else place
         subjects += [subject] if subject and text not in no else []
@@ -305,6 +374,10 @@ def _graded(texts: list[str], steps: list[str], language: Language) -> list[Any]
     for things in (subjects, [subject - {""} for subject in subjects if subject != {""}]):
         if things and not set.intersection(*things):
             return None
+    # An answer with no degree is the quality itself: "Yes" is not that of "Not eligible".
+    named = [subject - {""} for subject in subjects if subject != {""}]
+    if named and any(subject != set.intersection(*named) for subject in ungraded):
+        return None
     # "Moderate" is the middle of two poles, but a degree where there is only one.
-    poles = any("" in subject for subject in subjects)
-    return [places.get(text, 0.0 if poles else degrees.get(text, 0.0)) for text in texts]
+    has_poles = any("" in subject for subject in subjects)
+    return [places.get(text, 0.0 if has_poles else degrees.get(text, 0.0)) for text in texts]

@@ -103,13 +103,14 @@ def words(key: str) -> frozenset[str]:
 
 
 @cache
-def _patterns(key: str) -> re.Pattern[str]:
+def pattern(key: str) -> re.Pattern[str]:
+    """Return one of the lists of expressions, in all languages."""
     return _pattern(entry for language in languages() for entry in language.words.get(key, ()))
 
 
 def says(key: str, text: str) -> bool:
     """Say whether plain text matches one of the lists of expressions, in any language."""
-    return _patterns(key).fullmatch(text) is not None
+    return pattern(key).fullmatch(text) is not None
 
 
 def name_words(name: object) -> list[str]:
