@@ -1,15 +1,17 @@
 """Match the codes and labels of new rows to the fit's, where a numeral could be read two ways."""
 
+import math
+from bisect import bisect
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcc_stats._utils.errors import DataError
 from mcc_stats.survey.items import Item
 from mcc_stats.survey.values.scales import is_non_answer, is_off_scale
 from mcc_stats.table.book import Codebook
-from mcc_stats.table.coding import UNSEEN, Coding
-from mcc_stats.table.values import clean, fold, plain_number, quote_some
+from mcc_stats.table.coding import MISSING, UNSEEN, Coding
+from mcc_stats.table.values import clean, fold, plain_number
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,14 @@ class Labelling:
             return values
         other = self.labels if self.fitted_as_labels else self.codes
         return [other.get(_text(value), value) for value in values]
+
+
+class _Anchor(NamedTuple):
+    """A labelled answer, with its code `now` and the one that it `was` given in the fit."""
+
+    now: float
+    was: float
+    label: str
 
 
 def labellings_of(book: Codebook) -> dict[Hashable, Labelling]:
@@ -113,35 +123,36 @@ def _realigned(item: Item, coding: Coding) -> dict[Any, Any]:
 
     Labels are matched by their words, so the steps between them must move as they did.
     """
-    fitted = {fold(label): plain_number(code) for code, label in coding.value_labels.items()}
-    pairs = sorted(
-        (code, old)
-        for label, code in item.codes.items()
-        if (old := fitted.get(fold(label))) is not None
-        and isinstance(code, int | float)
-        and not (label in coding.missing or label in item.declared)
-        and not (is_off_scale(label) or is_non_answer(label))
-    )
-    steps = [
-        value
-        for value, _ in item.typed.present()
-        if isinstance(value, int | float) and str(value) not in {*item.declared, *coding.missing}
-    ]
-    if not steps or all(new == old for new, old in pairs):
+    anchors = _anchors(item, coding)
+    if all(each.now == each.was for each in anchors):
         return {}
-    (first, first_was), (last, last_was) = pairs[0], pairs[-1]
-    sign = 1 if last_was >= first_was else -1
-    is_rigid = len(pairs) > 1 and all(old == first_was + sign * (new - first) for new, old in pairs)
-    inside = [step for step in steps if is_rigid and first < step < last]
-    rest = [step for step in steps if step not in inside]
-    # A step that the fit does not know is ignored, with a warning, and one in a bin is vetted.
-    known = [step for step, code in zip(rest, coding.code(rest), strict=True) if code != UNSEEN]
-    if known and not (is_rigid and coding.bin_labels):
-        labels = {code: label for label, code in item.codes.items()}
-        new, old = next(pair for pair in pairs if pair[0] != pair[1])
-        raise DataError(
-            f"In {coding.column!r}, {labels[new]!r} has the code {new}, and had {clean(old)} in "
-            f"the fitted data, so the unlabelled {quote_some(known, 3)} cannot be matched. Code "
-            "the column as the fitted data was."
-        )
-    return {step: clean(first_was + sign * (step - first)) for step in inside}
+    moved, absent = {}, {*item.declared, *coding.missing}
+    for step, _ in item.typed.present():
+        if not isinstance(step, int | float) or str(step) in absent:
+            continue
+        place = bisect(anchors, step, key=lambda each: each.now)
+        beside = anchors[max(place - 1, 0) : place + 1]
+        below, above = beside[0], beside[-1]
+        if len(beside) == 2 and abs(above.was - below.was) == above.now - below.now:
+            moved[step] = clean(below.was + math.copysign(step - below.now, above.was - below.was))
+        # A step that the fit does not know is ignored later, with a warning.
+        elif (odd := [e for e in beside if e.now != e.was]) and coding.code([step])[0] != UNSEEN:
+            raise DataError(
+                f"In {coding.column!r}, {odd[0].label!r} has the code {odd[0].now}, and had "
+                f"{clean(odd[0].was)} in the fitted data, so the unlabelled {step} cannot be "
+                "matched. Code the column as the fitted data was."
+            )
+    return moved
+
+
+def _anchors(item: Item, coding: Coding) -> list[_Anchor]:
+    """Return the answers that both files label, by their new codes."""
+    fitted = {fold(label): plain_number(code) for code, label in coding.value_labels.items()}
+    return sorted(
+        _Anchor(code, was, label)
+        for label, code in item.codes.items()
+        if (was := fitted.get(fold(label))) is not None
+        and isinstance(code, int | float)
+        and not (label in item.declared or is_off_scale(label) or is_non_answer(label))
+        and coding.code([label])[0] not in (MISSING, *coding.off_scale)
+    )

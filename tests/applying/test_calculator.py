@@ -73,10 +73,24 @@ def test_200_people_with_gaps_and_every_kind_of_question(export, export_fit, bin
     people.loc[6:9, "price"] = [" agree ", "Agree\u00a0", "Maybe", "*"]
     people.loc[10:11, "drinks"] = ["Milk ;tea", "juice"]
     people.loc[12:14, "spend"] = [-1000, 1000, "31"]
+    people.loc[16, "spend"] = 999
     people.loc[15, ["town", "stars", "uses_app"]] = ["Bath", "2.0", "yes"]
     many = check(tool, people, tmp_path)
     assert many["cluster"][5] == -1
     assert many["not recognised"][6:10].tolist() == [0, 0, 1, 1]
+    assert np.flatnonzero(many["far outside the range"][:200] == 1).tolist() == [12, 13, 16]
+
+
+@pytest.mark.extended
+def test_labels_that_are_other_answers_codes(tmp_path):
+    people = ms.datasets.latent_classes(300, 5, classes=2, signal=0.8, levels=3)[0]
+    people = people.apply(lambda column: column.factorize(sort=True)[0] + 1)
+    book = ms.codebook(people)
+    book.levels["label"] = ["0", "1", "2"] * 5
+    tool = ms.typing_tool(ms.cluster(people, codebook=book).cut(2), 3)
+    picked = people[:30].map(lambda code: f"{code - 1} [{code}]")
+    many = recalculated(tool, pd.concat([people[:30], picked, people[:1] * 0]), tmp_path)[1]
+    assert many["cluster"][:61].tolist() == [*tool.predict(people[:30])] * 2 + [-1]
 
 
 @pytest.mark.extended

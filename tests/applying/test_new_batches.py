@@ -166,11 +166,11 @@ def labelled(path, codes, labels):
 
 
 def test_unlabelled_steps_move_with_their_ends_or_are_refused(tmp_path):
-    ends = {1: "Low", 5: "High", 8: "Don't know"}
+    ends = {1: "Low", 5: "High", 6: "Other", 8: "Don't know"}
     table = ms.tabulate(labelled(tmp_path / "a.sav", [1, 2, 3, 4, 5] * 4, ends))
     for codes, labels in [
         ([0, 1, 2, 3, 4], {0: "Low", 4: "High"}),
-        ([1, 2, 3, 4, 5], {1: "LOW", 5: "HIGH", 9: "Don't know"}),
+        ([1, 2, 3, 4, 5], {1: "LOW", 5: "HIGH", 7: "Other", 9: "Don't know"}),
     ]:
         found = table.encode(labelled(tmp_path / "b.sav", codes, labels)).codes[:, 0]
         assert [table.levels[0][at] for at in found] == ["Low", 2, 3, 4, "High"]

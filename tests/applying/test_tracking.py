@@ -130,6 +130,20 @@ def test_a_respondents_repeated_rows_count_once_as_in_the_fit():
     assert not codes_of(tracking)
 
 
+def test_the_intervals_of_transitions_cover():
+    rng, covered = np.random.default_rng(0), []
+    moves = np.array([[0.7, 0.2, 0.1], [0.1, 0.75, 0.15], [0.15, 0.25, 0.6]])
+    for seed in range(4):
+        small = ms.cluster(wave(BEFORE, 800, seed), exclude=["id"]).cut(3)
+        classes = [rng.choice(3, 800, p=BEFORE)]
+        for _ in range(5):
+            classes.append((rng.random((800, 1)) > moves[classes[-1]].cumsum(1)[:, :2]).sum(1))
+        tracking = ms.track(small, dict(enumerate(answers(each, rng) for each in classes)), "id")
+        low, high = tracking.transition_intervals.to_numpy().T.reshape(2, -1, 3, 3)
+        covered.append((low <= moves) & (moves <= high))
+    assert 0.82 <= np.mean(covered) <= 0.97
+
+
 def test_a_cluster_that_nobody_was_in_has_no_transitions(fit):
     rng = np.random.default_rng(0)
     classes = rng.choice(2, 500)
@@ -208,6 +222,9 @@ def test_the_published_route_counts_labels():
     np.testing.assert_allclose(
         tracking.transitions.loc["a"], pd.crosstab(before, after, normalize="index")
     )
+    went = after[before[after.index] == 1]
+    wilson = scipy.stats.binomtest((went == 0).sum(), len(went)).proportion_ci(0.9, "wilson")
+    np.testing.assert_allclose(tracking.transition_intervals.loc["a", 1, 0], wilson, atol=5e-4)
     wilson = scipy.stats.binomtest((after == 0).sum(), 800).proportion_ci(0.9, "wilson")
     np.testing.assert_allclose(tracking.intervals.loc["b", 0], wilson, atol=2e-4)
     partial = ms.track(fit, {0: people, 1: people.drop(columns="Sex")})
