@@ -5,7 +5,12 @@ from ._version import __version__
 from .analysis import Analysis, analyze
 from .applying.tool import TypingTool, typing_tool
 from .applying.tracking import Tracking, track
-from .clustering.comparison import compare_classes, structure
+from .classes.bch import Outcomes, outcomes
+from .classes.comparison import compare_classes
+from .classes.fit import ClassFit, fit_classes
+from .classes.groups import compare_groups
+from .classes.three_step import Predictors, predictors
+from .clustering.comparison import structure
 from .clustering.fitting import cluster
 from .clustering.gradients import Structure
 from .clustering.result import Clustering
@@ -35,6 +40,7 @@ __all__ = [
     "MCC",
     "MLE",
     "Analysis",
+    "ClassFit",
     "ClusterTree",
     "Clusterability",
     "Clustering",
@@ -51,6 +57,8 @@ __all__ = [
     "LogLinearFit",
     "MCCWarning",
     "Mixture",
+    "Outcomes",
+    "Predictors",
     "Probabilities",
     "Route",
     "Stability",
@@ -64,11 +72,15 @@ __all__ = [
     "clusterability",
     "codebook",
     "compare_classes",
+    "compare_groups",
     "compare_models",
     "datasets",
+    "fit_classes",
     "fit_loglinear",
     "load",
+    "outcomes",
     "plots",
+    "predictors",
     "sensitivity",
     "stability",
     "structure",

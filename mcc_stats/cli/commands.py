@@ -17,6 +17,7 @@ from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.backends.opening import open_for_table, open_rows
 from mcc_stats.backends.source import Backend
 from mcc_stats.cli.applying import run_track, run_typing
+from mcc_stats.cli.classes import run_classes
 from mcc_stats.cli.describing import run_codebook
 from mcc_stats.cli.options import cluster_names, input_paths, library_options, reading_options
 from mcc_stats.cli.results import check_report_path, print_result, tell_reading, write_report
@@ -88,6 +89,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "test": run_test,
     "cluster": run_cluster,
     "report": run_report,
+    "classes": run_classes,
     "predict": run_predict,
     "typing": run_typing,
     "track": run_track,

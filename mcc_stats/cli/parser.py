@@ -13,6 +13,7 @@ _EXAMPLES = """examples:
   mcc-stats codebook survey.csv -o book.xlsx
   mcc-stats test titanic.csv --columns Class,Sex,Survived --counts Freq
   mcc-stats cluster survey.xlsx -o labelled.xlsx --save survey.mcc
+  mcc-stats classes survey.csv --predictors age,sex -o tables.html
   mcc-stats predict survey.mcc new.csv -o labelled.csv
   mcc-stats typing survey.mcc -o tool.xlsx
   mcc-stats track survey.mcc 2025.csv 2026.csv -o tracking.html"""
@@ -110,6 +111,14 @@ def build_parser() -> argparse.ArgumentParser:
         *whole,
     )
     add(
+        "classes",
+        "fit latent classes, and give the tables that a paper needs",
+        "write the tables: a page (.html) or a workbook (.xlsx)",
+        _classes,
+        add_variable_flags,
+        add_reading_flags,
+    )
+    add(
         "predict",
         "label new rows with a saved analysis",
         f"{_ROWS} (the default)",
@@ -130,6 +139,30 @@ def build_parser() -> argparse.ArgumentParser:
         add_reading_flags,
     )
     return parser
+
+
+def _classes(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the classes").add_argument
+    add("--max-classes", type=int, metavar="K", help="fit 1 to K classes (default: 6)")
+    add(
+        "--clusters",
+        dest="n_clusters",
+        type=int,
+        metavar="K",
+        help="report the model of K classes (default: that of the best BIC)",
+    )
+    add(
+        "--starts",
+        type=_number_or_auto,
+        metavar="N",
+        help="random starts for each model (default: auto, until the best comes up several times)",
+    )
+    add("--bootstrap", type=int, metavar="N", help="draws of the bootstrap test (default: none)")
+    add("--predictors", **list_flag("A,B", "columns that predict the classes (three-step)"))
+    add("--reference", type=int, metavar="K", help="the class to take odds against (default: 0)")
+    add("--outcomes", **list_flag("A,B", "columns on which to compare the classes (BCH)"))
+    add("--by", metavar="NAME", help="a column of groups: are the classes the same in each?")
+    add("--seed", dest="rng", type=_seed, metavar="N", help="seeds all randomness (default: 0)")
 
 
 def _typing(command: argparse.ArgumentParser) -> None:

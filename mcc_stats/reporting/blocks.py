@@ -91,7 +91,10 @@ class Portraits:
 
 @dataclass(frozen=True)
 class Drawing:
-    """What only HTML can show: the templates' macro of that `kind` draws `source`."""
+    """What only HTML can show: the templates' macro of that `kind` draws `source`.
+
+    The source of a picture is a function that returns its address.
+    """
 
     kind: Literal[
         "people_map",
@@ -102,6 +105,7 @@ class Drawing:
         "accuracy_curve",
         "wave_shares",
         "wave_flows",
+        "picture",
     ]
     source: Any
     caption: str = ""

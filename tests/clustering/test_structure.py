@@ -129,7 +129,8 @@ def test_the_textbook_table_is_that_of_a_naive_em():
     data, truth = latent_classes(300, 5, classes=2, signal=0.6, rng=2)
     data = data.mask(np.random.default_rng(0).random(data.shape) < 0.1).dropna(how="all")
     given = (data.to_numpy()[..., None] == np.arange(3)).astype(float)
-    found = ms.compare_classes(data, max_classes=2)
+    with pytest.warns(ms.MCCWarning, match="boundary"):
+        found = ms.compare_classes(data, max_classes=2)
     for count, members in ((1, np.ones((len(data), 1))), (2, np.eye(2)[truth[data.index]])):
         for _ in range(500):
             tally = np.einsum("ik,ijl->kjl", members, given) + 1e-12
@@ -145,7 +146,7 @@ def test_the_textbook_table_is_that_of_a_naive_em():
             "smallest_share": members.mean(axis=0).min(),
             "converged": True,
         }
-        assert found.loc[count].drop("entropy").to_dict() == pytest.approx(expected, abs=1e-3)
+        assert found.loc[count, list(expected)].to_dict() == pytest.approx(expected, abs=1e-3)
     doubt = entr(members).sum(axis=1).mean()
     assert found.loc[2, "entropy"] == pytest.approx(1 - doubt / np.log(2), abs=1e-3)
 

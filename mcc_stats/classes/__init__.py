@@ -1,0 +1,1 @@
+"""Plain latent classes by maximum likelihood, with the tables that a paper needs."""

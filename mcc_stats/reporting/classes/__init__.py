@@ -1,0 +1,1 @@
+"""The tables, plots and methods paragraph of a paper on latent classes."""
