@@ -164,10 +164,11 @@ def _label(analysis: Analysis, data: Any, flags: Namespace) -> tuple[Any, list[s
         added[:] = (name for part in parts for name in part)
         return pd.concat([part.reset_index(drop=True) for part in parts], axis="columns")
 
-    labelled = label_rows(fit.table, data, assign)
+    source = open_for_table(data, fit.table)
+    labelled = label_rows(fit.table, source, assign)
     names = list(labelled.columns)[-len(added) :]
     if flags.output is not None:
-        write_table(labelled, flags.output)
+        write_table(labelled, flags.output, source.metadata, {names[0]: fit.names})
     if flags.output not in (None, "-"):
         tell(f"wrote {flags.output}, with the new columns {', '.join(names[:-1])} and {names[-1]}")
     return labelled, names

@@ -17,9 +17,9 @@ _EXAMPLES = """examples:
   mcc-stats predict survey.mcc new.csv -o labelled.csv
   mcc-stats typing survey.mcc -o tool.xlsx
   mcc-stats track survey.mcc 2025.csv 2026.csv -o tracking.html"""
-_FILE = "a CSV, Excel, Parquet, JSON Lines, SPSS or Stata file, a folder, a glob, or - for stdin"
+_FILE = "a CSV, Excel, Parquet, JSON Lines, SPSS, Stata or SAS file, a folder, a glob, or - (stdin)"
 _TO_TYPE = "rows to label, which need only the tool's questions"
-_ROWS = "write every row with its cluster and confidence: .csv, .tsv, .xlsx, .parquet, - for stdout"
+_ROWS = "write each row with its cluster: .csv, .tsv, .xlsx, .parquet, .sav, .dta, or - for stdout"
 # The operands of the subcommands that start from a saved analysis.
 _SAVED = {"predict": "SAVED FILE", "typing": "SAVED [FILE]", "track": "SAVED FILE [FILE ...]"}
 _ROW_FLAGS = {
