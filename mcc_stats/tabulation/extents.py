@@ -19,8 +19,9 @@ from mcc_stats.table.table import Table
 LANDMARKS = np.array([0, 0.1, 0.5, 0.9, 1])
 # Where those lie in a normal sample of several hundred.
 NORMAL_LANDMARKS = np.array([-3, -1.28, 0, 1.28, 3])
-# A far number is at least this many times as distant from the median as the fitted extreme is.
-FAR = 2.5
+# A far number is at least this many times as distant from the median as the fitted extreme is, and
+# a whole range beyond that extreme. Or it is positive, and this many times too small.
+FAR, TINY = 2.5, 20
 # A number that was cut only once shows no spread, so its top is taken as this many times the cut.
 UNKNOWN_SPREAD = 10
 
@@ -49,8 +50,11 @@ class Extent:
     @property
     def limits(self) -> tuple[float, float, float]:
         """A number is far below the first, between 0 and the second, or above the third."""
-        tiny = np.exp(_beyond(*np.log(self.landmarks[2::-1]))) if self.low > 0 else 0
-        return _beyond(*self.landmarks[2::-1]), float(tiny), _beyond(*self.landmarks[2:])
+        span, tiny = self.high - self.low, 0.0
+        if self.low > 0:
+            tiny = min(np.exp(_beyond(*np.log(self.landmarks[2::-1]))), self.low / TINY)
+        lowest = min(_beyond(*self.landmarks[2::-1]), self.low - span)
+        return lowest, float(tiny), max(_beyond(*self.landmarks[2:]), self.high + span)
 
     def distance(self, numbers: Floats) -> Floats:
         """Return how far each number lies outside the fitted range; 0 inside it."""
