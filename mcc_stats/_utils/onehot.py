@@ -50,19 +50,27 @@ def indicator_of(codes: Ints, shape: Ints) -> Any:
     return indicators(codes.T, shape, np.float32).T
 
 
-def shared_runs(codes: Ints, shape: Ints, first: int) -> tuple[Ints, Ints]:
+def shared_runs(codes: Ints, shape: Ints) -> tuple[Ints, Ints]:
     """Number the runs of answers that many cells share, so that a sum over each is taken once.
 
-    The levels are numbered along their axis, then a gap, and runs from `first` on. Returns each
-    cell's runs, which cover every variable once, and the two earlier numbers that each run joins.
+    A run is a pattern of answers to neighbouring variables. The levels are numbered along their
+    axis, the next number stands for a gap, and the runs follow.
+
+    Returns
+    -------
+    runs : ndarray, shape (cells, stretches of variables)
+        The numbers of each cell's runs or single levels, which cover every variable once.
+    joins : ndarray, shape (runs, 2)
+        The two earlier numbers of which each run is made.
     """
-    gap, most = int(shape.sum()), min(len(codes) // CELLS_PER_RUN, MOST_RUNS)
+    gap_number, most = int(shape.sum()), min(len(codes) // CELLS_PER_RUN, MOST_RUNS)
+    first = gap_number + 1
     # For each stretch of variables: the numbers of its runs, and which of them each cell has.
     stretches: list[tuple[Ints, Ints]] = []
     joins = [np.zeros((0, 2), np.int64)]
     columns = np.ascontiguousarray(codes.T) + 1
     for column, start, size in zip(columns, level_offsets(shape), shape, strict=True):
-        stretch = np.append(gap, np.arange(start, start + size)), column
+        stretch = np.append(gap_number, np.arange(start, start + size)), column
         if stretches and len(stretches[-1][0]) <= most:
             keys = stretches[-1][1].astype(np.intp) * (size + 1) + column
             is_given = np.bincount(keys) > 0

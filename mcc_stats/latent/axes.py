@@ -1,4 +1,7 @@
-"""Gradients are fixed only up to a rotation: which one to show, and each row's place on it."""
+"""Traits are fixed only up to a rotation: which one to show, and each row's position on it.
+
+The symbols are those of `latent/__init__.py`. A rotation is (D, D), with a row for each new axis.
+"""
 
 import numpy as np
 
@@ -10,39 +13,49 @@ from mcc_stats.latent.sample import Levels, Sample
 VARIMAX_STEPS = 50
 
 
-def _pulls(parameters: Parameters, levels: Levels) -> Floats:
-    """Return the slopes, (gradients, levels), scaled so that each variable's norm is below 1."""
-    slopes = parameters.slopes - levels.totals(parameters.slopes * levels.margins)
+def _loadings(model: Parameters, levels: Levels) -> Floats:
+    """Return the slopes as standardised loadings, (D, L).
+
+    With a the slopes, centred and weighted by the square roots of the margins, a variable's are
+    ``a / sqrt(1 + sum(a ** 2))``, as when item response slopes are turned into factor loadings.
+    """
+    slopes = model.slopes - levels.totals(model.slopes * levels.margins)
     slopes = slopes * np.sqrt(levels.margins)
     return slopes / np.sqrt(1 + levels.totals((slopes**2).sum(axis=0)))
 
 
-def principal_axes(parameters: Parameters, levels: Levels) -> Floats:
-    """Return the rotation, new by old, that sorts the gradients by how much they move answers."""
-    pulls = _pulls(parameters, levels)
-    return np.linalg.eigh(pulls @ pulls.T)[1].T[::-1]
+def principal_axes(model: Parameters, levels: Levels) -> Floats:
+    """Return the rotation to the principal axes of the loadings, the strongest first."""
+    loadings = _loadings(model, levels)
+    return np.linalg.eigh(loadings @ loadings.T)[1].T[::-1]
 
 
-def shown_axes(parameters: Parameters, levels: Levels, is_simple: bool) -> Floats:
-    """Return the principal axes, or if `is_simple` those that each move few variables (varimax).
+def shown_axes(model: Parameters, levels: Levels, is_simple: bool) -> Floats:
+    """Return the principal axes, or if `is_simple` those that each move few variables.
 
-    The strongest comes first, and each rises with the levels of the variables that it moves.
+    The latter maximise the variance of the variables' squared loadings, summed over the axes
+    (varimax). The strongest axis comes first, and each rises with the levels of the variables that
+    it moves.
     """
-    pulls, axes = _pulls(parameters, levels), principal_axes(parameters, levels)
-    for _ in range(VARIMAX_STEPS * is_simple):
-        turned = axes @ pulls
-        squares = levels.sums(turned**2)
+    loadings, axes = _loadings(model, levels), principal_axes(model, levels)
+    for _ in range(VARIMAX_STEPS if is_simple else 0):
+        rotated = axes @ loadings
+        squares = levels.sums(rotated**2)  # (D, J)
         excess = levels.spread(squares - squares.mean(axis=1, keepdims=True))
-        left, _, right = np.linalg.svd((turned * (excess + squares.mean())) @ pulls.T)
+        # The next rotation is the orthogonal matrix nearest to the criterion's derivative. Adding
+        # the mean square leaves the optimum where it is, and keeps the steps from oscillating.
+        left, _, right = np.linalg.svd((rotated * (excess + squares.mean())) @ loadings.T)
         axes = left @ right
-    axes = axes[np.argsort(-((axes @ pulls) ** 2).sum(axis=1), kind="stable")]
-    trends = levels.sums(axes @ pulls * np.sqrt(levels.margins) * np.arange(pulls.shape[1]))
+    axes = axes[np.argsort(-((axes @ loadings) ** 2).sum(axis=1), kind="stable")]
+    trends = levels.sums(axes @ loadings * np.sqrt(levels.margins) * np.arange(loadings.shape[1]))
     return axes * np.where((trends * np.abs(trends)).sum(axis=1, keepdims=True) < 0, -1, 1)
 
 
-def positions_of(parameters: Parameters, codes: Ints, levels: Levels) -> Floats:
-    """Return each coded row's posterior mean position, (rows, gradients), in standard units."""
-    places = parameters.positions
-    places = places / np.sqrt(np.exp(parameters.log_weights) @ places**2)
+def positions_of(model: Parameters, codes: Ints, levels: Levels) -> Floats:
+    """Return each coded row's posterior mean position, (rows, D), in standard deviations.
+
+    The model has one class.
+    """
+    positions = model.positions / np.sqrt(np.exp(model.log_weights) @ model.positions**2)
     with one_blas_thread():
-        return parameters.posterior(Sample(codes, np.zeros(len(codes)), levels), places)
+        return model.posterior(Sample(codes, np.zeros(len(codes)), levels), positions)

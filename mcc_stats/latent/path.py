@@ -1,7 +1,7 @@
 """From many basins down to one class: refine, merge the cheapest pair, and repeat.
 
-The path is the cluster tree. It also gives each K its start from the forest, and the cuts that were
-not fitted.
+This sequence of merges is the cluster tree. Its plain classes at each K are one of the starts of
+the search, and stand in for a fit at any K that the search did not reach.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.plain import classes_of, merge_cheapest, refined
 from mcc_stats.latent.sample import Sample
 
-# The basins of the tree, and of the finer ones that a cut can ask for.
+# The number of basins of the tree, and those of the finer trees that a cut can ask for.
 BASINS = (20, 40, 80)
 # Steps of EM after each merge.
 MERGE_STEPS = 3
@@ -22,18 +22,18 @@ MERGE_STEPS = 3
 
 @dataclass(frozen=True, eq=False)
 class MergeTree:
-    """Each cell's basin, and the nodes merged, in order, numbered as in a SciPy linkage."""
+    """Each cell's basin, (N,), and the merges, (basins - 1, 2), numbered as in a SciPy linkage."""
 
     basins: Ints
     merges: Ints
 
     def linkage(self) -> Floats:
-        """Return the merges as a SciPy linkage whose distance is the merge's turn."""
+        """Return the merges as a SciPy linkage in which the n-th merge has the distance n."""
         leaves = [1] * (len(self.merges) + 1)
         for left, right in self.merges:
             leaves.append(leaves[left] + leaves[right])
-        turns = np.arange(1.0, len(self.merges) + 1)
-        return np.column_stack([self.merges, turns, leaves[len(self.merges) + 1 :]])
+        distances = np.arange(1.0, len(self.merges) + 1)
+        return np.column_stack([self.merges, distances, leaves[len(self.merges) + 1 :]])
 
 
 class MergePath(NamedTuple):
@@ -44,14 +44,15 @@ class MergePath(NamedTuple):
 
 
 def merge_down(basins: Ints, sample: Sample, refine: bool, count: int | None = None) -> MergePath:
-    """Merge the `count` basins in which the sample's cells lie."""
+    """Merge the `count` basins in which the sample's cells lie; with EM in between if `refine`."""
     model = classes_of(basins, sample, count)
-    nodes, models = list(range(model.n_classes)), {}
+    # Each class's number in the linkage, where a merged one gets the next that is free.
+    numbers, models = list(range(model.n_classes)), {}
     merges: list[tuple[int, int]] = []
     while True:
-        model = models[len(nodes)] = refined(model, sample, MERGE_STEPS * refine)[1]
-        if len(nodes) == 1:
+        model = models[len(numbers)] = refined(model, sample, MERGE_STEPS * refine)[1]
+        if len(numbers) == 1:
             return MergePath(np.array(merges, np.intp).reshape(-1, 2), models)
         model, kept, gone = merge_cheapest(model, sample.levels)
-        merges.append((nodes[kept], nodes.pop(gone)))
-        nodes[kept] = len(nodes) + 2 * len(merges) - 1
+        merges.append((numbers[kept], numbers.pop(gone)))
+        numbers[kept] = len(numbers) + 2 * len(merges) - 1

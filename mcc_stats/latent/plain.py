@@ -1,31 +1,36 @@
-"""Plain classes under pseudo-counts: made from a partition, refined by EM, and merged."""
+"""Plain classes under pseudo-counts: made from a partition or at random, refined, and merged.
+
+These are quick fits, which give the search its starts. The symbols are those of
+`latent/__init__.py`. Their effects are log lifts.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats.latent import compiled
+from mcc_stats.latent.em import run_em
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.sample import Levels, Sample
 
-# Pseudo-counts added to each class's answers to each variable, spread as the whole sample answers.
-# They keep small classes from fitting their own noise.
-PRIOR_PEOPLE = 4.0
+# The people added to each class, who answer every variable as the whole sample does. They keep
+# small classes from fitting their own noise.
+PSEUDO_COUNT = 4.0
 # EM has converged once a step gains less log-likelihood than this.
-CONVERGED_GAIN = 0.005
+TOLERANCE = 0.005
 
 
 def classes_of(labels: Ints, sample: Sample, count: int | None = None) -> Parameters:
-    """Return the classes that a partition describes."""
+    """Return the `count` classes that a partition, (N,), describes: an M-step from hard labels."""
     levels, count = sample.levels, count or int(labels.max()) + 1
-    people, width = sample.counts, len(levels.margins)
-    slots = (sample.codes + levels.offsets + width * labels[:, None]).ravel()
-    given = (people[:, None] * (sample.codes >= 0)).ravel()
-    tally: Any = np.bincount(np.maximum(slots, 0), given, count * width).reshape(count, width)
-    sizes = np.bincount(labels, people, count) + PRIOR_PEOPLE
-    lifts = tally / levels.margins + PRIOR_PEOPLE
-    lifts /= levels.totals(tally) + PRIOR_PEOPLE
+    n_levels = len(levels.margins)
+    # Each answer's index in a (K, L) table. A gap's is arbitrary, and has no weight.
+    indices = np.maximum(sample.codes + levels.offsets + n_levels * labels[:, None], 0).ravel()
+    weights = (sample.counts[:, None] * (sample.codes >= 0)).ravel()
+    people: Any = np.bincount(indices, weights, count * n_levels).reshape(count, n_levels)
+    sizes = np.bincount(labels, sample.counts, count) + PSEUDO_COUNT
+    lifts = people / levels.margins + PSEUDO_COUNT
+    lifts /= levels.totals(people) + PSEUDO_COUNT
     return Parameters(np.log(sizes / sizes.sum()), np.log(lifts))
 
 
@@ -33,40 +38,35 @@ def refined(
     start: Parameters,
     sample: Sample,
     steps: int,
-    prior: float = PRIOR_PEOPLE,
-    tolerance: float = CONVERGED_GAIN,
+    prior: float = PSEUDO_COUNT,
+    tolerance: float = TOLERANCE,
 ) -> tuple[float, Parameters, bool]:
-    """Take at most `steps` of EM; return the log-likelihood, the classes, and if it stopped rising.
+    """Take at most `steps` of EM, with `prior` as the pseudo-count.
 
-    Plain steps crawl where classes overlap, so they are lengthened for as long as that gains.
+    Returns the log-likelihood, the classes, and whether they converged.
     """
-    count, cells, grid, none = start.n_classes, sample.cells, start.grid, np.zeros((0, 0))
-    point = trial = start.flat
-    best, reach = -np.inf, 1.0
-    for _ in range(steps):
-        found = compiled.expect(cells, trial, count, grid, none)
-        if found.log_likelihood >= best + tolerance:
-            reach, best = 1.0 if best == -np.inf else 1.5 * reach, found.log_likelihood
-            point, trial = compiled.maximise(cells, found, trial, count, prior, reach)
-        elif reach == 1:
-            return best, start.at(point), True
-        else:
-            trial, reach = point, 1.0
-    return best, start.at(point), False
+    return run_em(start, sample, steps, prior, tolerance)
 
 
 def at_random(count: int, sample: Sample, rng: "np.random.Generator") -> Parameters:
-    """Return classes that each lean a little towards the answers of one random person."""
+    """Return `count` equal classes, each leaning a little towards one random person's answers.
+
+    That person's levels have their probabilities raised by the factor 1 + 1 / sqrt(margin * J).
+    """
     levels = sample.levels
-    seeds = np.searchsorted(sample.counts.cumsum(), rng.random(count) * sample.people * (1 - 1e-9))
-    given = levels.spread(sample.codes[seeds] + levels.offsets) == np.arange(len(levels.margins))
-    lifts = 1 + given / np.sqrt(levels.margins * len(levels.shape))
+    cells = np.searchsorted(sample.counts.cumsum(), rng.random(count) * sample.people * (1 - 1e-9))
+    is_given = levels.spread(sample.codes[cells] + levels.offsets) == np.arange(len(levels.margins))
+    lifts = 1 + is_given / np.sqrt(levels.margins * len(levels.shape))
     lifts /= levels.totals(lifts * levels.margins)
     return Parameters(np.full(count, -np.log(count)), np.log(lifts))
 
 
 def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, int]:
-    """Merge two classes by Ward's rule on Hellinger's distance; also return their rows."""
+    """Merge the two classes that cost least; also return the row that stays and the one gone.
+
+    The cost is Ward's: the squared Hellinger distances between two classes' probabilities, summed
+    over the variables, and divided by ``1 / share + 1 / other share``.
+    """
     shares: Floats = np.exp(model.log_shares)
     lifts = np.exp(model.effects)
     roots = np.sqrt(lifts * levels.margins)
@@ -82,6 +82,6 @@ def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, 
 
 def fills(model: Parameters, sample: Sample) -> bool:
     """Say whether each class is the likeliest one of some cell, by more than rounding."""
-    shares = model.memberships(sample)
-    leaders = shares >= 0.999 * shares.max(axis=1, keepdims=True)
+    memberships = model.memberships(sample)
+    leaders = memberships >= 0.999 * memberships.max(axis=1, keepdims=True)
     return bool(leaders[leaders.sum(axis=1) == 1].any(axis=0).all())

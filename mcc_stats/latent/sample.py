@@ -1,4 +1,4 @@
-"""Weighted cells, laid out for the compiled loops. Levels of all variables lie on one axis."""
+"""The data as the models take it. The symbols are those of `latent/__init__.py`."""
 
 import copy
 from functools import cached_property
@@ -8,10 +8,16 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints, thin
-from mcc_stats._utils.onehot import indicator_of, level_offsets, people_by_level, shared_runs
+from mcc_stats._utils.onehot import (
+    indicator_of,
+    level_offsets,
+    one_hot,
+    people_by_level,
+    shared_runs,
+)
 
-# Blocks that are made, used once and dropped stay in the processor's cache.
-PASSING_ENTRIES = 500_000
+# Cells are taken in blocks whose temporary arrays have this many entries, and so stay in cache.
+BLOCK_ENTRIES = 500_000
 # Stands for the share of a level that nobody has, so that its logarithm is finite.
 EMPTY_LEVEL = 1e-20
 
@@ -21,10 +27,13 @@ class Levels:
 
     Attributes
     ----------
-    shape, offsets : ndarray, shape (variables,)
-    ordered : ndarray of bool, shape (variables,)
+    shape, offsets : ndarray, shape (J,)
+        How many levels each variable has, and where they start on the axis of all levels.
+    ordered : ndarray of bool, shape (J,)
         Whether a variable has three or more levels that may lie along a scale.
-    margins : ndarray, shape (levels,)
+    owner : ndarray, shape (L,)
+        Each level's variable.
+    margins : ndarray, shape (L,)
         Each level's share of those who answered.
     """
 
@@ -35,71 +44,87 @@ class Levels:
         self.margins: Floats = people / self.totals(people)
 
     def sums(self, values: Floats) -> Floats:
-        """Sum the last axis over each variable's levels."""
+        """Sum over each variable's levels: (..., L) to (..., J)."""
         return np.add.reduceat(values, self.offsets, axis=-1)
 
     def spread(self, values: Any) -> Any:
-        """Give each level its variable's value, along the last axis."""
+        """Give each level its variable's value: (..., J) to (..., L)."""
         return values.take(self.owner, axis=-1)
 
     def totals(self, values: Floats) -> Floats:
-        """Give each level its variable's sum."""
+        """Give each level the sum over its variable's levels: (..., L) to (..., L)."""
         return self.spread(self.sums(values))
 
     @cached_property
     def scale(self) -> Floats:
-        """Each level's place on its variable's scale, with unit norm; 0 if it has no order.
+        """Each level's place on its variable's scale, (L,); 0 if the variable has no order.
 
-        The places lie halfway between equal steps and the normal scores of the margins.
+        The places lie halfway between equal steps and the normal scores of the margins. Those of
+        one variable sum to 0, and their squares to 1.
         """
-        below = np.cumsum(self.margins) - self.margins / 2 - self.owner
-        normal = scipy.special.ndtri(np.clip(below, 1e-3, 1 - 1e-3))
-        places = self._unit(self._unit(normal) + self._unit(np.arange(len(normal), dtype=float)))
-        return places * self.spread(self.ordered)
+        # The margins of each earlier variable sum to 1, so its number takes them off again.
+        mid_ranks = np.cumsum(self.margins) - self.margins / 2 - self.owner
+        normal = self._standardised(scipy.special.ndtri(np.clip(mid_ranks, 1e-3, 1 - 1e-3)))
+        steps = self._standardised(np.arange(len(normal), dtype=float))
+        return self._standardised(normal + steps) * self.spread(self.ordered)
 
-    def _unit(self, values: Floats) -> Floats:
+    def _standardised(self, values: Floats) -> Floats:
         centred = values - self.totals(values) / self.spread(self.shape)
         return centred / np.sqrt(np.maximum(self.totals(centred**2), 1e-12))
 
 
 class Cells(NamedTuple):
-    """A sample as the compiled loops take it."""
+    """A sample as the compiled loops take it.
 
-    runs: Ints  # these two as `shared_runs` gives them
+    Attributes
+    ----------
+    runs, joins : ndarray
+        The answers, as `shared_runs` gives them.
+    skipped : ndarray, shape (N, most gaps + 1)
+        The variables that each cell left unanswered, then -1.
+    counts : ndarray, shape (N,)
+    bounds : ndarray, shape (J + 1,)
+        Where each variable's levels start, and where the last one's end.
+    margins : ndarray, shape (L,)
+    """
+
+    runs: Ints
     joins: Ints
-    skipped: Ints  # (cells, any): the variables that each left out, then -1
+    skipped: Ints
     counts: Floats
-    bounds: Ints  # where each variable's levels start, and the last one's end
+    bounds: Ints
     margins: Floats
 
 
-class Expectation(NamedTuple):
-    """What a compiled E-step finds. The tables have spare columns."""
-
-    log_likelihood: float
-    gradient: Floats  # in the flat parameters, but with the people in each class for the shares
-    observed: Floats  # sums of the design's posterior means by level; last, of their squares
-    expected: Floats  # people by level and component
-    normalisers: Floats  # by variable, what the sums of the odds take from the log-likelihood
-
-
 class Sample:
-    """Some cells and their people. A code of -1 is an unanswered item."""
+    """Some cells: their `codes`, (N, J), in which -1 is a gap, and their `counts`, (N,)."""
 
     def __init__(self, codes: Ints, counts: Floats, levels: Levels) -> None:
         self.codes, self.counts, self.levels = codes, np.array(counts, float), levels
 
     @cached_property
     def cells(self) -> Cells:
-        """The same for the compiled loops."""
+        """The sample as the compiled loops take it."""
         levels, is_gap = self.levels, self.codes < 0
         bounds = np.append(levels.offsets, len(levels.margins)).astype(np.int64)
-        gaps = is_gap.sum(axis=1, keepdims=True)
-        skipped = np.full((len(gaps), gaps.max(initial=0) + 1), -1, np.int16)
+        n_gaps = is_gap.sum(axis=1, keepdims=True)
+        skipped = np.full((len(n_gaps), n_gaps.max(initial=0) + 1), -1, np.int16)
         variables = np.broadcast_to(np.arange(len(levels.shape), dtype=np.int16), is_gap.shape)
-        skipped[np.arange(skipped.shape[1]) < gaps] = variables[is_gap]
-        runs = shared_runs(self.codes, levels.shape, int(bounds[-1]) + 2)
-        return Cells(*runs, skipped, self.counts, bounds, levels.margins)
+        skipped[np.arange(skipped.shape[1]) < n_gaps] = variables[is_gap]
+        runs, joins = shared_runs(self.codes, levels.shape)
+        return Cells(
+            runs=runs,
+            joins=joins,
+            skipped=skipped,
+            counts=self.counts,
+            bounds=bounds,
+            margins=levels.margins,
+        )
+
+    @cached_property
+    def one_hot(self) -> Any:
+        """The sparse indicator of each cell's levels, (N, L), which the NumPy steps take."""
+        return one_hot(self.codes, self.levels.shape)
 
     @property
     def people(self) -> float:
@@ -108,7 +133,7 @@ class Sample:
 
     @property
     def indicator(self) -> Any:
-        """The cells-by-levels indicator, dense or sparse as multiplies faster."""
+        """The same as `one_hot` in single precision, dense or sparse as multiplies faster."""
         return indicator_of(self.codes, self.levels.shape)
 
     def reweighted(self, counts: Floats) -> "Sample":
@@ -127,8 +152,10 @@ class Sample:
     def ranks(self) -> Ints:
         """The cells in a shuffled order that ignores the columns' order and the levels' names.
 
-        Starts, subsamples and halves all follow it, so that neither can move a result. A level is
-        known by the cells that have it, and a cell by its levels (colour refinement).
+        Starts, subsamples and halves all follow it, so that reordering columns or renaming levels
+        cannot move a result. The cells are sorted by a hash: at first of their counts; then, twice
+        over, a level is hashed by the cells that have it, and a cell by its levels (colour
+        refinement).
         """
         keys = own = _scrambled(np.round(np.log(self.counts + 1e-300) * 2**12).astype(np.int64))
         for _ in range(2):

@@ -1,6 +1,8 @@
-"""The latent model against a naive twin, finite differences and numerical integrals."""
+"""The latent model, compiled and in NumPy, against naive sums, differences and integrals."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,9 +10,9 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 from scipy.special import expit, log_softmax, logsumexp, softmax
 
-from mcc_stats.clustering.profile_variables import class_scores
-from mcc_stats.latent import prior
+from mcc_stats.latent import compiled, prior
 from mcc_stats.latent.components import Components
+from mcc_stats.latent.evidence import learn
 from mcc_stats.latent.fits import Residuals, ascend, fit_model, independence
 from mcc_stats.latent.likelihood import Parameters, nodes
 from mcc_stats.latent.plain import refined
@@ -26,6 +28,16 @@ def sample():
     rng = np.random.default_rng(0)
     codes = np.where(rng.random((40, 4)) < [0, 0.2, 0.3, 0], -1, rng.integers(SHAPE, size=(40, 4)))
     return sample_of(codes, rng.uniform(1000, 3000, 40), SHAPE, SHAPE > 3)
+
+
+def in_numpy():
+    return mock.patch.object(compiled, "_has_failed", True)
+
+
+@pytest.fixture(params=["compiled", "numpy"])
+def either_way(request):
+    with in_numpy() if request.param == "numpy" else nullcontext():
+        yield
 
 
 def random_model(classes, gradients):
@@ -53,8 +65,9 @@ def naive_joint(model, sample):
     return joint
 
 
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("size", SIZES)
-def test_the_likelihood_is_that_of_a_naive_twin(size, sample):
+def test_the_likelihood_is_that_of_a_naive_sum(size, sample):
     model = random_model(*size)
     expected = naive_joint(model, sample)
     # The two integrate over different nodes.
@@ -70,29 +83,26 @@ def test_the_likelihood_is_that_of_a_naive_twin(size, sample):
 
 
 def numpy_step(model, sample):
-    """The E-step on the same nodes, by matrix products."""
-    levels, given = sample.levels, sample.indicator.astype(float)
-    lifts = model.log_lifts(levels)
-    joint = given @ lifts.T + model.log_weights
-    posterior, answered = softmax(joint, axis=1), levels.spread(sample.codes >= 0)
-    means, people = posterior @ model.design, posterior * sample.counts[:, None]
-    return (
-        sample.counts @ logsumexp(joint, axis=1),
-        given.T @ (means * sample.counts[:, None]),
-        sample.counts @ means**2,
-        (answered.T @ people) * (np.exp(lifts) * levels.margins).T,
-    )
+    with in_numpy():
+        return model.expect(sample)
+
+
+def assert_same_step(found, expected):
+    assert found.log_likelihood == pytest.approx(expected.log_likelihood, rel=1e-9)
+    np.testing.assert_allclose(found.observed, expected.observed, rtol=1e-8, atol=1e-5)
+    np.testing.assert_allclose(found.derivatives, expected.derivatives, rtol=1e-7, atol=1e-4)
+    for name in ("squared_means", "expected", "log_normalisers"):
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), rtol=1e-8)
 
 
 @pytest.mark.parametrize("size", [*SIZES, (5, 0), (9, 0), (5, 1), (1, 4)])
 def test_the_compiled_step_is_that_of_numpy(size, sample):
     model = random_model(*size)
-    found, (fit, observed, squares, expected) = model.expect(sample), numpy_step(model, sample)
-    assert found.log_likelihood == pytest.approx(fit, rel=1e-9)
-    np.testing.assert_allclose(found.observed[:-2, : sum(size)], observed, rtol=1e-8, atol=1e-6)
-    np.testing.assert_allclose(found.observed[-1, : sum(size)], squares, rtol=1e-8)
-    np.testing.assert_allclose(found.expected[:, : expected.shape[1]], expected, rtol=1e-7)
-    assert found.expected.sum() == pytest.approx(expected.sum())
+    assert_same_step(model.expect(sample), numpy_step(model, sample))
+    with in_numpy():
+        posterior, labels = model.posterior(sample), model.labels(sample)
+    np.testing.assert_allclose(model.posterior(sample), posterior, rtol=1e-8)
+    np.testing.assert_array_equal(model.labels(sample), labels)
 
 
 @pytest.mark.parametrize("size", [(3, 0), (9, 0), (2, 1), (1, 2)])
@@ -100,20 +110,43 @@ def test_sharing_runs_of_answers_changes_no_sum(size, sample):
     many = sample.part(np.random.default_rng(0).integers(40, size=500))
     assert 1 < many.cells.runs.shape[1] < len(SHAPE) - 1
     model = random_model(*size)
-    found, (fit, observed, _, expected) = model.expect(many), numpy_step(model, many)
-    assert found.log_likelihood == pytest.approx(fit, rel=1e-9)
-    np.testing.assert_allclose(found.observed[:-2, : sum(size)], observed, rtol=1e-8, atol=1e-5)
-    np.testing.assert_allclose(found.expected[:, : expected.shape[1]], expected, rtol=1e-7)
+    assert_same_step(model.expect(many), numpy_step(model, many))
     assert (model.labels(many) == model.memberships(many).argmax(axis=1)).all()
 
 
+@pytest.mark.parametrize("size", [*SIZES, (5, 1), (1, 3)])
+def test_the_compiled_lbfgs_takes_the_steps_of_numpy(size, sample):
+    model, levels = random_model(*size), sample.levels
+    start = model.expect(sample)
+    penalty = prior.Penalty.of(learn(model, start, levels)[0], levels, model, start)
+    found, _, value = ascend(model, sample, start, penalty, 1e-9)
+    with in_numpy():
+        expected, _, expected_value = ascend(model, sample, start, penalty, 1e-9)
+    assert np.abs(found.flat - model.flat).max() > 0.1
+    np.testing.assert_allclose(found.flat, expected.flat, atol=1e-6)
+    assert value == pytest.approx(expected_value, rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("steps", [0, 1, 30, 5000])
+def test_the_compiled_em_takes_the_steps_of_numpy(steps, sample):
+    log_likelihood, found, converged = refined(random_model(3, 0), sample, steps)
+    with in_numpy():
+        expected = refined(random_model(3, 0), sample, steps)
+    assert (log_likelihood, converged) == (pytest.approx(expected[0], rel=1e-9), expected[2])
+    np.testing.assert_allclose(found.flat, expected[1].flat, atol=1e-6)
+
+
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("size", [*SIZES, (1, 3)])
-def test_the_gradient_is_that_of_finite_differences(size, sample):
+def test_the_derivatives_are_finite_differences(size, sample):
     model, sample = random_model(*size), sample.reweighted(sample.counts / 1000)
-    expected = approx_fprime(model.flat, lambda at: numpy_step(model.at(at), sample)[0], 1e-6)
-    np.testing.assert_allclose(model.expect(sample).gradient, expected, atol=2e-3)
+    expected = approx_fprime(
+        model.flat, lambda at: numpy_step(model.at(at), sample).log_likelihood, 1e-6
+    )
+    np.testing.assert_allclose(model.expect(sample).derivatives, expected, atol=2e-3)
 
 
+@pytest.mark.usefixtures("either_way")
 @pytest.mark.parametrize("size", [(3, 0), (2, 1)])
 def test_the_climb_ends_at_the_top_of_a_naive_posterior(size, sample):
     model, sample, count = random_model(*size), sample.reweighted(sample.counts / 1000), size[0]
@@ -122,14 +155,15 @@ def test_the_climb_ends_at_the_top_of_a_naive_posterior(size, sample):
     def log_posterior(flat):
         moved = model.at(np.r_[log_softmax(flat[:count]), flat[count:]])
         common = moved.effects[:count].mean(axis=0)
-        total = numpy_step(moved, sample)[0] + prior.CLASS_PEOPLE * moved.log_shares.sum()
+        total = numpy_step(moved, sample).log_likelihood
+        total += prior.SHARE_PSEUDO_COUNT * moved.log_shares.sum()
         total -= moved.skews @ moved.skews / (2 * prior.SKEW_VARIANCE)
         same = levels.owner[:, None] == levels.owner
         for rows, along in zip((moved.effects[:count] - common, moved.slopes), linear, strict=True):
             scale = levels.scale * np.sqrt(levels.spread(along))
             covariance = 0.3 * np.eye(len(scale)) + same * np.outer(scale, scale)
             total -= (rows.T * np.linalg.solve(covariance, rows.T)).sum() / 2
-        return total - common @ common / (2 * prior.COMMON_VARIANCE)
+        return total - common @ common / (2 * prior.INTERCEPT_VARIANCE)
 
     top, found, given = model, model.expect(sample), prior.Prior(np.full((2, 4), 0.3), linear)
     for _ in range(30):
@@ -139,32 +173,14 @@ def test_the_climb_ends_at_the_top_of_a_naive_posterior(size, sample):
     np.testing.assert_allclose(approx_fprime(top.flat, log_posterior, 1e-6), 0, atol=2e-3)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_em_ends_where_a_naive_step_stays(sample):
     sample, levels = sample.reweighted(sample.counts / 100), sample.levels
     _, model, converged = refined(random_model(3, 0), sample, 5000, prior=1e-9, tolerance=1e-9)
-    tally = numpy_step(model, sample)[1].T
+    tally = numpy_step(model, sample).observed.T
     assert converged
     shares = np.exp(model.effects) * levels.margins
     np.testing.assert_allclose(shares, tally / levels.totals(tally), atol=1e-4)
-
-
-@pytest.mark.parametrize("gradients", [0, 1])
-def test_each_classes_scores_are_finite_differences(gradients, sample):
-    model = replace(random_model(2, gradients), skews=np.zeros(gradients))
-    own, shared = class_scores(Components.of_parameters(model, sample.levels), sample)
-    joint = naive_joint(model, sample)
-    np.testing.assert_allclose(own[..., -1], (joint / joint.sum(axis=0)).T, atol=0.01)
-
-    def slopes(row, level):
-        effects = model.effects.copy()
-        effects[row, level] += 1e-6
-        moved = naive_joint(replace(model, effects=effects), sample)
-        return ((moved - joint) / joint.sum(axis=0)).T / 1e-6
-
-    for level in (0, 4, 9):
-        np.testing.assert_allclose(own[:, 1, level], slopes(1, level)[:, 1], atol=0.01)
-        if gradients:
-            np.testing.assert_allclose(shared[..., level], slopes(2, level), atol=0.02)
 
 
 @pytest.mark.parametrize("size", [(3, 0), (1, 1), (2, 1)])
@@ -197,7 +213,7 @@ def test_the_evidence_of_two_classes_is_near_a_numerical_integral(signal):
     def log_posterior(values, classes):
         """`values` hold each variable's shared log odds; then its half difference, and a share."""
         shared, apart, share = values[:, :6], values[:, 6:12], expit(values[:, 12:])
-        total = stats.norm.logpdf(shared, 0, np.sqrt(2 * prior.COMMON_VARIANCE)).sum(axis=1)
+        total = stats.norm.logpdf(shared, 0, np.sqrt(2 * prior.INTERCEPT_VARIANCE)).sum(axis=1)
         logits, log_shares = shared[:, None], np.zeros((len(values), 1))
         if classes == 2:
             logits = logits + apart[:, None] * [[1], [-1]]
