@@ -81,6 +81,10 @@ MANY = np.r_[np.arange(10_050).repeat(2), np.arange(3).repeat(300)]
 MANY_CLASSES, _ = ms.datasets.latent_classes(500, 16, 4, classes=15, signal=0.9)
 TWO_FORMS = ms.datasets.latent_classes(2 * PEOPLE, 10, 4, classes=2, signal=0.8)[0].astype(str)
 TWO_FORMS.iloc[:PEOPLE, 5:] = TWO_FORMS.iloc[PEOPLE:, :5] = None
+TOPICS = pd.concat(
+    [ms.datasets.latent_traits(150, 3, 3, rng=at)[0].add_prefix(f"t{at}_") for at in range(6)],
+    axis="columns",
+)
 GROUPS, _ = ms.datasets.latent_classes(200, 6, 3, classes=2, signal=0.8)
 RIDGE = np.repeat(np.arange(4), 30)
 
@@ -158,7 +162,7 @@ CASES = [
          lambda result: result.test.method == "resampling",
          {"method": "rao-scott", "weights": "w"}),
     Case("clusters_from_skipping", WIDE.mask(SKIPPED, "Refused"),
-         lambda result: result.verdict == "no_evidence", {"na_values": []}),
+         lambda result: result.verdict == "no_evidence", {"missing": "error"}),
     Case("clusters_from_skipping", ROUTED, None, {"missing": "level"}),
     Case("clusters_from_skipping", ROUTED.iloc[:, 2:4].assign(owns=ROWS >= 50)),
     Case("cluster_of_skippers", skippers_beside_classes()),
@@ -170,6 +174,8 @@ CASES = [
          lambda result: not result.clustering.labels.equals(ms.cluster(BERKELEY).labels)),
     Case("batteries", GROUPS.assign(age=np.resize(["young", "old"], len(GROUPS))),
          lambda result: "age" in result.clustering.profile_tests.index),
+    Case("clusters_from_demographics", pd.read_csv(EXPORTS / "demographics-first.csv")),
+    Case("many_batteries", TOPICS),
     Case("score_column", GROUPS.assign(total=GROUPS.sum(axis=1)),
          lambda result: "total" in result.clustering.profile_tests.index),
     Case("forced_ticks", pd.read_csv(EXPORTS / "none-of-these.csv")[:300]),

@@ -33,7 +33,7 @@ def test_routing_is_no_cluster_however_it_is_marked():
 def test_a_word_for_routing_is_no_cluster_either():
     data = pd.read_csv(DATA / "skip-blank.csv", dtype=str).fillna("Skipped")
     assert analyze(data).verdict == "no_evidence"
-    result = analyze(data, na_values=[])
+    result = analyze(data, missing="error")
     assert result.verdict != "clusterable"
     (note,) = [note for note in result.diagnostics if note.code == "clusters_from_skipping"]
     assert note.finding in result.reason or "skip" in result.reason

@@ -1,11 +1,14 @@
 """The one record in which every stage reports something that needs attention."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.phrases import Phrase, options_in
+
+# More notes of one kind than this are told as one, which names this many of their columns.
+MOST_ALIKE, MOST_NAMED = 2, 8
 
 
 @dataclass(frozen=True)
@@ -53,3 +56,23 @@ def listed(items: Sequence[str], most: int = 4) -> str:
     """Name the first few items, and count the rest."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
+
+
+def grouped(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Tell a note that recurs for many columns once, in the place of its first."""
+    alike: dict[tuple[str, str], list[Diagnostic]] = {}
+    for item in diagnostics:
+        alike.setdefault((item.code, item.severity), []).append(item)
+    found = []
+    for first, *others in alike.values():
+        names = tuple(name for item in others for name in item.variables)
+        if len(others) < MOST_ALIKE or not all(item.variables for item in others):
+            found += [first, *others]
+            continue
+        more = (
+            f" The like holds for {len(others):,} more: {listed([*map(repr, names)], MOST_NAMED)}."
+        )
+        found.append(
+            replace(first, finding=first.finding + more, variables=first.variables + names)
+        )
+    return found

@@ -13,7 +13,6 @@ from mcc_stats.reporting.records import codebook_record
 from mcc_stats.reporting.text import lay_out
 from mcc_stats.reporting.wording import clip, counted, listing, name
 from mcc_stats.table.book import Codebook
-from mcc_stats.table.entries import CHECK
 from mcc_stats.tabulation.build import codebook
 
 MOST_DOUBTS = 12
@@ -44,18 +43,9 @@ def _summary(book: Codebook, path: str | None) -> Section:
         f"{counted(len(batteries), 'battery', 'batteries')}."
     ]
     doubts: dict[str, list[str]] = {}
-    for entry in book.entries:
-        reasons = [
-            entry.why,
-            *(
-                f"{CHECK}{row.value!r} is {row.kind}. " + row.why.removeprefix(CHECK)
-                for row in entry.values
-                if row.why.startswith(CHECK)
-            ),
-        ]
-        for why in reasons:
-            if why.startswith(CHECK):
-                doubts.setdefault(why.removeprefix(CHECK), []).append(clip(name(entry.column), 40))
+    for column, value, why in book.doubts.itertuples(index=False):
+        about = f"{value!r} is {book.levels.loc[(column, value), 'kind']}. " if value else ""
+        doubts.setdefault(about + why, []).append(clip(name(column), 40))
     if doubts:
         rows = [[listing(names, 4), why] for why, names in doubts.items()]
         blocks.append(Grid(["Check", "Why"], rows[:MOST_DOUBTS], text_columns=2))

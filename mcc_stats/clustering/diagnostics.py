@@ -9,7 +9,6 @@ import scipy
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
-from mcc_stats.survey.values.scales import is_non_answer
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import quote_some
 
@@ -22,6 +21,12 @@ SKIPPING_SHARE = 0.5
 MORE_SKIPPED = 0.25
 # A cluster has answers of its own if, on this many variables, this share of it answers otherwise.
 OWN_ANSWERS, DISTINCT = 3, 0.3
+# Demographics drive the clusters when they carry this share of what the variables say about them.
+DEMOGRAPHIC_SHARE = 0.5
+# A file needs a choice with this many batteries in this many topics. Batteries whose main scores
+# correlate this closely are of one topic.
+MANY_BATTERIES, MANY_TOPICS, RELATED = 6, 4, 0.3
+MOST_BATTERIES_NAMED, SAMPLE_CELLS = 12, 5_000
 
 
 def _information(labels: Ints, column: Ints, counts: Floats) -> float:
@@ -42,21 +47,93 @@ def check_clusters(table: Table, labels: Ints) -> Iterator[Diagnostic]:
             + ".",
             "warning",
         )
+    if unrelated := _unrelated_batteries(table):
+        yield unrelated
     if table.answers.closing:
         yield _closing_answers(table)
     if len(cells) == 1:
         return
     if unlinked := _unlinked_forms(table):
         yield unlinked
+    if demographic := _from_demographics(table, labels):
+        yield demographic
+    codings = table.codebook.codings
     silent = [
-        [code for code, level in enumerate(levels) if code >= answers or is_non_answer(level)]
-        for levels, answers in zip(table.levels, table.n_answers, strict=True)
+        [code for code, level in enumerate(levels) if code >= size or level in coding.non_answers]
+        for levels, size, coding in zip(table.levels, table.n_answers, codings, strict=True)
     ]
     if any(silent):
         columns = zip(table.codes.T, silent, strict=True)
         skipped = np.column_stack([np.isin(column, codes) for column, codes in columns])
         if found := _from_skipping(table, labels, skipped) or _of_skippers(table, labels, skipped):
             yield found
+
+
+def _from_demographics(table: Table, labels: Ints) -> Diagnostic | None:
+    """Report clusters that rest on who people are, though there is a battery of what they think."""
+    book = table.codebook
+    is_person = np.array([each.column in (book.demographics or ()) for each in book.codings])
+    rest = [each for each, flag in zip(book.codings, is_person, strict=True) if not flag]
+    if not is_person.any() or sum(bool(each.battery) for each in rest) < OWN_ANSWERS:
+        return None
+    told = np.array([_information(labels, column, table.counts) for column in table.codes.T])
+    if not told[is_person].sum() > DEMOGRAPHIC_SHARE * told.sum():
+        return None
+    names = [str(table.variables[at]) for at in np.argsort(-told, kind="stable") if is_person[at]]
+    return Diagnostic(
+        "clusters_from_demographics",
+        f"Demographics account for {told[is_person].sum() / told.sum():.0%} of what separates the "
+        f"clusters, led by {quote_some(names, 3)}.",
+        "The clusters mostly show who people are, and may hide groups in what they answered.",
+        "Give " + option("suggest", True) + " to cluster on the answers, and profile by these.",
+        "warning",
+        tuple(names),
+    )
+
+
+def _unrelated_batteries(table: Table) -> Diagnostic | None:
+    """Report a file of many topics, among which nobody has chosen."""
+    book = table.codebook
+    if book.demographics is None:
+        return None
+    batteries = {
+        name: [at for at, each in enumerate(book.codings) if each.battery == name]
+        for name in dict.fromkeys(each.battery for each in book.codings if each.battery)
+    }
+    if len(batteries) < MANY_BATTERIES:
+        return None
+    rows = slice(None, None, 1 + table.n_cells // SAMPLE_CELLS)
+    scores = np.array([_main_score(table, rows, members) for members in batteries.values()])
+    # Chance alone gives correlations of a few standard errors.
+    least = max(RELATED, 4 / np.sqrt(table.effective_size))
+    n_topics = scipy.sparse.csgraph.connected_components(np.abs(scores @ scores.T) > least)[0]
+    if n_topics < MANY_TOPICS:
+        return None
+    found = book.batteries.loc[sorted(batteries, key=lambda name: -len(batteries[name]))]
+    columns = list(dict.fromkeys(book.codings[at].column for at in batteries[found.index[0]]))
+    shown = [
+        f"{quote_some([label])} ({len(batteries[name])})" for name, label in found["label"].items()
+    ]
+    return Diagnostic(
+        "many_batteries",
+        f"This file needs a choice of questions: its {len(batteries):,} batteries fall into "
+        f"{n_topics:,} unrelated topics. With their numbers of items, they are "
+        f"{listed(shown, MOST_BATTERIES_NAMED)}.",
+        "Clusters formed on all of them follow the strongest topics, and ignore the rest.",
+        "Choose the battery or two that you want to segment by, as in "
+        + option("columns", book._patterns(columns))
+        + ". The codebook lists them all.",
+        "warning",
+        tuple(map(str, columns)),
+    )
+
+
+def _main_score(table: Table, rows: slice, members: list[int]) -> Floats:
+    """Return a battery's first principal component, of unit length, with gaps at the mean."""
+    codes, counts = table.codes[rows][:, members], table.counts[rows, None]
+    people = counts * (codes < np.array(table.n_answers)[members])
+    means = (people * codes).sum(axis=0) / np.maximum(people.sum(axis=0), 1e-300)
+    return np.linalg.svd((codes - means) * np.sqrt(people), full_matrices=False)[0][:, 0]
 
 
 def _closing_answers(table: Table) -> Diagnostic:
@@ -188,13 +265,13 @@ def _non_answers(table: Table, cells: Bools) -> list[str]:
     """Return the words, such as "Refused", that people in some cells gave in place of answers."""
     given = {
         levels[code]
-        for levels, column, answers in zip(
-            table.levels, table.codes[cells].T, table.n_answers, strict=True
+        for levels, column, coding in zip(
+            table.levels, table.codes[cells].T, table.codebook.codings, strict=True
         )
         for code in np.flatnonzero(np.bincount(column))
-        if code < answers
+        if levels[code] in coding.non_answers
     }
-    return sorted(str(level) for level in given if is_non_answer(level))
+    return sorted(map(str, given))
 
 
 def _severity(table: Table) -> Literal["note", "warning"]:

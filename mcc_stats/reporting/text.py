@@ -1,8 +1,11 @@
 """Summaries as plain text, for a terminal."""
 
 import textwrap
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import zip_longest
 
+from mcc_stats._utils.diagnostic import grouped
 from mcc_stats.analysis import Analysis
 from mcc_stats.reporting.blocks import (
     Block,
@@ -14,11 +17,19 @@ from mcc_stats.reporting.blocks import (
     Section,
     Trait,
 )
-from mcc_stats.reporting.outline import outline, top_of
-from mcc_stats.reporting.wording import printable
+from mcc_stats.reporting.comparisons import solutions_section
+from mcc_stats.reporting.evidence import diagnostics_sections
+from mcc_stats.reporting.outline import main_findings, outline, top_of
+from mcc_stats.reporting.wording import counted, printable
 
 WIDTH = 88
 NARROWEST_COLUMN = 12
+# About two screens.
+MOST_LINES, MOST_NOTES = 120, 6
+_SHORTENED = (
+    "This summary is shortened. The report has all the evidence and every note: give -o "
+    "report.html to the command, or call to_html."
+)
 
 
 def _wrap(text: str, first: str = "", rest: str = "", width: int = WIDTH) -> list[str]:
@@ -105,7 +116,38 @@ def _banner(result: object) -> list[Section]:
 
 def summarise(result: object) -> str:
     """Describe a result in plain text."""
-    return lay_out(_banner(result) + outline(result, with_map=False))
+    text = lay_out(_banner(result) + outline(result, with_map=False))
+    for sections in _shorter(result) if isinstance(result, Analysis) else ():
+        if text.count("\n") < MOST_LINES:
+            break
+        text = "\n".join([lay_out(_banner(result) + sections), "", *_wrap(_SHORTENED)])
+    return text
+
+
+def _shorter(analysis: Analysis) -> Iterator[list[Section]]:
+    """Yield ever shorter summaries. The warnings stay whole in all of them."""
+    findings, notes = main_findings(analysis, with_map=False), grouped(analysis.diagnostics)
+    solutions = solutions_section(analysis, with_flows=False)
+    yield findings + solutions + diagnostics_sections(notes)
+    warnings = diagnostics_sections(note for note in notes if note.severity == "warning")
+    lines: list[Block] = [f"- {note.finding}" for note in notes if note.severity != "warning"]
+    if len(lines) > MOST_NOTES:
+        lines[MOST_NOTES:] = [f"Not shown: {counted(len(lines) - MOST_NOTES, 'more note')}."]
+    rest = warnings + [Section("Notes", lines)] * bool(lines)
+    for most in (3, 2):
+        findings = [replace(s, blocks=[_briefly(b, most) for b in s.blocks]) for s in findings]
+        yield findings + rest
+    yield findings[:1] + rest
+    yield [replace(s, blocks=[_briefly(b, 0) for b in s.blocks]) for s in findings[:1]] + rest
+
+
+def _briefly(block: Block, most: int) -> Block:
+    """Keep each cluster's description, its `most` typical answers and its profile."""
+    if not isinstance(block, Portraits):
+        return block
+    return Portraits(
+        [replace(p, answers=p.answers[:most], apart=[], facts=[]) for p in block.clusters]
+    )
 
 
 def lay_out(sections: list[Section]) -> str:

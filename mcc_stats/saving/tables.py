@@ -17,6 +17,7 @@ from mcc_stats.saving.values import (
     index_from_state,
     index_to_state,
 )
+from mcc_stats.survey.proposal import with_lacking_guesses
 from mcc_stats.table.answers import Join
 from mcc_stats.table.book import VARIABLE_COLUMNS, Codebook
 from mcc_stats.table.coding import Coding
@@ -59,6 +60,7 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
         "closing": [[[*members], [*levels]] for members, levels in table.closing.items()],
         "routing": _routing_to_state(rules.routing),
         "guesses": rules.guesses,
+        "demographics": encode_value(rules.demographics),
         "respondents": table._respondents and _respondents_to_state(table._respondents, arrays),
         "options": {
             "weights": encode_value(options.weights),
@@ -104,6 +106,8 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         reading=_reading_from_state(saved["reading"]),
     )
     codings = tuple(_coding_from_state(each) for each in state["codings"])
+    if not state["entries"]:
+        codings = with_lacking_guesses(codings)
     routing = _routing_from_state(state["routing"], len(codings))
     uncounted = None
     if "uncounted_rows" in arrays and rows is not None:
@@ -129,6 +133,7 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
             state["guesses"],
             profile=tuple(map(_coding_from_state, state["profile_codings"])),
             entries=tuple(map(_entry_from_state, state["entries"])),
+            demographics=decode_value(state.get("demographics")),
         ),
         ignores_missing=state["ignores_missing"],
         variable_labels=decode_value(state["variable_labels"]),
@@ -296,6 +301,7 @@ def _coding_to_state(coding: Coding) -> dict[str, Any]:
         "wholes": [*coding.wholes],
         "numerals": coding.numerals,
         "unit": coding.unit,
+        "non_answers": [*coding.non_answers],
         "missing": [*coding.missing],
         "unticked": [*coding.unticked],
         "value_labels": coding.value_labels,
@@ -325,6 +331,7 @@ def _coding_from_state(state: Mapping[str, Any]) -> Coding:
         wholes=tuple(state["wholes"]),
         numerals=state["numerals"],
         unit=state.get("unit", ""),
+        non_answers=tuple(state.get("non_answers", ())),
         missing=tuple(state["missing"]),
         unticked=tuple(state["unticked"]),
         value_labels=state["value_labels"],

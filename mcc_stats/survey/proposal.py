@@ -13,7 +13,7 @@ from mcc_stats.survey.choosing import Use
 from mcc_stats.survey.columns import scores, screening
 from mcc_stats.survey.columns.batteries import find_batteries, find_demographics
 from mcc_stats.survey.describing import Used, unused_entry
-from mcc_stats.survey.given.following import Listing, notice_differences
+from mcc_stats.survey.given.following import Listing, notice_differences, notice_unknown_types
 from mcc_stats.survey.items import Guess, Guesses, Item, Summaries, apply_given, notice_unmatched
 from mcc_stats.survey.roles import Roles
 from mcc_stats.survey.routing import learn_routing
@@ -97,6 +97,7 @@ def _propose(data: Summaries, options: Options) -> Proposal:
         new = {name: values for name, values in new.items() if values}
         unlisted = (used.keys() | left_out.keys()) - given.keys()
         notes += notice_differences([n for n in roles.header if n in unlisted], new, roles.absent)
+        notes += notice_unknown_types(given)
 
     people = find_demographics([used[name].codings[0] for name in roles.header if name in used])
     doubtful = {coding.column for each in unknown for coding in each}
@@ -113,6 +114,13 @@ def _propose(data: Summaries, options: Options) -> Proposal:
         else tuple(name for name in people if name not in roles.profile),
     )
     return Proposal(book, left_out, list(dict.fromkeys(notes)))
+
+
+def with_lacking_guesses(codings: Sequence[Coding]) -> tuple[Coding, ...]:
+    """Add the batteries and non-answers that files saved with no codebook did not record."""
+    found = find_batteries(codings)
+    marked = map(off_scale.with_non_answers, codings)
+    return tuple(replace(each, battery=found.get(each.column, "")) for each in marked)
 
 
 def _learn(

@@ -145,6 +145,11 @@ def _match(
             given[entry.column] = entry
         elif entry.expected and entry.role != "ignore":
             absent.append(entry.column)
+    # A form's list of choices says nothing more where the file has a column for each of them.
+    split = {entry.battery for entry in given.values() if not entry.expected}
+    for name, entry in given.items():
+        if entry.type == "multiselect" and not entry.expected and entry.column in split:
+            given[name] = replace(entry, role="ignore")
     if entries and given.keys().isdisjoint(finder.available):
         raise DataError(
             f"The codebook describes {quote_some([entry.column for entry in entries], 3)}, and the "

@@ -15,7 +15,12 @@ from mcc_stats.survey.given.following import Listing
 from mcc_stats.survey.items import Guess, Item
 from mcc_stats.survey.roles import check_width, refuse_duplicates
 from mcc_stats.survey.values import bins, levels, multiselect
-from mcc_stats.survey.values.off_scale import mark_off_scale, stray_words, with_off_scale
+from mcc_stats.survey.values.off_scale import (
+    mark_off_scale,
+    stray_words,
+    with_non_answers,
+    with_off_scale,
+)
 from mcc_stats.survey.values.order import put_in_order
 from mcc_stats.survey.values.scales import is_off_scale
 from mcc_stats.survey.values.tick_boxes import as_tick_box, box_label
@@ -40,7 +45,12 @@ def learn_variables(
     if is_split or (stated == "multiselect" and use.bins is None):
         separator = options.multiselect.get(name) or listing.separator()
         codings, notes = multiselect.split_multiselect(
-            column, separator, options.merge_levels, options.as_typed, listing.texts
+            column,
+            separator,
+            options.merge_levels,
+            options.as_typed,
+            listing.texts,
+            listing.unsplit,
         )
         codings = listing.choices(codings)
     elif use.bins is not None:
@@ -52,6 +62,7 @@ def learn_variables(
         coding, notes = _categories(item, None if entry else use.guess, listing, options)
         codings = [coding]
     labels = {str(code): shown for shown, code in item.codes.items() if str(code) != shown}
+    labels = labels or listing.value_labels
     missing = tuple(sorted(item.missing))
     aliases = (*item.metadata.aliases, *(entry.aliases if entry else ()))
     return [
@@ -138,7 +149,8 @@ def _on_scale(
 ) -> Coding:
     """Order the levels and mark those off the scale: by guess, then codebook, then options."""
     is_given = item.name in (options.order or ())
-    guesses = options.reads_gaps and options.finds_codes and item.name not in options.no_codes
+    may_mark = options.finds_codes and item.name not in options.no_codes
+    guesses = may_mark and options.reads_gaps
     if guesses and (strays := stray_words(coding.levels, item.codes)):
         item = replace(item, off_scale=item.off_scale | set(map(str, strays)))
     # An order that was given may name the codebook's labels, so it then comes last.
@@ -154,6 +166,9 @@ def _on_scale(
         aside = frozenset(str(coding.levels[at]) for at in coding.off_scale)
         coding = put_in_order(coding, replace(item, off_scale=aside), options)
         coding = with_off_scale(coding, coding.off_scale)
+    if may_mark and not options.reads_gaps:
+        answers = {row.label for row in listing.texts.values() if row.kind == "answer"}
+        coding = with_non_answers(coding, answers)
     return coding
 
 

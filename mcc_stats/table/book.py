@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import takewhile
+from itertools import groupby, takewhile
 
 import pandas as pd
 
@@ -134,6 +134,24 @@ class Codebook:
             if named or not coding.optional:
                 found[column] = named[0] if named else finder.refuse(column)
         return found or finder.refuse(self.codings[0].column)
+
+    def _patterns(self, columns: Sequence[Hashable]) -> list[Hashable]:
+        """Shorten a list of columns by a wildcard for each battery that one matches exactly."""
+        finder = ColumnFinder([entry.column for entry in self.entries])
+        batteries = {coding.column: coding.battery for coding in self.codings}
+        found: list[Hashable] = []
+        for _, group in groupby(columns, batteries.__getitem__):
+            run = list(group)
+            letters = zip(*map(str, run), strict=False)
+            start = "".join(
+                each[0] for each in takewhile(lambda same: len(set(same)) == 1, letters)
+            )
+            # The shortest start that will do keeps a long question out of the command.
+            starts = [start[:size] for size in range(20, len(start), 10)] + [start]
+            patterns = (each + "*" for each in starts if each and not set(each) & set("*?["))
+            pattern = next((each for each in patterns if finder.matching(each) == run), None)
+            found += run if pattern is None or len(run) == 1 else [pattern]
+        return found
 
     def __repr__(self) -> str:
         roles = Counter(self.variables["role"])

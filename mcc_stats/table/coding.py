@@ -18,6 +18,11 @@ UNSEEN, MISSING = -1, -2
 # Marks the spelling of 2 where "2" is another level. No cleaned text starts with a space.
 NOT_TEXT = " "
 NO, YES = "no", "yes"
+# A convention: a scale has this many steps at least.
+LEAST_STEPS = 3
+# What any tool writes in a box that is ticked, and in one that is not.
+TICKS = {"1", "1.0", "x", "y", "yes", "true", "on", "checked", "selected", "ticked"}
+DENIALS = {"0", "0.0", "n", "no", "false", "off", "unchecked", "not selected"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,8 @@ class Coding:
         The name of the run of like questions that it belongs to, or "".
     off_scale : tuple of int
         The levels, such as "Don't know", that the models take as unanswered. They come last.
+    non_answers : tuple of str
+        The levels that would be off the scale, had the options not said to read values as typed.
     optional : bool
         Whether new rows may lack the column, and so leave it unanswered.
     """
@@ -93,6 +100,7 @@ class Coding:
     wholes: tuple[str, ...] = ()
     numerals: dict[str, float] = field(default_factory=dict)
     unit: str = ""
+    non_answers: tuple[str, ...] = ()
 
     @classmethod
     def of_levels(cls, name: Hashable, levels: Sequence[Any], **fields: Any) -> "Coding":

@@ -156,6 +156,17 @@ class Table(Displayed):
         """Whether the full table has enough people a cell for the published method."""
         return self.total >= WELL_FILLED * self.size
 
+    @property
+    def _why_wide(self) -> str:
+        """What, gaps aside, keeps the table from the published method; "" if nothing does."""
+        if not self.is_narrow:
+            return f"The table has {sum(levels > 1 for levels in self.shape)} variables"
+        if any(coding.optional for coding in self.codebook.codings):
+            return "The table has numbers in bins"
+        return (
+            "" if self.is_well_filled else f"The table has fewer than {WELL_FILLED} people a cell"
+        )
+
     @cached_property
     def margins(self) -> tuple[Floats, ...]:
         """The people at each level, one array per variable."""
@@ -336,12 +347,13 @@ class Table(Displayed):
         Warns
         -----
         MCCWarning
-            Once, if there are levels that the table lacks.
+            If there are levels that the table lacks, codes for no answer beside a number, or
+            answers far from the fitted ones.
 
         Raises
         ------
         DataError
-            If most of the answers are not recognised.
+            If most of the answers are not recognised, or if codes and labels cannot be told apart.
         """
         from mcc_stats.tabulation.new_rows import encode_rows
 

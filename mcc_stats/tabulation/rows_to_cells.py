@@ -51,7 +51,7 @@ def count_rows(rows: Rows, book: Codebook) -> Table:
     if options.weights is not None:
         notes += notice_extremes(table.sample, options.weights)
     table = _place(table, rows, cells, codes, np.flatnonzero((people == 0) & ~dropped))
-    published = options.as_typed or (table.is_narrow and table.is_well_filled)
+    published = options.as_typed or not table._why_wide
     ignores = options.missing == "ignore" or (options.missing == "auto" and not published)
     ignores |= any(coding.off_scale for coding in table.codebook.codings)
     return replace(

@@ -14,7 +14,7 @@ import numpy as np
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.onehot import level_offsets
 from mcc_stats.clustering.profiles import TELLING_GAP, LevelTally, tally_levels
-from mcc_stats.survey.values.scales import LEAST_STEPS, off_scale_among
+from mcc_stats.table.coding import LEAST_STEPS
 from mcc_stats.table.table import Table
 
 # Conventions: a difference must span this many standard errors, and fewer answers are a small base.
@@ -22,6 +22,11 @@ LEAST_ERRORS = 2
 SMALL_BASE = 30
 # Each further step of a run must add this much to its lead, or the shorter answer says it better.
 STEP_COST = 0.02
+# Conventions: a cluster is in the middle of a scale if its mean lies in this part of the range of
+# the clusters' means. An end of the scale then describes it only if this share of it is there.
+MIDDLE, MOSTLY = (0.25, 0.75), 2 / 3
+# On a scale of more steps than this, inner runs start and stop only at every few steps.
+FINE_SCALE = 20
 
 
 class Question(NamedTuple):
@@ -41,7 +46,7 @@ class Question(NamedTuple):
 
 
 class Typical(NamedTuple):
-    """An answer, or a run of answers at one end of a scale, that is commoner inside a cluster."""
+    """An answer, or a run of neighbouring answers on a scale, that is commoner inside a cluster."""
 
     variable: Hashable
     levels: list[Hashable]
@@ -69,6 +74,8 @@ class _Runs(NamedTuple):
     stops: Ints
     closes: Bools
     families: Ints  # by variable: a number that copies share; negative for a profile variable
+    outer: Bools  # the runs that reach an end of a scale
+    inner: Bools  # the runs of several steps that reach neither
 
 
 class Comparison(NamedTuple):
@@ -97,29 +104,46 @@ def _find_runs(table: Table, tally: LevelTally) -> _Runs:
         tally.levels.tolist(),
         _closing(table),
     )
+    aside = {
+        each.name: {*each.non_answers, *(each.levels[at] for at in each.off_scale)}
+        for each in (*table.codebook.codings, *table.codebook.profile)
+    }
     layout, runs = [], []
     for owner, start in enumerate(level_offsets(tally.shape).tolist()):
         name, levels = variables[start], every_level[start : start + tally.shape[owner]]
         scale = levels[: answers.get(name)] if ordered[name] and len(levels) >= LEAST_STEPS else []
-        steps = sorted(set(range(len(scale))).difference(off_scale_among(scale)))
+        steps = [at for at, level in enumerate(scale) if level not in aside.get(name, ())]
         layout.append((name, start, levels, steps if len(steps) >= LEAST_STEPS else []))
-        spans = [(at, at + 1) for at in range(len(levels))]
-        if len(steps) > LEAST_STEPS and steps[-1] - steps[0] + 1 == len(steps):
-            low, high = steps[0], steps[-1] + 1
-            for length in range(2, len(steps) // 2 + 1):
-                spans += [(low, low + length), (high - length, high)]
+        spans = [(at, at + 1, False, False) for at in range(len(levels))]
+        if len(steps) >= LEAST_STEPS and steps[-1] - steps[0] + 1 == len(steps):
+            spans = [each for each in spans if each[0] not in steps] + _scale_runs(steps)
+            spans.sort(key=lambda each: (each[1] - each[0], each[0]))
         runs += [
             (
                 owner,
                 start + first,
                 start + stop,
                 name in closing and closing[name][first:stop].all(),
+                is_outer,
+                is_inner,
             )
-            for first, stop in spans
+            for first, stop, is_outer, is_inner in spans
         ]
-    owners, starts, stops, closes = np.array(runs, int).T
+    owners, starts, stops, closes, outer, inner = np.array(runs, int).T
     family = np.array([families.get(name, -1 - at) for at, (name, *_) in enumerate(layout)])
-    return _Runs(layout, owners, starts, stops, closes > 0, family)
+    return _Runs(layout, owners, starts, stops, closes > 0, family, outer > 0, inner > 0)
+
+
+def _scale_runs(steps: list[int]) -> list[tuple[int, int, bool, bool]]:
+    """Return the start and stop of each run of a scale, and whether it is outer, or inner."""
+    low, high, stride = steps[0], steps[-1] + 1, 1 + len(steps) // FINE_SCALE
+    runs = []
+    for length in range(1, len(steps) // 2 + 1):
+        for first in range(low, high - length + 1):
+            is_outer = first == low or first + length == high
+            if is_outer or length == 1 or not (first % stride or length % stride):
+                runs.append((first, first + length, is_outer, not is_outer and length > 1))
+    return runs
 
 
 def _closing(table: Table) -> dict[Hashable, Bools]:
@@ -157,6 +181,18 @@ class Contrasts:
     @cached_property
     def _sizes(self) -> Floats:
         return np.bincount(self.labels, self.table.counts).astype(float)[:, None]
+
+    @cached_property
+    def _is_middle(self) -> Bools:
+        """Whether a cluster lies between others on a scale, (K, variables)."""
+        found = np.zeros(self._bases.shape, bool)
+        for at, (_, start, _, steps) in enumerate(self._runs.layout):
+            people = self._tally.people[:, [start + step for step in steps]]
+            if len(asked := np.flatnonzero(people.any(axis=1))) > 2:
+                means = people[asked] @ steps / people[asked].sum(axis=1)
+                low, high = means.min() + np.ptp(means) * np.array(MIDDLE)
+                found[asked, at] = (low < means) & (means < high)
+        return found
 
     def _compare(
         self, people: Floats, owners: Ints, rivals: Ints | None = None
@@ -226,6 +262,9 @@ class Contrasts:
         asked = self._bases[:, owners] / self._sizes
         scores = (inside - outside - STEP_COST * (stops - starts - 1)) * asked
         is_typical = is_clear & (inside - outside >= TELLING_GAP)
+        # Beside the low cluster, the middle one often answers "6 to 10"; but that is not who it is.
+        misleads = self._runs.outer & (inside < MOSTLY)
+        is_typical &= ~np.where(self._is_middle[:, owners], misleads, self._runs.inner)
         orders = np.argsort(np.where(is_typical, -scores, np.inf), axis=1, kind="stable")
         leads = (order[:count] for order, count in zip(orders, is_typical.sum(axis=1), strict=True))
         best = [runs[_firsts(owners[runs])] for runs in leads]

@@ -8,7 +8,6 @@ from itertools import chain
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats.survey.columns.batteries import find_batteries
 from mcc_stats.uncertainty.contrasts import Comparison, Contrasts, Typical
 
 # A convention: each answer already shown from a battery leaves the next this share of its worth.
@@ -40,10 +39,7 @@ class Portrayal(Contrasts):
     def _batteries(self) -> Ints:
         """The number of each run's battery, or else of its column."""
         codings = self.table.codebook.codings
-        found = {coding.column: coding.battery for coding in codings if coding.battery}
-        # Older files did not record batteries.
-        found = found or find_batteries(codings)
-        names = {coding.name: found.get(coding.column) or (coding.column,) for coding in codings}
+        names = {coding.name: coding.battery or (coding.column,) for coding in codings}
         numbers: dict[Hashable, int] = {}
         owners = [
             numbers.setdefault(names.get(name), len(numbers)) for name, *_ in self._runs.layout

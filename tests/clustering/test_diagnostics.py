@@ -26,10 +26,21 @@ def check(data, labels, **options):
 @pytest.mark.parametrize("word", ["Skipped", "Refused", "Don't know"])
 def test_clusters_of_non_answers_are_named_with_advice_that_removes_them(word):
     assert check(routed(word), SKIPPERS)[0].options == check(routed(None), SKIPPERS)[0].options
-    (note,) = check(routed(word), SKIPPERS, na_values=[])
+    (note,) = check(routed(word), SKIPPERS, missing="error")
     assert (note.code, note.severity) == ("clusters_from_skipping", "warning")
     assert note.options == {"na_values": [word], "missing": "ignore"}
     assert not ms.clusterability(routed(word), **note.options).associated
+
+
+@pytest.mark.parametrize("missing", ["auto", "level"])
+def test_a_level_that_the_user_calls_an_answer_is_one(missing):
+    data = routed("Don't know")
+    book = ms.codebook(data)
+    book.levels["kind"] = "answer"
+    book.variables["type"] = "nominal"
+    book.levels["rank"] = np.nan
+    assert check(data, SKIPPERS, codebook=book, missing=missing) == []
+    assert check(data, SKIPPERS, na_values=[], missing=missing) == []
 
 
 def test_asking_to_cluster_on_gaps_makes_it_a_note():

@@ -34,8 +34,10 @@ def test_bootstrap_draws_are_not_called_posterior():
 
 
 @pytest.mark.parametrize("name", ["wide", "survey", "gradient"])
-def test_a_wide_summary_gives_its_reasons_and_fits_a_terminal(analysis, name):
+def test_a_wide_summary_fits_a_terminal_and_in_full_gives_its_reasons(analysis, name, monkeypatch):
     result = analysis(name)
+    assert len(repr(result).splitlines()) <= 120
+    monkeypatch.setattr("mcc_stats.reporting.text.MOST_LINES", 1_000)
     for part in (result.clustering.route.reason, result.structure.reason, result.stability.caveat):
         assert part[1:] in flat(result)
     assert max(map(len, repr(result).splitlines())) <= 88

@@ -5,7 +5,7 @@ Analysts cluster on a battery or two, and profile by the rest. Thresholds are co
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import groupby, takewhile
+from itertools import groupby
 
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
@@ -13,7 +13,6 @@ from mcc_stats.survey.items import SEE_CODEBOOK
 from mcc_stats.survey.values.vocabulary import name_words, says, words
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.coding import Coding
-from mcc_stats.table.options import ColumnFinder
 from mcc_stats.table.values import quote_some, unused_label
 
 LEAST_COLUMNS = 3
@@ -153,7 +152,7 @@ def notice_batteries(book: Codebook, importance: Mapping[Hashable, float]) -> li
     if people:
         seem = "look like demographics" if people[1:] else "looks like a demographic"
         findings.append(f"{quote_some(people, 8)} {seem}.")
-    forming = option("columns", _patterns(columns, book)) if driving else ""
+    forming = option("columns", book._patterns(columns)) if driving else ""
     describing = option("profile", people) if people else ""
     note = Diagnostic(
         "batteries",
@@ -164,20 +163,3 @@ def notice_batteries(book: Codebook, importance: Mapping[Hashable, float]) -> li
         variables=tuple(map(str, (*(columns if driving else ()), *people))),
     )
     return [note]
-
-
-def _patterns(columns: Sequence[Hashable], book: Codebook) -> list[Hashable]:
-    """Shorten a list of columns by a wildcard for each battery that one matches exactly."""
-    finder = ColumnFinder([entry.column for entry in book.entries])
-    batteries = {coding.column: coding.battery for coding in book.codings}
-    found: list[Hashable] = []
-    for _, group in groupby(columns, batteries.__getitem__):
-        run = list(group)
-        letters = takewhile(lambda each: len(set(each)) == 1, zip(*map(str, run), strict=False))
-        start = "".join(each[0] for each in letters)
-        # The shortest start that will do keeps a long question out of the command.
-        starts = [start[:size] for size in range(20, len(start), 10)] + [start]
-        patterns = (each + "*" for each in starts if each and not set(each) & set("*?["))
-        pattern = next((each for each in patterns if finder.matching(each) == run), None)
-        found += run if pattern is None or len(run) == 1 else [pattern]
-    return found

@@ -23,11 +23,17 @@ ENOUGH_PEOPLE = 5
 
 
 def split_multiselect(
-    column: Column, separator: str | None, merge: bool, as_typed: bool, listed: Collection[str]
+    column: Column,
+    separator: str | None,
+    merge: bool,
+    as_typed: bool,
+    listed: Collection[str],
+    unsplit: Collection[str],
 ) -> tuple[list[Coding], list[Diagnostic]]:
     """Make a yes/no variable of each choice.
 
-    `as_typed` keeps write-ins, and splits in brackets. The `listed` choices are no write-ins.
+    `as_typed` keeps write-ins, and splits in brackets. The `listed` choices are no write-ins,
+    and the `unsplit` ones may hold the separator.
     """
     answers = [(str(value), count) for value, count in column.present()]
     texts = [text for text, _ in answers]
@@ -35,6 +41,8 @@ def split_multiselect(
         separator = _find_separator(answers)
     separator = separator or next((mark for mark in SEPARATORS if mark in "".join(texts)), ";")
     wholes = () if as_typed or separator != "," else _choices_with_commas(answers)
+    wholes += tuple(choice for choice in unsplit if separator in choice)
+    wholes = tuple(sorted(set(wholes), key=lambda whole: (-len(whole), whole)))
     chosen = [
         (part, count)
         for text, count in answers
@@ -124,7 +132,11 @@ def notice_multiselect(column: Column, *, left_out: bool = False) -> list[Diagno
         "It was left out, so the results say nothing about it."
         if left_out
         else "Read as it stands, every combination and order of choices is a separate level.",
-        "Give " + option("multiselect", [column.name]) + " for one yes/no variable per choice.",
+        "Give "
+        + option("multiselect", [column.name])
+        + " for one yes/no variable per choice. "
+        + option("suggest", True)
+        + " does so for every such question.",
         "warning",
         (str(column.name),),
     )

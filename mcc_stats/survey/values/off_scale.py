@@ -1,7 +1,7 @@
 """Find the answers, such as "Don't know", that say nothing of where a person stands."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -61,6 +61,13 @@ def mark_off_scale(coding: Coding, item: Item, *, placed: bool) -> Coding:
         )
     ]
     return with_off_scale(coding, found)
+
+
+def with_non_answers(coding: Coding, answers: Collection[str] = ()) -> Coding:
+    """Record the levels that stay levels but say nothing, save those that are known `answers`."""
+    odd = [coding.levels[at] for at in scales.off_scale_among(coding.levels)]
+    silent = [level for level in odd if coding.ordered or scales.is_non_answer(level)]
+    return replace(coding, non_answers=tuple(level for level in silent if level not in answers))
 
 
 def with_off_scale(coding: Coding, found: Sequence[int]) -> Coding:

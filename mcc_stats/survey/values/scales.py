@@ -20,10 +20,11 @@ from mcc_stats.survey.values.vocabulary import (
     says,
     words,
 )
+from mcc_stats.table.coding import LEAST_STEPS
 from mcc_stats.table.values import plain_number
 
-# Conventions: a scale has this many steps at least, and in words this many at most.
-LEAST_STEPS, MOST_WORDED = 3, 15
+# A convention: a scale in words has this many steps at most.
+MOST_WORDED = 15
 
 _LEADING = re.compile(r"[(\[]?(-?\d+)(?:[)\]]|\s*[.:=)-](?!\s*[$£€]?\d)|\s+(?=\()|$)")
 _TRAILING = re.compile(r".*?(?:[(\[]|(?<!\d)[:=]\s*|\s-\s)(-?\d+)[)\]]?")

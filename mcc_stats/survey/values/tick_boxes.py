@@ -9,12 +9,10 @@ from mcc_stats.survey.items import Item
 from mcc_stats.survey.values.missing_codes import could_be_code
 from mcc_stats.survey.values.scales import yes_or_no
 from mcc_stats.survey.values.vocabulary import plain, words
-from mcc_stats.table.coding import NO, YES, Coding
+from mcc_stats.table.coding import DENIALS, NO, TICKS, YES, Coding
 from mcc_stats.table.routing import Routing
 from mcc_stats.table.values import fold, plain_number, quote_some
 
-TICKS = {"1", "1.0", "x", "y", "yes", "true", "on", "checked", "selected", "ticked"}
-DENIALS = {"0", "0.0", "n", "no", "false", "off", "unchecked", "not selected"}
 _BOX_WORDS = ({"checked", "unchecked"}, {"selected", "not selected"})
 
 
