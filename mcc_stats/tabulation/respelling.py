@@ -14,8 +14,7 @@ from mcc_stats._utils.arrays import Bools
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.limits import MAX_LEVELS
 from mcc_stats.survey.items import Item
-from mcc_stats.survey.values.tick_boxes import DENIALS, TICKS
-from mcc_stats.table.coding import MISSING, NO, UNSEEN, YES, Coding
+from mcc_stats.table.coding import DENIALS, MISSING, NO, TICKS, UNSEEN, YES, Coding
 from mcc_stats.table.values import Column, clean, fold, unescape
 
 _TRUTH = {"true": 1, "false": 0, "1": True, "0": False, "1.0": True, "0.0": False}

@@ -7,8 +7,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from mcc_stats._utils.onehot import level_offsets
-from mcc_stats.survey.values.tick_boxes import DENIALS, TICKS
-from mcc_stats.table.coding import MISSING, NO, UNSEEN, YES, Coding
+from mcc_stats.table.coding import DENIALS, MISSING, NO, TICKS, UNSEEN, YES, Coding
 from mcc_stats.table.ranges import cuts, in_words
 from mcc_stats.table.values import clean, fold, plain_number
 from mcc_stats.tabulation.extents import Extent, extents_of
