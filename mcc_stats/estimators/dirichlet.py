@@ -67,7 +67,20 @@ class Dirichlet:
             object.__setattr__(self, name, float(value))
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
-        """Estimate the probabilities of the observed cells of `table`."""
+        """Estimate the probabilities of the observed cells of `table`.
+
+        Parameters
+        ----------
+        table : Table
+            The data.
+        rng : Generator
+            The source of random numbers, for an estimator that samples.
+
+        Returns
+        -------
+        Estimate
+            The probabilities, and the means to draw others.
+        """
         support, table = Support(table), as_evidence(table)
         if self.alpha is not None:
             margins: Floats = 1 / np.repeat(table.shape, table.shape)

@@ -71,7 +71,20 @@ class Hierarchical:
         object.__setattr__(self, "target_accept", float(rate))
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
-        """Estimate the probabilities of the observed cells of `table`."""
+        """Estimate the probabilities of the observed cells of `table`.
+
+        Parameters
+        ----------
+        table : Table
+            The data.
+        rng : Generator
+            The source of random numbers, for an estimator that samples.
+
+        Returns
+        -------
+        Estimate
+            The probabilities, and the means to draw others.
+        """
         support, table = Support(table), as_evidence(table)
         with quiet_libraries():
             trace = sample(

@@ -72,7 +72,20 @@ class Kernel:
         object.__setattr__(self, "bandwidth", given)
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
-        """Estimate the probabilities of the observed cells of `table`."""
+        """Estimate the probabilities of the observed cells of `table`.
+
+        Parameters
+        ----------
+        table : Table
+            The data.
+        rng : Generator
+            The source of random numbers, for an estimator that samples.
+
+        Returns
+        -------
+        Estimate
+            The probabilities, and the means to draw others.
+        """
         bandwidths = self._bandwidths(table)
         smoother = make_smoother(table, bandwidths)
         found = _smooth(smoother, table.counts[None])

@@ -91,7 +91,20 @@ class Mixture:
                 object.__setattr__(self, name, check_integer(name, value, least, owner="mixture"))
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
-        """Estimate the probabilities of the observed cells of `table`."""
+        """Estimate the probabilities of the observed cells of `table`.
+
+        Parameters
+        ----------
+        table : Table
+            The data.
+        rng : Generator
+            The source of random numbers, for an estimator that samples.
+
+        Returns
+        -------
+        Estimate
+            The probabilities, and the means to draw others.
+        """
         if table.n_cells * self.components > MAX_MEMBERSHIPS:
             raise DataError(
                 f"A mixture of {self.components:,} components takes at most "

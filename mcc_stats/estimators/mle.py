@@ -29,7 +29,20 @@ class MLE:
     """
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
-        """Estimate the probabilities of the observed cells of `table`."""
+        """Estimate the probabilities of the observed cells of `table`.
+
+        Parameters
+        ----------
+        table : Table
+            The data.
+        rng : Generator
+            The source of random numbers, for an estimator that samples.
+
+        Returns
+        -------
+        Estimate
+            The probabilities, and the means to draw others.
+        """
         return Estimate(
             Probabilities(table.counts / table.total, observed_shares(table)),
             draw=partial(_draw, table),

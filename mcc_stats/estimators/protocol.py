@@ -67,5 +67,18 @@ class Estimator(Protocol):
     """Anything with this one method can be passed as ``estimator=``."""
 
     def fit(self, table: Table, rng: "np.random.Generator") -> Estimate:
-        """Estimate the probabilities of the observed cells of `table`."""
+        """Estimate the probabilities of the observed cells of `table`.
+
+        Parameters
+        ----------
+        table : Table
+            The data.
+        rng : Generator
+            The source of random numbers, for an estimator that samples.
+
+        Returns
+        -------
+        Estimate
+            The probabilities, and the means to draw others.
+        """
         ...

@@ -163,7 +163,18 @@ class Stability(Displayed):
         return pd.Series(_pick(self._confidences, rows.to_numpy()), rows.index, name="confidence")
 
     def confidence_of(self, new_data: Any) -> pd.Series:
-        """Return each new row's confidence; NaN unless its cell is one that was clustered."""
+        """Return each new row's confidence; NaN unless its cell is one that was clustered.
+
+        Parameters
+        ----------
+        new_data : DataFrame, array or path
+            Rows with the columns that were clustered.
+
+        Returns
+        -------
+        Series
+            The share of draws in which the row's cell stays with its cluster, on the rows' index.
+        """
         table = self.clustering.table
         encoded = table.encode(new_data)
         cells = np.where(encoded.dropped, -1, find_cells(encoded.codes, table.codes, table.shape))
@@ -222,7 +233,18 @@ class Stability(Displayed):
         return pd.DataFrame(columns).rename_axis("partition")
 
     def partition_labels(self, partition: int) -> pd.Series:
-        """Return each cell's cluster in a row of `partitions`, numbered largest first."""
+        """Return each cell's cluster in a row of `partitions`, numbered largest first.
+
+        Parameters
+        ----------
+        partition : int
+            The position of a row of `partitions`, from 0.
+
+        Returns
+        -------
+        Series
+            Cluster numbers, by observed cell.
+        """
         position = check_integer("partition", partition, 0, len(self.partitions) - 1)
         labels = self._labels[self._distinct[0][position]]
         return pd.Series(largest_first(labels, self._fitted[1]), self._cells, name="cluster")
@@ -249,6 +271,16 @@ class Stability(Displayed):
 
         The interval holds the middle `level` of the draws, each scaled from 0 to 1. Densities
         are not kept, so this makes the draws again.
+
+        Parameters
+        ----------
+        level : float
+            The share of the draws that the interval holds, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each observed cell.
         """
         if not isinstance(level, Real) or not 0 < float(level) < 1:
             raise DataError(f"level={level!r} cannot be used; give a share such as 0.9.")
@@ -268,6 +300,10 @@ class Stability(Displayed):
         max_cells : int
             Give densities for this many cells at most, those with the most people. With 0 the
             draws need not be made again.
+
+        Returns
+        -------
+        InferenceData or DataTree
         """
         fit, (fitted, counts) = self.clustering, self._fitted
         wanted = check_integer("max_cells", max_cells, 0)
