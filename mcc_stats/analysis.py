@@ -37,6 +37,8 @@ ARTEFACTS = {
     "unlinked_forms": "people answered sets of questions with none in common, so nothing ties the "
     "clusters of one set to those of another",
     "ranking_columns": "they are one ranking, which makes clusters even of random answers",
+    "forced_choices": "they are one question with a limit on its ticks, which makes clusters even "
+    "of random answers",
 }
 
 
@@ -47,8 +49,8 @@ class Analysis(Displayed):
     Attributes
     ----------
     verdict : {"no_evidence", "associated_only", "clusterable"}
-        Independence was not rejected; or it was, but there is no stable split, or one that only
-        cuts a gradient or follows who skipped what; or there is a stable split.
+        Independence was not rejected; or it was, but there is no stable split, or one that may only
+        cut a gradient or follow who skipped what; or there is a stable split.
     reason : str
         Why, in a sentence.
     test : Clusterability
@@ -96,6 +98,27 @@ class Analysis(Displayed):
         fit = self.clustering.rename(names)
         return replace(self, clustering=fit, stability=replace(self.stability, clustering=fit))
 
+    def cut(self, n_clusters: int) -> "Analysis":
+        """Return the whole analysis at another number of clusters, with no new search or test.
+
+        Parameters
+        ----------
+        n_clusters : int
+            One of ``clustering.tree.available``.
+
+        Returns
+        -------
+        Analysis
+            What `analyze` gives with this `n_clusters`. The clusters have no given names.
+
+        Examples
+        --------
+        >>> import mcc_stats as ms
+        >>> ms.analyze(ms.datasets.titanic()).cut(1).verdict
+        'associated_only'
+        """
+        return _conclude(self.test, self.clustering.cut(n_clusters), self.settings)
+
     def to_json(self) -> str:
         """Return the findings as strict JSON."""
         from mcc_stats.reporting.records import to_record
@@ -103,7 +126,17 @@ class Analysis(Displayed):
         return json.dumps(to_record(self), indent=2, allow_nan=False)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Return the report as one self-contained page, and write it to `path` if given."""
+        """Return the report as one self-contained page.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            Also write the page here.
+
+        Returns
+        -------
+        str
+        """
         from mcc_stats._utils.atomic import atomic_path
         from mcc_stats.reporting.html.page import render_html
 
@@ -114,13 +147,25 @@ class Analysis(Displayed):
         return page
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write the report as a workbook: summary, crosstab, solutions and diagnostics."""
+        """Write the report as a workbook: summary, crosstab, solutions and diagnostics.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, ending in ``.xlsx``.
+        """
         from mcc_stats.reporting.workbook import write_workbook
 
         write_workbook(self, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the analysis to a file that `load` opens."""
+        """Write the analysis to a file that `load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, by convention ending in ``.mcc``.
+        """
         from mcc_stats.saving import save_analysis
 
         save_analysis(self, path)
@@ -140,6 +185,10 @@ def decide(test: Clusterability, fit: Clustering, spread: Stability) -> tuple[st
         )
     if fit.n_clusters == 1:
         return "associated_only", "The variables are associated, but they form a single cluster."
+    if fit.structure.kind == "unclear" and len(fit.structure.evidence):
+        return "associated_only", (
+            "The variables are associated, but groups could not be told from a continuum."
+        )
     if not spread._is_measured:
         return "associated_only", (
             f"The variables are associated, but it could not be measured whether the "
@@ -167,6 +216,7 @@ def analyze(
     engine: str = "array",
     refine: bool = True,
     merge: bool = True,
+    partition: str = "auto",
     n_clusters: int | None = None,
     method: str = "auto",
     alpha: float = 0.05,
@@ -180,7 +230,7 @@ def analyze(
     ----------
     data : Table, or anything that `tabulate` takes
         The categorical data. `table_options` go to `tabulate`.
-    estimator, min_overlap, ascent, engine, refine, merge
+    estimator, min_overlap, ascent, engine, refine, merge, partition
         As in `cluster`.
     n_clusters : int, optional
         Cut the tree at this many clusters instead of the number found.
@@ -216,6 +266,7 @@ def analyze(
     table = table_for(data, min_overlap, engine, table_options)
     count_draws(draws, table.n_cells)
     steps: dict[str, Any] = {"ascent": ascent, "engine": engine, "refine": refine, "merge": merge}
+    steps["partition"] = partition
     test_it = partial(clusterability, table, method=method, alpha=alpha, rng=seed)
     with in_background(test_it) as wait_for_test:
         if table.codes.size <= LARGE_TABLE:
@@ -224,15 +275,11 @@ def analyze(
         if n_clusters is not None:
             fit = fit.cut(n_clusters)
         test = wait_for_test()
-    spread = stability(fit, draws=draws, rng=seed)
-    has_clusters = test.associated and fit.n_clusters > 1
-    advice = notice_batteries(table.codebook, fit.importance.to_dict()) if has_clusters else []
-    found = dict.fromkeys((*test.diagnostics, *fit.diagnostics, *spread.diagnostics, *advice))
     settings = {
         "estimator": estimator if isinstance(estimator, str) else _describe(estimator),
         "min_overlap": "auto" if min_overlap == "auto" else fit.route.min_overlap,
         **{name: value if name in fit.model.options else None for name, value in steps.items()},
-        "n_clusters": fit.model.cut_to,
+        "n_clusters": n_clusters,
         "method": method,
         "alpha": float(alpha),
         "draws": draws,
@@ -240,7 +287,17 @@ def analyze(
         "seed": seed,
         "versions": dict(_versions()),
     }
+    return _conclude(test, fit, settings)
+
+
+def _conclude(test: Clusterability, fit: Clustering, settings: dict[str, Any]) -> Analysis:
+    """Measure the clusters' stability, and give the verdict."""
+    spread = stability(fit, draws=settings["draws"], rng=settings["seed"])
+    has_clusters = test.associated and fit.n_clusters > 1
+    advice = notice_batteries(fit.table.codebook, fit.importance.to_dict()) if has_clusters else []
+    found = dict.fromkeys((*test.diagnostics, *fit.diagnostics, *spread.diagnostics, *advice))
     diagnostics = tuple(sorted(found, key=lambda item: item.severity != "warning"))
+    settings = settings | {"n_clusters": fit.model.cut_to}
     return Analysis(*decide(test, fit, spread), test, fit, spread, diagnostics, settings)
 
 

@@ -10,7 +10,7 @@ from mcc_stats._utils.phrases import option
 from mcc_stats.clustering.published import fit_published
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.route import Route, pick_route
-from mcc_stats.clustering.wide.model import fit_wide
+from mcc_stats.clustering.wide.fitting import WideFitting
 from mcc_stats.estimators.protocol import Estimator
 from mcc_stats.estimators.registry import estimator_name, fit_estimator, resolve_estimator
 from mcc_stats.table.table import Table
@@ -26,6 +26,7 @@ def cluster(
     engine: str = "array",
     refine: bool = True,
     merge: bool = True,
+    partition: str = "auto",
     rng: Seed = 0,
     **table_options: Any,
 ) -> Clustering:
@@ -54,6 +55,10 @@ def cluster(
     refine, merge : bool
         On the wide route, whether to reassign cells at the borders, and whether to merge the
         basins down to the chosen K.
+    partition : {"auto", "classes", "segments"}
+        On the wide route, what the clusters are. "auto" takes latent classes where they beat
+        every gradient, and otherwise cuts the continuum into segments.
+        `Route.partition` says which was used.
     rng : int or Generator
         The seed of the halves, and of an estimator that samples.
 
@@ -65,8 +70,9 @@ def cluster(
     -----
     A cell's density is its contribution to the association among the variables. On the published
     route each cell points to a denser neighbour, and each tree is a cluster. On the wide route the
-    forest gives the start and the modes, and latent classes, fitted by EM, give the borders. Their
-    number is the one that comes back best in refits on disjoint halves of the people.
+    forest gives the start and the modes. Groups get latent classes, as many as come back best in
+    refits on disjoint halves of the people. A continuum is cut by k-means on its smoothed principal
+    components, into three segments unless four to six come back far better.
 
     References
     ----------
@@ -79,10 +85,12 @@ def cluster(
     [1246, 955]
     """
     # An analysis records None for an option that its route did not use.
-    ascent, engine = ascent or "steepest", engine or "array"
+    ascent, engine, partition = ascent or "steepest", engine or "array", partition or "auto"
     check_choice("ascent", ascent, ("steepest", "nearest"))
     check_choice("engine", engine, ("array", "edmonds"))
     generator = as_generator(rng)
+    if partition != "modes":
+        check_choice("partition", partition, ("auto", "classes", "segments"))
     automatic = isinstance(estimator, str) and estimator == "auto"
     chosen = None if automatic else resolve_estimator(estimator)
     table = table_for(data, min_overlap, engine, table_options)
@@ -96,6 +104,7 @@ def cluster(
         name, default = "published", "mle"
         reason = f"min_overlap={overlap} was given, so the published method ran as it stands."
 
+    _check_partition(partition, name, bool(refine), reason)
     if name == "wide":
         if engine != "array":
             raise DataError(
@@ -105,14 +114,35 @@ def cluster(
                 + " as well."
             )
         estimate = None if chosen is None else fit_estimator(chosen, table, generator)
-        return Clustering(
-            *fit_wide(table, chosen, estimate, reason, bool(refine), bool(merge), as_seed(rng))
-        )
+        steps = bool(refine), bool(merge), partition
+        return Clustering(*WideFitting(table, chosen, estimate, *steps, as_seed(rng)).fit(reason))
     chosen = resolve_estimator(default) if chosen is None else chosen
     estimate = fit_estimator(chosen, table, generator)
     return Clustering(
         fit_published(table, chosen, estimate, overlap, ascent, engine),
         Route(name, reason, estimator_name(chosen), overlap, ascent, False, False, pd.DataFrame()),
+    )
+
+
+def _check_partition(partition: str, route: str, refine: bool, reason: str) -> None:
+    """Refuse a partition that the route cannot give."""
+    gives_modes = route == "published" or not refine
+    if partition == "auto" or gives_modes == (partition == "modes"):
+        return
+    asked = option("partition", partition)
+    if route == "published":
+        raise DataError(
+            asked + f" needs the wide route. {reason} Leave out " + option("partition") + "."
+        )
+    if refine:
+        raise DataError(
+            asked + " is what " + option("refine", False) + " gives; give that instead."
+        )
+    raise DataError(
+        option("refine", False)
+        + " keeps the forest's basins whole, so it cannot go with "
+        + asked
+        + "; leave one of them out."
     )
 
 

@@ -51,7 +51,7 @@ class Structure(Displayed):
     n_clusters : int
         The number of clusters that `cluster` gives by default.
     rival : int or None
-        A neighbouring number of clusters whose evidence is close, or better.
+        For classes, a neighbouring number whose evidence is close, or better.
     diagnostics : tuple of Diagnostic
         What to know about the search.
     table : Table
@@ -122,7 +122,18 @@ class Structure(Displayed):
         return scores
 
     def scores_of(self, new_data: Any) -> pd.DataFrame:
-        """Return each new row's `scores`. Columns are matched by name, as in `predict`."""
+        """Return each new row's `scores`.
+
+        Parameters
+        ----------
+        new_data : DataFrame, array or path
+            Columns are matched by name, as in `Clustering.predict`.
+
+        Returns
+        -------
+        DataFrame
+            A column for each gradient; NaN for a dropped row.
+        """
         encoded = self.table.encode(new_data)
         scores = self._score(answers_of(self.table, encoded.codes).codes)
         scores[encoded.dropped] = np.nan
@@ -136,27 +147,29 @@ class Structure(Displayed):
         variable's levels. It is negative if the scores fall as the levels of an ordered or
         two-level variable rise; any other variable has no direction, and is never negative.
         """
-        table, rows = self.table, []
-        for at, column in enumerate(table.codes.T):
-            gap = table.missing_codes[at]
-            counts = table.counts * (column != gap) if table.ignores_missing else table.counts
-            people = np.bincount(column, counts)
-            sums = np.array([np.bincount(column, counts * axis) for axis in self.cell_scores.T])
-            sums = sums.reshape(-1, len(people))
-            sums -= sums.sum(axis=1, keepdims=True) * people / max(people.sum(), 1e-300)
-            size = np.sqrt(sums**2 @ (1 / np.maximum(people, 1e-300)) / max(people.sum(), 1e-300))
-            answered = np.arange(len(people)) != gap
-            has_direction = table.ordered[at] or answered.sum() == 2
-            places = np.flatnonzero(answered)
-            places = (
-                places - np.average(places, weights=people[answered] + 1e-300)
-                if len(places)
-                else places
-            )
-            falls = has_direction & (sums[:, answered] @ places < 0)
-            rows.append(np.minimum(size, 1) * np.where(falls, -1, 1))
-        names = pd.Index(table.variables, name="variable", tupleize_cols=False)
-        return pd.DataFrame(np.array(rows), names, self._gradients)
+        return loadings_of(self.table, self.cell_scores).set_axis(self._gradients, axis="columns")
+
+
+def loadings_of(table: Table, scores: Floats) -> pd.DataFrame:
+    """Return `Structure.loadings` for any scores, (cells, axes)."""
+    rows = []
+    for at, column in enumerate(table.codes.T):
+        gap = table.missing_codes[at]
+        counts = table.counts * (column != gap) if table.ignores_missing else table.counts
+        people = np.bincount(column, counts)
+        sums = np.array([np.bincount(column, counts * axis) for axis in scores.T])
+        sums = sums.reshape(-1, len(people))
+        sums -= sums.sum(axis=1, keepdims=True) * people / max(people.sum(), 1e-300)
+        size = np.sqrt(sums**2 @ (1 / np.maximum(people, 1e-300)) / max(people.sum(), 1e-300))
+        answered = np.arange(len(people)) != gap
+        has_direction = table.ordered[at] or answered.sum() == 2
+        places = np.flatnonzero(answered)
+        if len(places):
+            places = places - np.average(places, weights=people[answered] + 1e-300)
+        falls = has_direction & (sums[:, answered] @ places < 0)
+        rows.append(np.minimum(size, 1) * np.where(falls, -1, 1))
+    names = pd.Index(table.variables, name="variable", tupleize_cols=False)
+    return pd.DataFrame(np.array(rows), names)
 
 
 def _frame(trials: tuple[Trial, ...]) -> pd.DataFrame:

@@ -124,6 +124,11 @@ class Model(ABC):
         return None
 
     @property
+    def map_places(self) -> Floats | None:
+        """Each cell's place on the one or two axes that were cut; None if no axis was."""
+        return None
+
+    @property
     def replication(self) -> Floats | None:
         """Each cluster's Jaccard index against a second sample; None if the route measures none."""
         return None

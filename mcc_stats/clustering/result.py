@@ -88,7 +88,18 @@ class Clustering(Displayed):
         return tuple(self.given_names.get(at, f"Cluster {at}") for at in range(self.n_clusters))
 
     def rename(self, names: Mapping[int, str]) -> "Clustering":
-        """Return the clustering with names for some clusters, by number. Labels stay numbers."""
+        """Name the clusters.
+
+        Parameters
+        ----------
+        names : mapping
+            A name for some or all of the clusters, by number.
+
+        Returns
+        -------
+        Clustering
+            A new clustering, whose reports show the names. Labels stay numbers.
+        """
         if not isinstance(names, Mapping):
             raise DataError('rename takes a name by cluster number, such as {0: "Early birds"}.')
         given = dict(self.given_names)
@@ -136,7 +147,7 @@ class Clustering(Displayed):
     def probabilities(self) -> pd.DataFrame:
         """Each input row's probability of each cluster, as `predict_proba` gives it.
 
-        Someone who answered little has probabilities near the clusters' shares.
+        Someone who answered little is placed less surely.
         """
         cells = self.table.row_cells
         padded = np.vstack([self.cell_probabilities, np.full(self.n_clusters, np.nan)])
@@ -262,7 +273,9 @@ class Clustering(Displayed):
 
     @cached_property
     def solutions(self) -> pd.DataFrame:
-        """A row for each number of clusters up to six or the best BIC, to compare before a `cut`.
+        """A row for each number of clusters, to compare before a `cut`.
+
+        The rows run up to six or, for classes, to the best BIC.
 
         Returns
         -------
@@ -271,8 +284,11 @@ class Clustering(Displayed):
             on halves of the people, and ``weakest`` the Jaccard index of its least stable cluster.
             Then come the ``smallest_share`` of a cluster; the latent model's ``log_likelihood``,
             ``aic`` and ``bic`` (lower is better) and ``entropy`` (1 if everybody's class is
-            certain); and whether the row is this clustering, ``chosen``. What was not measured is
-            NaN: the published route has only the shares.
+            certain); whether the row is this clustering, ``chosen``; and ``variance_explained``,
+            the share of the scaled answers' variance that lies between the clusters. Segments have
+            no likelihood, so their rows show the four criteria of as many plain classes, and
+            ``criteria_of_plain_classes`` marks that. What was not measured is NaN: the published
+            route has only the shares and the variance.
 
         Notes
         -----
@@ -289,16 +305,38 @@ class Clustering(Displayed):
         return solutions_of(self.model, self._compared)
 
     def cut(self, n_clusters: int) -> "Clustering":
-        """Return the unnamed clustering with `n_clusters`, one of ``tree.available``."""
+        """Return the clustering at another number of clusters, without any given names.
+
+        Parameters
+        ----------
+        n_clusters : int
+            One of ``tree.available``.
+
+        Returns
+        -------
+        Clustering
+        """
         return Clustering(self.model.cut(check_integer("n_clusters", n_clusters, 1)), self.route)
 
     def predict_proba(self, new_data: Any) -> pd.DataFrame:
-        """Return each new row's probability of each cluster; NaN for a dropped row.
+        """Return each new row's probability of each cluster.
 
-        Columns are matched by name, and an unseen level is ignored with a warning. The wide
-        route gives latent-class probabilities. On the published route an observed cell belongs
-        wholly to its cluster, and an unseen one is shared as the people nearest to it are.
-        Both take the clusters as given: `stability` says how sure those are.
+        Parameters
+        ----------
+        new_data : DataFrame, array or path
+            Columns are matched by name, and an unseen level is ignored with a warning.
+
+        Returns
+        -------
+        DataFrame
+            A column for each cluster; NaN for a dropped row.
+
+        Notes
+        -----
+        Classes give their posterior probabilities, and segments the chance of each given the error
+        in the row's scores. On the published route an observed cell belongs wholly to its cluster,
+        and an unseen one is shared as the people nearest to it are. All take the clusters as
+        given: `stability` says how sure those are.
         """
         encoded = self.table.encode(new_data)
         kept = ~encoded.dropped
@@ -308,7 +346,18 @@ class Clustering(Displayed):
         return pd.DataFrame(shares, encoded.index, self._clusters)
 
     def predict(self, new_data: Any) -> pd.Series:
-        """Return each new row's most probable cluster; on the training rows, `labels`."""
+        """Return each new row's most probable cluster.
+
+        Parameters
+        ----------
+        new_data : DataFrame, array or path
+            As in `predict_proba`.
+
+        Returns
+        -------
+        Series
+            -1 for a dropped row. On the rows that were fitted it equals `labels`.
+        """
         encoded = self.table.encode(new_data)
         cells = find_cells(encoded.codes, self.table.codes, self.table.shape)
         labels, unseen = self.cell_labels[cells], (cells < 0) & ~encoded.dropped
@@ -321,12 +370,29 @@ class Clustering(Displayed):
     def label(self, data: Any) -> Any:
         """Return `data` with a ``cluster`` column added, and ``cluster_name`` after `rename`.
 
-        A frame comes back as the same kind of frame, and big data is labelled where it lies.
+        Parameters
+        ----------
+        data : DataFrame, path, or a frame of any backend
+
+        Returns
+        -------
+        DataFrame
+            The same kind of frame as `data`. Big data is labelled where it lies.
         """
         return label_rows(self.table, data, self.cluster_columns)
 
     def cluster_columns(self, new_data: Any) -> pd.DataFrame:
-        """Return just the columns that `label` adds."""
+        """Return just the columns that `label` adds.
+
+        Parameters
+        ----------
+        new_data : DataFrame, array or path
+            As in `predict_proba`.
+
+        Returns
+        -------
+        DataFrame
+        """
         labels = self.predict(new_data)
         if not self.given_names:
             return labels.to_frame()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mcc_stats._utils.display import Displayed
-from mcc_stats.table.table import WELL_FILLED, Table
+from mcc_stats.table.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Route(Displayed):
     Attributes
     ----------
     name : {"published", "wide"}
-        The paper's three steps, or the forest followed by latent-class refinement and merging.
+        The paper's three steps, or the forest followed by latent classes or segments.
     reason : str
         Why this route was taken.
     estimator : str
@@ -27,12 +27,16 @@ class Route(Displayed):
     refine, merge : bool
         Whether borders were refined and basins merged.
     scores : DataFrame
-        On the wide route, a row for each K: ``log_likelihood``, ``marginal_likelihood`` (the log
-        evidence) and ``penalised_likelihood`` (minus half the BIC), all above independence, so
-        that higher is better; the ``elbow`` ratio; whether that K is ``supported`` and was
-        ``chosen``; and the ``n_gradients`` inside its classes.
+        On the wide route, a row for each number of latent classes, whatever the `partition`:
+        ``log_likelihood``, ``marginal_likelihood`` (the log evidence) and ``penalised_likelihood``
+        (minus half the BIC), all above independence, so that higher is better; the ``elbow``
+        ratio; whether that K is ``supported`` and was ``chosen``; and the ``n_gradients`` inside
+        its classes.
     notes : tuple of str
         Any approximation that was made.
+    partition : {"modes", "classes", "segments"}
+        What the clusters are: the forest's own trees, latent classes, or cuts of a continuum,
+        which include the two sides of poles.
     """
 
     name: str
@@ -44,6 +48,7 @@ class Route(Displayed):
     merge: bool
     scores: pd.DataFrame
     notes: tuple[str, ...] = ()
+    partition: str = "modes"
 
 
 def pick_route(table: Table) -> tuple[str, str]:
@@ -51,22 +56,11 @@ def pick_route(table: Table) -> tuple[str, str]:
     varying = sum(levels > 1 for levels in table.shape)
     if table.is_narrow and table.answers.has_gaps:
         return "wide", (
-            "Unanswered items were to be ignored, and the published method needs whole cells. "
-            "A latent-class model found the clusters, and the forest gave their modes."
+            "Unanswered items were to be ignored, and the published method needs whole cells."
         )
-    if not table.is_narrow:
-        cause = f"The table has {varying} variables"
-    elif any(coding.optional for coding in table.codebook.codings):
-        cause = "The table has numbers in bins"
-    elif not table.is_well_filled:
-        cause = f"The table has fewer than {WELL_FILLED} people a cell"
-    else:
-        return "published", (
-            f"The table has {varying} variables and is well filled, "
-            "which is where the published method has been shown to work."
-        )
-    return "wide", (
-        f"{cause}, where the published method seldom finds real clusters. The forest gave the "
-        "start and the modes; latent classes, weighed against gradients, set the borders and the "
-        "number of clusters."
+    if cause := table._why_wide:
+        return "wide", f"{cause}, where the published method seldom finds real clusters."
+    return "published", (
+        f"The table has {varying} variables and is well filled, "
+        "which is where the published method has been shown to work."
     )

@@ -8,10 +8,14 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.onehot import people_by_level
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.clustering.model import Model
+from mcc_stats.clustering.wide.classes import ClassModel
 from mcc_stats.clustering.wide.model import WideModel
+from mcc_stats.clustering.wide.segment_halves import answers_to_cut
+from mcc_stats.clustering.wide.segments import SegmentModel
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.sample import Sample
 from mcc_stats.latent.selection.families import ALWAYS_FITTED
+from mcc_stats.segments.scaling import variance_explained
 
 COLUMNS = ["replication", "weakest", "smallest_share", "log_likelihood", "aic", "bic", "entropy"]
 
@@ -36,9 +40,9 @@ def criteria_of(model: Parameters, sample: Sample) -> dict[str, float]:
 
 
 def compared_cuts(model: Model) -> dict[int, Model]:
-    """Return the model's cuts, by K, up to six or the best BIC, with the model itself."""
+    """Return the model's cuts, by K, up to six or the classes' best BIC, with the model itself."""
     most, cuts = ALWAYS_FITTED, {model.n_clusters: model}
-    if isinstance(model, WideModel):
+    if isinstance(model, ClassModel):
         most = max(most, model.best_bic)
     for count in model.available:
         # A class may hold nobody, and then the cut is not one of the K that was asked for.
@@ -59,8 +63,14 @@ def solutions_of(model: Model, cuts: dict[int, Model]) -> pd.DataFrame:
         for row, found in zip(rows, wide[0].refits.of(wide), strict=True):
             weakest = found.clusters.min() if len(found.clusters) > 1 else np.nan
             row |= {"replication": found.solution, "weakest": weakest}
-    if wide and wide[0].refine:
-        scored = in_parallel(lambda cut: criteria_of(cut.parameters, cut.responses), wide)
+    if isinstance(model, WideModel) and model.refine:
+        ladder, responses = model.ladder, model.responses
+        fits = [ladder.get(cut.cut_to or count) for count, cut in cuts.items()]
+        scored = in_parallel(lambda fit: criteria_of(fit, responses) if fit else {}, fits)
         rows = [row | criteria for row, criteria in zip(rows, scored, strict=True)]
-    index = pd.Index(list(cuts), name="n_clusters")
-    return pd.DataFrame(rows, index, COLUMNS, float).assign(chosen=index == model.n_clusters)
+    index, partitions = pd.Index(list(cuts), name="n_clusters"), [c.labels for c in cuts.values()]
+    return pd.DataFrame(rows, index, COLUMNS, float).assign(
+        chosen=index == model.n_clusters,
+        variance_explained=variance_explained(*answers_to_cut(model.table), partitions),
+        criteria_of_plain_classes=isinstance(model, SegmentModel),
+    )

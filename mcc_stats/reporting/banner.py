@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mcc_stats._utils.diagnostic import grouped
 from mcc_stats.analysis import ARTEFACTS
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.wording import counted, number, series
@@ -22,7 +23,14 @@ if TYPE_CHECKING:
 MOST_CAUTIONS = 4
 MOST_NAMED = 4
 # The warnings that change the headline, and so are quoted first.
-_DECIDING = ("most_columns_left_out", *ARTEFACTS, "independent_sets")
+_DECIDING = (
+    "many_batteries",
+    "most_columns_left_out",
+    *ARTEFACTS,
+    "multiselect_column",
+    "clusters_from_demographics",
+    "independent_sets",
+)
 # Those that `_doubts` puts in everyday words, and that matter only where clusters are shown.
 _REWORDED = ("unstable_clusters", "borders_depend_on_ascent")
 
@@ -59,15 +67,48 @@ def reading(analysis: Analysis) -> str:
         return "skipping"
     if kind == "gradient":
         return kind
-    return "tentative" if presents_clusters(analysis) else "single"
+    if not presents_clusters(analysis):
+        return "single"
+    is_artefact = any(_warns_of(analysis, code) for code in ARTEFACTS)
+    is_undecided = kind == "unclear" and len(analysis.structure.evidence) > 0
+    holds = _count_stable(analysis) >= 2 and not is_artefact
+    return "undecided" if is_undecided and holds else "tentative"
 
 
 def _count_stable(analysis: Analysis) -> int:
     return int((analysis.stability._holding >= STABLE_JACCARD).sum())
 
 
+def _groups(analysis: Analysis) -> tuple[str, str]:
+    """Count the groups only if the clusters below are those groups, and most of them come back."""
+    fit, stable = analysis.clustering, _count_stable(analysis)
+    count, lead = fit.n_clusters, "Separate types explain the answers better than a smooth scale. "
+    if fit.route.partition == "segments":
+        return (
+            f"{count} segments, cut from data that hold groups",
+            lead + "Segments were asked for, and they need not follow those types.",
+        )
+    lead += "Each cluster below is described by the answers that set it apart."
+    if 2 * stable <= count:
+        return f"There are distinct groups, but only {stable} of these {count} clusters hold", lead
+    if count != analysis.structure.n_clusters:
+        return f"There are distinct groups, shown here as {count} clusters", lead
+    return f"People fall into {count} distinct groups", lead
+
+
+def _poles(count: int) -> tuple[str, str]:
+    lead = "The answers follow a scale with a crowd towards each end and fewer people between. "
+    if count == 2:
+        camps = "Most lean to one of two camps, but the line between them is not sharp."
+        return "People gather at two poles", lead + camps
+    return (
+        f"A continuum with two poles, cut into {count} clusters",
+        lead + f"The {count} clusters below are convenient cuts of it, and not its two camps.",
+    )
+
+
 def _answer(analysis: Analysis) -> tuple[str, str]:
-    count, found = analysis.clustering.n_clusters, analysis.structure.n_clusters
+    count = analysis.clustering.n_clusters
     holds = "the split holds" if _count_stable(analysis) == count else "some of the clusters hold"
     fails = "does not hold up" if analysis.stability._is_measured else "is not known to hold up"
     fails += " when repeated"
@@ -90,17 +131,13 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
             "split of these people could be an accident. More people or other questions may yet "
             "show a pattern.",
         ),
-        "groups": (
-            f"People fall into {count} distinct groups"
-            if count == found
-            else f"There are distinct groups, shown here as {count} clusters",
-            "Separate types of people explain the answers better than a smooth scale does. "
-            "Each cluster below is described by the answers that set it apart.",
-        ),
-        "poles": (
-            "People gather at two poles" + (f", shown here as {count} clusters" * (count != 2)),
-            "The answers follow a scale with a crowd towards each end and fewer people between. "
-            "Most lean to one of two camps, but the line between them is not sharp.",
+        "groups": _groups(analysis),
+        "poles": _poles(count),
+        "undecided": (
+            "Related answers, but no clear groups",
+            "The answers go together, but these data cannot tell separate types from a continuum. "
+            f"The {count} clusters below may be useful segments; do not present them as natural "
+            "types.",
         ),
         "clusters": (
             f"People fall into {count} clusters",
@@ -132,9 +169,9 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
 
 
 def rival_counts(analysis: Analysis) -> list[int]:
-    """The other numbers of clusters that the data leave open. A gradient has none."""
+    """The other numbers of clusters that the data leave open. Mere cuts have none."""
     structure = analysis.structure
-    if structure.kind == "gradient":
+    if structure.kind == "gradient" or analysis.clustering.route.partition == "segments":
         return []
     rivals = set(likely_counts(analysis.stability))
     if structure.kind == "groups":
@@ -168,9 +205,11 @@ def _doubts(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _cautions(analysis: Analysis) -> list[tuple[str, str]]:
+    places = {code: place for place, code in enumerate(_DECIDING)}
+    ranked = sorted(analysis.diagnostics, key=lambda item: places.get(item.code, len(places)))
     warnings = [
         item
-        for item in sorted(analysis.diagnostics, key=lambda item: item.code not in _DECIDING)
+        for item in grouped(ranked)
         if item.severity == "warning" and item.code not in _REWORDED
     ]
     quoted = [(item.finding, item.meaning) for item in warnings]
@@ -238,11 +277,27 @@ def _figures(analysis: Analysis) -> list[tuple[str, str]]:
     ]
 
 
+def _reservation(analysis: Analysis) -> str:
+    """What the headline cannot stand without."""
+    left_out = set(map(str, analysis.test.table.left_out))
+    lists = [item for item in analysis.diagnostics if item.code == "multiselect_column"]
+    lost = sum(item.variables[0] in left_out for item in lists)
+    if _warns_of(analysis, "many_batteries"):
+        return " (but first choose which questions to use)"
+    if _warns_of(analysis, "most_columns_left_out"):
+        return " (but most columns were left out)"
+    if lost:
+        questions = counted(lost, "multi-select question was", "multi-select questions were")
+        return f" (but {questions} left out)"
+    if _warns_of(analysis, "clusters_from_demographics") and presents_clusters(analysis):
+        return " (but mostly by demographics)"
+    return ""
+
+
 def banner_of(analysis: Analysis) -> Banner:
     """Word the top of a report."""
     headline, lead = _answer(analysis)
-    if _warns_of(analysis, "most_columns_left_out"):
-        headline += " (but most columns were left out)"
+    headline += _reservation(analysis)
     cautions = _cautions(analysis)
     data = describe_data(analysis.test.table)
     if not cautions and all(item.severity != "warning" for item in analysis.diagnostics):

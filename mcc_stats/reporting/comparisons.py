@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats.clustering.profiles import TELLING_GAP
@@ -17,6 +18,7 @@ from mcc_stats.reporting.findings import MOST_CLUSTERS
 from mcc_stats.reporting.names import Names
 from mcc_stats.reporting.numbers import NumberSummaries
 from mcc_stats.uncertainty.contrasts import SMALL_BASE, Contrasts, Question
+from mcc_stats.uncertainty.diagnostics import STABLE_JACCARD
 from mcc_stats.uncertainty.portraits import Portrayal
 from mcc_stats.uncertainty.solutions import neighbouring_solutions, shared_people
 
@@ -27,10 +29,14 @@ if TYPE_CHECKING:
 # A cluster is said to come from those that give it at least this share of its people.
 NAMED_SOURCE = 0.1
 # The columns of `Clustering.solutions`: their headings, and their decimals or None for a share.
-_CRITERIA = {
+# The first describe the partition, and the second a latent model.
+_QUALITIES = {
     "replication": ("Replication", 2),
     "weakest": ("Weakest", 2),
     "smallest_share": ("Smallest", None),
+    "variance_explained": ("Variance explained", None),
+}
+_CRITERIA = {
     "log_likelihood": ("Log-likelihood", 0),
     "aic": ("AIC", 0),
     "bic": ("BIC", 0),
@@ -180,34 +186,56 @@ def moves_grid(fit: Clustering, solutions: list[Solution]) -> Grid:
     return Grid(["Step", "From", "To", "Share that goes"], rows, text_columns=3)
 
 
+def _finest_stable(fit: Clustering) -> list[str]:
+    """Name the most clusters of which every one is stable, if that was measured."""
+    weakest = fit.solutions["weakest"].dropna()
+    if weakest.empty:
+        return []
+    if not len(stable := weakest.index[weakest >= STABLE_JACCARD]):
+        return ["In none of these splits is every cluster stable."]
+    which = ", as in this report" if stable[-1] == fit.n_clusters else ""
+    return [f"The finest of these splits in which all are stable has {stable[-1]} clusters{which}."]
+
+
+def _solutions_grid(found: pd.DataFrame, title: str, columns: dict, *, starred: bool) -> Grid:
+    shown = [name for name in columns if name in found]
+    rows = [
+        [
+            f"{count}{' *' * (starred and row['chosen'])}",
+            *(Figure(row[name], columns[name][1]) for name in shown),
+        ]
+        for count, row in found.iterrows()
+    ]
+    return Grid([title, *(columns[name][0] for name in shown)], rows)
+
+
 def criteria_blocks(fit: Clustering) -> list[Block]:
     """How each number of clusters replicates and fits, and how to take another."""
     found = fit.solutions.dropna(axis=1, how="all")
     others = [count for count in found.index if count not in (1, fit.n_clusters)]
     if not others:
         return []
-    shown = [name for name in _CRITERIA if name in found]
-    rows = [
-        [
-            f"{count}{' *' * row['chosen']}",
-            *(Figure(row[name], _CRITERIA[name][1]) for name in shown),
-        ]
-        for count, row in found.iterrows()
-    ]
     key = "* marks this report's. "
     if "replication" in found:
         key += (
             "Replication says how well the whole split comes back in halves of the people, from 0 "
             "(by chance) to 1, and the next column how well its weakest cluster does. "
         )
-    if "bic" in found:
-        key += "Lower AIC and BIC are better. Entropy is 1 if everybody's cluster is certain. "
     other = min(others, key=lambda count: abs(count - fit.n_clusters - 0.25))
-    advice = (
+    key += (
         f"To take another number, such as {other}, give n_clusters={other} in Python, or "
         f"--clusters {other} to the command."
     )
-    return [Grid(["Clusters", *(_CRITERIA[name][0] for name in shown)], rows), Aside(key + advice)]
+    blocks: list[Block] = [*_finest_stable(fit)]
+    blocks += [_solutions_grid(found, "Clusters", _QUALITIES, starred=True), Aside(key)]
+    if "bic" in found:
+        key = "Lower AIC and BIC are better. Entropy is 1 if everybody's class is certain."
+        title, is_own = "Clusters", not found["criteria_of_plain_classes"].any()
+        if not is_own:
+            title = "Plain classes"
+            key = f"Segments have no likelihood: these figures are of plain latent classes. {key}"
+        blocks += [_solutions_grid(found, title, _CRITERIA, starred=is_own), Aside(key)]
+    return blocks
 
 
 def solutions_section(analysis: Analysis, *, with_flows: bool) -> list[Section]:

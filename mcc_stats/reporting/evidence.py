@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mcc_stats._utils.diagnostic import grouped
 from mcc_stats.loglinear.deviance import SMALLEST_PVALUE
 from mcc_stats.loglinear.pairs import ranked_pairs
 from mcc_stats.reporting import wording
@@ -283,7 +284,7 @@ def route_blocks(route: Route, around: int, most: int = MOST_ROWS) -> list[Block
     ]
     if len(scores := route.scores):
         nearest = np.sort(np.argsort(abs(scores.index - around), kind="stable")[:most])
-        key = "How each number of clusters scored above one cluster. " + _STAR
+        key = "How each number of latent classes scored above one class. " + _STAR
         if len(nearest) < len(scores):
             key += f" Shown: {len(nearest)} of the {len(scores)} tried."
         blocks += [frame_grid(scores.iloc[nearest].rename_axis("K").reset_index()), Aside(key)]
@@ -309,7 +310,7 @@ def diagnostic_card(item: Diagnostic) -> Card:
 
 def diagnostics_sections(diagnostics: Iterable[Diagnostic]) -> list[Section]:
     """The diagnostics, warnings first; no section if there are none."""
-    ordered = sorted(diagnostics, key=lambda item: item.severity != "warning")
+    ordered = sorted(grouped(diagnostics), key=lambda item: item.severity != "warning")
     cards: list[Block] = [diagnostic_card(item) for item in ordered]
     return [Section("Diagnostics", cards, "Diagnostics")] if cards else []
 

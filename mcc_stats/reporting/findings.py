@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from mcc_stats.clustering.gradients import loadings_of
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.banner import is_weighted, reading, rival_counts
 from mcc_stats.reporting.blocks import (
@@ -18,6 +19,7 @@ from mcc_stats.reporting.blocks import (
     Section,
     Trait,
 )
+from mcc_stats.reporting.figures.geometry import map_places
 from mcc_stats.reporting.names import Names
 from mcc_stats.reporting.numbers import NumberSummaries
 from mcc_stats.reporting.wording import counted, people, series
@@ -158,7 +160,7 @@ def count_gradients(structure: Structure) -> int:
     return structure.loadings.shape[1] if structure.kind in ("gradient", "poles") else 0
 
 
-def gradient_makers(fit: Clustering, names: Names, axis: int, most: int) -> list[list[str]]:
+def _gradient_makers(fit: Clustering, names: Names, axis: int, most: int) -> list[list[str]]:
     """The variables that load most on a gradient, each with its answers at the two ends."""
     table, structure = fit.table, fit.structure
     ends = gradient_ends(table, structure.cell_scores[:, axis])
@@ -189,7 +191,7 @@ def gradients_section(analysis: Analysis) -> list[Section]:
         + ", shown with the answers that are typical of its two ends."
     ]
     for axis in range(count):
-        if rows := gradient_makers(fit, names, axis, MOST_MAKERS):
+        if rows := _gradient_makers(fit, names, axis, MOST_MAKERS):
             header = [f"Gradient {axis}", "Low end", "High end", "Loading"]
             blocks.append(Grid(header, rows, text_columns=3, bars=3))
     blocks.append(
@@ -202,32 +204,38 @@ def gradients_section(analysis: Analysis) -> list[Section]:
 
 
 def _map_axes(fit: Clustering) -> Iterator[Aside]:
-    names = Names(fit.table)
-    for axis in range(min(fit.structure.cell_scores.shape[1], 2)):
-        for question, *ends, _ in gradient_makers(fit, names, axis, 1):
-            sides = (
-                ("on the left", "on the right") if axis == 0 else ("at the bottom", "at the top")
-            )
-            places = [
-                f"\u201c{end}\u201d {side}"
-                for end, side in zip(ends, sides, strict=True)
-                if end != "-"
+    """Say which question each axis of the map follows most."""
+    table, (places, titles) = fit.table, map_places(fit)
+    names, sides = Names(table), (("on the left", "on the right"), ("at the bottom", "at the top"))
+    for place, title, own_sides in zip(places.T, titles, sides, strict=False):
+        ends = gradient_ends(table, place)
+        strengths = loadings_of(table, place[:, None]).abs()[0]
+        for variable in strengths.sort_values(ascending=False, kind="stable").index:
+            answers = [
+                f"\u201c{names.run(variable, end[variable].levels)}\u201d {side}"
+                for end, side in zip(ends, own_sides, strict=True)
+                if variable in end
             ]
-            yield Aside(
-                f"Gradient {axis} follows \u201c{question}\u201d most: {', '.join(places)}."
-            )
+            if answers:
+                question = names.short[variable]
+                yield Aside(f"{title} follows \u201c{question}\u201d most: {', '.join(answers)}.")
+                break
 
 
 def map_section(analysis: Analysis) -> list[Section]:
-    """The people on the main gradients, or on a narrow table in their cells."""
+    """The people on two axes, or on a narrow table in their cells."""
     fit, seen = analysis.clustering, reading(analysis)
     if seen == "nothing":
         return []
-    if analysis.structure.cell_scores.shape[1]:
+    if map_places(fit)[1]:
         caption = (
             "People who answered alike lie close together. Distinct groups show as separate "
             "clouds or humps; a continuum shows as one cloud that the colours merely slice. "
-            "The map's scale evens people out, so any gaps look narrower than they are."
+        )
+        caption += (
+            "These are the axes along which the clusters were cut."
+            if fit.route.partition == "segments"
+            else "The map's scale evens people out, so any gaps look narrower than they are."
         )
         blocks: list[Block] = [Drawing("people_map", fit, caption), *_map_axes(fit)]
         return [Section("A map of the people", blocks, "Map")]
@@ -270,7 +278,9 @@ def sureness_section(analysis: Analysis) -> Section:
     if analysis.verdict != "clusterable" and stable:
         holding += " A split can be stable without showing natural groups."
     number = f"The analysis {'was asked for' if fit.model.cut_to else 'chose'} {count} clusters."
-    if reading(analysis) == "gradient":
+    if reading(analysis) == "poles" and count == 2:
+        number += " They are the two sides of the valley between the poles."
+    elif reading(analysis) == "gradient" or fit.route.partition == "segments":
         number += " A continuum has no true number, so fewer or more may serve you as well."
     elif rivals := rival_counts(analysis):
         number += f" Another sample could give {series(rivals, 'or')}."

@@ -15,6 +15,7 @@ from mcc_stats.reporting.applying.questionnaire import typing_banner, typing_sec
 from mcc_stats.reporting.applying.waves import tracking_banner, tracking_sections
 from mcc_stats.reporting.banner import Banner, banner_of, describe_data, presents_clusters
 from mcc_stats.reporting.blocks import Block, Grid, Section
+from mcc_stats.reporting.classes.outline import CLASS_OUTLINES, paper_banner
 from mcc_stats.reporting.evidence import diagnostics_sections
 from mcc_stats.reporting.names import Names
 from mcc_stats.reporting.wording import counted
@@ -196,6 +197,7 @@ _OUTLINES: dict[str, Callable[[Any], list[Section]]] = {
     "Analysis": _brief_evidence,
     "TypingTool": typing_sections,
     "Tracking": tracking_sections,
+    **CLASS_OUTLINES,
     "Route": _route,
     "ClusterTree": _tree,
     "ExplainedAssociation": _explained,
@@ -205,6 +207,7 @@ _BANNERS: dict[str, Callable[[Any], Banner]] = {
     "Analysis": banner_of,
     "TypingTool": typing_banner,
     "Tracking": tracking_banner,
+    "Paper": paper_banner,
 }
 
 

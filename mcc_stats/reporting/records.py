@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mcc_stats.reporting.classes.outline import paper_record
 from mcc_stats.reporting.findings import describe_clusters
 from mcc_stats.table.measurements import mean_steps
 from mcc_stats.uncertainty.contrasts import respondents_by_cluster
@@ -132,7 +133,7 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
         "profile_tests": fit.profile_tests.reset_index(),
         "route": {
             **_pick(route, "name", "reason", "estimator", "min_overlap", "ascent"),
-            **_pick(route, "refine", "merge", "notes"),
+            **_pick(route, "refine", "merge", "notes", "partition"),
             "scores": route.scores.rename_axis("n_clusters").reset_index(),
         },
     }
@@ -200,6 +201,11 @@ def _typing_tool(tool: TypingTool) -> dict[str, Any]:
 def _tracking(tracking: Tracking) -> dict[str, Any]:
     shares = tracking.intervals.assign(share=tracking.shares.to_numpy().ravel())
     rows = {name: list(getattr(tracking, name).to_numpy()) for name in ("transitions", "flows")}
+    count = tracking.clustering.n_clusters
+    ends = {
+        end: list(values.to_numpy().reshape(-1, count))
+        for end, values in tracking.transition_intervals.items()
+    }
     return {
         "method": tracking.method,
         "names": tracking.clustering.names,
@@ -208,7 +214,7 @@ def _tracking(tracking: Tracking) -> dict[str, Any]:
         "changes": tracking.changes.reset_index(),
         "panel": tracking.panel.reset_index(),
         "transitions": tracking.flows.index.to_frame(index=False).assign(
-            shares=rows["transitions"], flows=rows["flows"]
+            shares=rows["transitions"], flows=rows["flows"], **ends
         ),
     }
 
@@ -222,6 +228,7 @@ _RECORDS: dict[str, Callable[[Any], dict[str, Any]]] = {
     "Analysis": _analysis,
     "TypingTool": _typing_tool,
     "Tracking": _tracking,
+    "Paper": paper_record,
 }
 
 

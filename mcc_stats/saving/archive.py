@@ -16,7 +16,7 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats._version import __version__
 
 FORMAT_NAME = "mcc_stats analysis"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DOCUMENT = "analysis.json"
 _ARRAY = "$array"
 # What the zip, JSON and .npy readers raise on broken bytes, and rebuilding on wrong contents.

@@ -82,6 +82,8 @@ def _clustering(state: State, table: Table) -> Clustering:
 
 def _route(state: State) -> Route:
     scores = pd.DataFrame(state["scores"])
+    # Before format 4 there were no segments.
+    partition = state.get("partition", "classes" if state["refine"] else "modes")
     return Route(
         name=state["name"],
         reason=state["reason"],
@@ -92,6 +94,7 @@ def _route(state: State) -> Route:
         merge=state["merge"],
         scores=scores if scores.empty else scores.set_index("n_clusters"),
         notes=tuple(state["notes"]),
+        partition=partition,
     )
 
 

@@ -6,13 +6,16 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.clustering.route import Route
+from mcc_stats.clustering.wide.classes import ClassModel
 from mcc_stats.clustering.wide.model import WideModel
 from mcc_stats.clustering.wide.refits import Refits, Replicated
+from mcc_stats.clustering.wide.segments import SegmentModel
 from mcc_stats.latent.components import Components
 from mcc_stats.latent.findings import Findings, Trial
 from mcc_stats.latent.likelihood import MOST_GRADIENTS, Parameters
 from mcc_stats.latent.path import MergeTree
 from mcc_stats.latent.selection.decision import Kind
+from mcc_stats.saving.segments import segments_from_state, segments_to_state
 from mcc_stats.saving.values import State, checked_array
 
 _TRIAL_KEYS = {
@@ -29,9 +32,9 @@ _TRIAL_KEYS = {
 def wide_to_state(model: WideModel) -> State:
     """Return the keys that only this route has."""
     return {
-        "path": {"merges": model.merges.merges, "basins": model.merges.basins},
+        **(_classes_to_state(model) if isinstance(model, ClassModel) else {}),
+        **({"segments": segments_to_state(model)} if isinstance(model, SegmentModel) else {}),
         "models": [_parameters_to_state(each) for each in model.ladder.values()],
-        "mixture": model.mixture and _mixture_to_state(model.mixture),
         "structure": model.findings and _findings_to_state(model.findings),
         "refits": model.refits and _refits_to_state(model.refits),
         "chances": model.chances,
@@ -47,15 +50,18 @@ def wide_from_state(state: State, route: Route, **shared: Any) -> WideModel:
     """Undo `wide_to_state`. `shared` holds the fields of every `Model`."""
     table, count = shared["table"], int(shared["labels"].max()) + 1
     seen = table.as_asked if state["is_as_asked"] else table
-    path, width = state["path"], int(seen.answers.shape.sum())
-    joins, structure = len(path["merges"]), state["structure"]
+    width, structure = int(seen.answers.shape.sum()), state["structure"]
     models = [_parameters_from_state(each, width) for each in state["models"]]
-    return WideModel(
+    build: Any = SegmentModel
+    if route.partition == "segments":
+        has_poles = structure["kind"] == "poles"
+        own = segments_from_state(state["segments"], table, count, has_poles)
+    else:
+        mixture = _mixture_from_state(state["mixture"], count, width) if route.refine else None
+        build, own = ClassModel, {"merges": _tree_from_state(state["path"], table.n_cells)}
+        own["mixture"] = mixture
+    return build(
         ladder={model.n_classes: model for model in models},
-        merges=MergeTree(
-            basins=checked_array(path["basins"], "basins", table.n_cells, below=joins + 1),
-            merges=checked_array(path["merges"], "merges", joins, 2, below=2 * joins),
-        ),
         findings=structure and _findings_from_state(structure, int(table.answers.shape.sum())),
         refits=state["refits"] and _refits_from_state(state["refits"]),
         chances=chances_from_state(state["chances"]),
@@ -64,10 +70,25 @@ def wide_from_state(state: State, route: Route, **shared: Any) -> WideModel:
         searched=max(1, int(state["searched"])),
         is_as_asked=bool(state["is_as_asked"]),
         is_named=bool(state["estimator_is_named"]),
-        mixture=_mixture_from_state(state["mixture"], count, width) if route.refine else None,
         refine=route.refine,
         merge=route.merge,
+        **own,
         **shared,
+    )
+
+
+def _classes_to_state(model: ClassModel) -> State:
+    return {
+        "path": {"merges": model.merges.merges, "basins": model.merges.basins},
+        "mixture": model.mixture and _mixture_to_state(model.mixture),
+    }
+
+
+def _tree_from_state(path: State, n_cells: int) -> MergeTree:
+    joins = len(path["merges"])
+    return MergeTree(
+        basins=checked_array(path["basins"], "basins", n_cells, below=joins + 1),
+        merges=checked_array(path["merges"], "merges", joins, 2, below=2 * joins),
     )
 
 

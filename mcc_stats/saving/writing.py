@@ -80,6 +80,7 @@ def _route(route: Route) -> State:
         "refine": route.refine,
         "merge": route.merge,
         "notes": route.notes,
+        "partition": route.partition,
         "scores": None if scores.empty else {name: np.array(scores[name]) for name in scores},
     }
 

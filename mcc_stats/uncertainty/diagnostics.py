@@ -42,7 +42,7 @@ def find_doubts(
             "n_clusters_not_measured",
             f"Every draw keeps the {len(holding):,} clusters, and no refit on halves chose them.",
             "Nothing shows how many clusters another sample would give.",
-            "Read no probability into the number. If the fit was saved by 0.1.0, fit it again.",
+            "Read no probability into the number.",
         )
     elif (agreeing := n_clusters.get(len(holding), 0.0)) < SURE_COUNT:
         others = n_clusters.drop(len(holding), errors="ignore")

@@ -17,7 +17,8 @@ def test_every_option_of_the_library_has_a_flag():
         "--no-header --skip-rows 1 --header-rows 2 --method chi2 --alpha 0.1 --seed 1 "
         "--clusters 3 --draws 9 --bandwidth 0.2 --min-overlap 1 --ascent nearest "
         "--exclude e --profile p --weights w --strata s --psu u --order a=x,y --no-join-copies "
-        "--engine edmonds --no-refine --no-merge --id i --keep-previews --codebook c --suggest"
+        "--engine edmonds --no-refine --no-merge --id i --keep-previews --codebook c --suggest "
+        "--partition classes"
     )
     options = library_options(build_parser().parse_args(flags.split()))
     named = {*inspect.signature(ms.tabulate).parameters, *inspect.signature(ms.analyze).parameters}

@@ -7,9 +7,10 @@ from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import mcc_stats as ms
-from mcc_stats.clustering.wide import model as wide
-from mcc_stats.latent import basins, findings, path
+from mcc_stats.clustering.wide import fitting as wide
+from mcc_stats.latent import basins, path
 from mcc_stats.latent.components import Components
+from mcc_stats.latent.selection import search
 from mcc_stats.uncertainty import draws
 
 planted = ms.datasets.latent_classes
@@ -55,14 +56,14 @@ def test_row_order_does_not_matter(survey):
 
 def test_a_subsampled_search_says_so_and_finds_the_classes(monkeypatch, survey):
     data, truth, _ = survey
-    monkeypatch.setattr(findings, "FEWEST_CELLS", 100)
-    monkeypatch.setattr(findings, "FIRST_CELLS", 300)
+    monkeypatch.setattr(search, "FEWEST_CELLS", 100)
+    monkeypatch.setattr(search, "FIRST_CELLS", 300)
     for module in (basins, wide):
         monkeypatch.setattr(module, "LANDMARKS", 100)
     fit = ms.cluster(data)
     assert adjusted_rand_score(truth, fit.labels) > 0.9
-    forest, search = fit.route.notes
-    assert ("at most 100 of" in forest, "at most 300 of" in search) == (True, True)
+    forest, searched = fit.route.notes
+    assert ("at most 100 of" in forest, "at most 300 of" in searched) == (True, True)
 
 
 def test_every_cut_of_the_tree(survey):

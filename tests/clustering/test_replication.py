@@ -151,15 +151,16 @@ def test_unrelated_sets_are_named_and_related_ones_are_not(analysis):
     assert "independent_sets" not in codes(ms.cluster(traits))
 
 
-def test_a_gradient_is_cut_from_the_columns_as_they_were_asked(tmp_path):
+@pytest.mark.parametrize(("partition", "least"), [("classes", 0.3), ("segments", 0.15)])
+def test_a_gradient_is_cut_from_the_columns_as_they_were_asked(partition, least, tmp_path):
     data = latent_traits(600, 8, 3, loading=0.75)[0]
     rng = np.random.default_rng(0)
     data["price"] = rng.integers(2, size=600)
     data["cheap"] = np.where(rng.random(600) < 0.97, 1 - data["price"], data["price"])
-    found = ms.analyze(data, draws=2)
+    found = ms.analyze(data, draws=2, partition=partition)
     fit = found.clustering
     assert (found.structure.kind, len(fit.table.answers.variables)) == ("gradient", 9)
-    assert fit.cut(6).importance["price"] > 0.3
+    assert fit.cut(6).importance["price"] > least
     found.save(tmp_path / "fit.mcc")
     again = ms.load(tmp_path / "fit.mcc")
     pd.testing.assert_frame_equal(again.clustering.predict_proba(data), fit.probabilities)

@@ -5,12 +5,19 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from mcc_stats.latent.selection.chains import Chain
-from mcc_stats.latent.selection.choice import chances_of_each, choose
+from mcc_stats.latent.selection.choice import (
+    chances_of_each,
+    chances_of_segments,
+    choose,
+    choose_segments,
+)
 from mcc_stats.latent.selection.decision import Contest
 from mcc_stats.latent.selection.halves import compare
-from mcc_stats.latent.selection.poles import Humps, Poles
+from mcc_stats.latent.selection.poles import Humps
+from mcc_stats.segments.valley import Valley
 
 GRADIENT_WINS = Contest(plain=100, gradient=150, mixed=120, chain=None, people=500, variables=10)
+VALLEY = Valley(0.5, np.eye(2))
 
 
 @pytest.mark.parametrize(
@@ -23,17 +30,42 @@ GRADIENT_WINS = Contest(plain=100, gradient=150, mixed=120, chain=None, people=5
         ({"plain": 200, "chain": Chain(250, 230, 0.05)}, None, "gradient", "chain"),
         ({"plain": 200, "chain": Chain(250, 210, 0.05)}, None, "groups", "Classes fit"),
         ({"plain": 200, "chain": Chain(450, 400, 0.3)}, None, "groups", "Classes fit"),
-        ({"mixed": 160}, Poles(9, 0.5), "groups", "inside"),
+        ({"mixed": 160}, VALLEY, "groups", "inside"),
         ({"mixed": 155}, None, "gradient", "by 50"),
-        ({"gradient": 9000, "mixed": 9020}, None, "gradient", "Smooth"),
+        ({"gradient": 9000, "mixed": 9260}, None, "gradient", "Smooth"),
         ({"plain": 147}, None, "unclear", "equally"),
-        ({}, Poles(9, 0.5), "poles", "50%"),
+        ({}, VALLEY, "poles", "50%"),
     ],
 )
 def test_each_exit_of_the_decision(changes, poles, kind, words):
-    decision = GRADIENT_WINS._replace(**changes).decide(lambda: poles)
-    assert decision.kind == kind
+    decision = GRADIENT_WINS._replace(**changes).decide(lambda: 0.8, lambda: poles)
+    assert (decision.kind, decision.favours_classes) == (kind, kind == "groups")
     assert words in decision.reason
+
+
+@pytest.mark.parametrize("replication", [0.65, np.nan])
+def test_classes_with_a_gradient_are_groups_only_if_they_come_back(replication):
+    decision = GRADIENT_WINS._replace(mixed=160).decide(lambda: replication, lambda: None)
+    assert (decision.kind, decision.favours_classes) == ("unclear", True)
+
+
+@pytest.mark.parametrize("changes", [{}, {"plain": 200}, {"plain": 200, "mixed": 260}])
+def test_the_halves_are_not_asked_for_unless_they_could_change_the_kind(changes):
+    decision = GRADIENT_WINS._replace(**changes).decide(pytest.fail, lambda: None)
+    assert decision.kind == ("groups" if changes else "gradient")
+
+
+@pytest.mark.parametrize(
+    ("replication", "expected"),
+    [([0.6, 0.79, 0.7, 0.5], 3), ([0.3, 0.85, 0.6, 0.5], 4), ([0.5, 0.71, 0.6, 0.8], 6)],
+)
+def test_a_continuum_is_cut_in_three_unless_more_come_back_far_better(replication, expected):
+    assert choose_segments(dict(zip(range(3, 7), replication, strict=True))) == expected
+
+
+def test_a_lead_just_at_the_threshold_leaves_either_number_of_segments_as_likely():
+    splits = {3: np.array([0.4, 0.5, 0.5, 0.6]), 4: np.full(4, 0.7)}
+    assert chances_of_segments(splits, np.random.default_rng(0))[3:] == pytest.approx(0.5, abs=0.08)
 
 
 def test_two_equal_normals_have_a_dip_only_beyond_two_deviations_apart():

@@ -155,8 +155,8 @@ def test_the_same_analysis_gives_the_same_bytes(saved, tmp_path):
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved):
-    rewrite(saved, lambda document, _: document.update(format_version=4, table=None))
-    with pytest.raises(ms.DataError, match=r"format 4, newer .* Upgrade"):
+    rewrite(saved, lambda document, _: document.update(format_version=99, table=None))
+    with pytest.raises(ms.DataError, match=r"format 99, newer .* Upgrade"):
         load(saved)
 
 

@@ -1,4 +1,4 @@
-"""A named estimator's draws on the wide route, with the forest grown again on each."""
+"""A named estimator's draws on the wide route."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -20,10 +20,10 @@ _DRAWS_AT_ONCE, _VALUES_AT_ONCE = 100, 2**22
 
 
 class ForestDraws(Draws):
-    """Each draw's densities give a forest and its basins, and its probabilities reweight people.
+    """Each draw's probabilities reweight the people, and its densities give the modes.
 
-    ``settle(weights, density)`` grows the forest, merges its basins and refines their borders under
-    the weights, and returns each cell's cluster.
+    ``settle(weights, density)`` refits under the weights, and returns each cell's cluster. Classes
+    also start again from the forest that grows on the densities.
     """
 
     def __init__(self, model: Model, settle: Callable[[Floats, Floats], Ints]) -> None:

@@ -1,16 +1,15 @@
 """Replication of a wide model's partitions: the halves of its people, and what they gave."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.threads import threads_for
-from mcc_stats.latent.findings import Search
 from mcc_stats.latent.path import BASINS
 from mcc_stats.latent.selection.decision import FEWEST_PEOPLE
-from mcc_stats.latent.selection.halves import SPLITS, Halves
+from mcc_stats.latent.selection.halves import SPLITS
 from mcc_stats.table.table import Table
 
 if TYPE_CHECKING:
@@ -61,15 +60,18 @@ class Replicated(NamedTuple):
 
 @dataclass(eq=False)
 class Refits:
-    """What is known of each K's replication. A model's cuts share it, and add to it as needed."""
+    """What is known of each K's replication. A model's cuts share it, and add to it as needed.
+
+    `halves` keeps whatever the model has fitted to the halves so far.
+    """
 
     seed: int
     known: dict[int, Replicated] = field(default_factory=dict)
-    search: Search | None = None
+    halves: Any = None
 
     def __getstate__(self) -> dict[str, object]:
-        # The search can be made again. Mapped read-only, it would not suit the compiled loops.
-        return vars(self) | {"search": None}
+        # The halves can be fitted again. Mapped read-only, they would not suit the compiled loops.
+        return vars(self) | {"halves": None}
 
     def of(self, cuts: list["WideModel"]) -> list[Replicated]:
         """Return the replication of these cuts of one model."""
@@ -85,16 +87,6 @@ class Refits:
         if 1 in found:
             found[1] = Replicated(np.nan, np.ones(1))
         cuts = [cut for cut in cuts if 1 < cut.n_clusters <= BASINS[0] and can_halve(cut.table)]
-        if cuts:
-            search = self.search = self.search or cuts[0].new_search(self.seed)
-            assert search.halves is not None
-            halves = (
-                search.halves
-                if cuts[0].refine
-                else Halves(search.families, search.halves.splits, False)
-            )
-            sizes = [(cut.n_clusters, cut.parameters.n_gradients * cut.refine) for cut in cuts]
-            labels = [cut.labels[search.cells] for cut in cuts]
-            for (count, _), each in halves.replicate(dict(zip(sizes, labels, strict=True))).items():
-                found[count] = Replicated(float(each.splits.mean()), each.clusters)
+        for cut, each in zip(cuts, cuts[0].replicate(cuts, self) if cuts else [], strict=True):
+            found[cut.n_clusters] = Replicated(float(each.splits.mean()), each.clusters)
         return found

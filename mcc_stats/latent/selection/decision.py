@@ -12,7 +12,8 @@ from mcc_stats.latent.fits import Fit, best
 from mcc_stats.latent.sample import Levels
 from mcc_stats.latent.selection.chains import Chain, fit_chain
 from mcc_stats.latent.selection.families import MOST_CLASSES, MOST_MIXED, Families
-from mcc_stats.latent.selection.poles import Poles, find_poles, gain_of_plateau
+from mcc_stats.latent.selection.poles import gain_of_plateau
+from mcc_stats.segments.valley import Valley
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]
 # With fewer people, at the effective sample size, Laplace's approximation means nothing.
@@ -25,18 +26,24 @@ CLOSE, SETTLED = 5.0, 25.0
 CLASS_LEAD = 1.0
 # Classes can bend a gradient inside them to fit better, so they must lead a pure one by this much,
 # and by this share of its evidence. Nor may more than the last share of their differences do so.
-MIXED_LEAD, MIXED_SHARE, MOST_ALONG = 8.0, 0.005, 0.5
+MIXED_LEAD, MIXED_SHARE, MOST_ALONG = 8.0, 0.03, 0.5
+# Both models are wrong for real answers, so such classes are groups only if they replicate so well.
+MIXED_REPLICATION = 0.7
 # A chain explains the data if it leaves no more than this share of the pairs' association. Its
 # prior is of another form, which suits many levels better, so it must lead classes by this factor.
 CHAIN_LEAVES, CHAIN_LEAD = 0.1, 1.1
 
 
 class Decision(NamedTuple):
-    """The kind and why, and how far in evidence it is from being another."""
+    """The kind and why, and how far in evidence it is from being another.
+
+    `favours_classes` says that classes beat every gradient, and so give the clusters by default.
+    """
 
     kind: Kind
     reason: str
     margin: float
+    favours_classes: bool = False
 
 
 class Contest(NamedTuple):
@@ -49,8 +56,14 @@ class Contest(NamedTuple):
     people: float
     variables: int
 
-    def decide(self, poles: Callable[[], Poles | None]) -> Decision:
-        """Ask the four questions. The last, which takes more fits, may not be reached."""
+    def decide(
+        self, replication: Callable[[], float], poles: Callable[[], Valley | None]
+    ) -> Decision:
+        """Ask the four questions. The two arguments take more fits, and may not be called.
+
+        `replication` returns that of the classes, and `poles` the valley between two poles, if
+        there are any.
+        """
         plain, gradient, mixed, chain = self[:4]
         if self.people < FEWEST_PEOPLE or self.variables < FEWEST_VARIABLES:
             few = "variables" if self.people >= FEWEST_PEOPLE else "people"
@@ -63,28 +76,37 @@ class Contest(NamedTuple):
         if chain and chain.unexplained < CHAIN_LEAVES and chain.evidence > CHAIN_LEAD * classes:
             winner = "A chain, in which each answer depends directly on one other, fits"
             return _beats("gradient", winner, "classes", chain.evidence - classes)
-        if mixed > max(plain + CLOSE, gradient + max(MIXED_LEAD, MIXED_SHARE * gradient)):
+        plain_leads = plain >= gradient + CLASS_LEAD
+        mixed_leads = mixed > max(plain + CLOSE, gradient + max(MIXED_LEAD, MIXED_SHARE * gradient))
+        if mixed_leads and not plain_leads and not replication() >= MIXED_REPLICATION:
+            reason = (
+                "Classes with a gradient inside them fit best, but they are not shown to come back "
+                "in halves of the people."
+            )
+            return Decision("unclear", reason, 0.0, favours_classes=True)
+        if mixed_leads:
             winner = "Classes with a gradient inside them fit"
             return _beats("groups", winner, "any pure gradient", mixed - gradient)
-        if plain >= gradient + CLASS_LEAD:
+        if plain_leads:
             return _beats("groups", "Classes fit", "any gradient", plain - gradient)
-        if found := poles():
+        if valley := poles():
             reason = (
                 "Gradients fit best, but people gather at the two ends of one: between them the "
-                f"density falls to {found.dip:.0%} of the lower peak."
+                f"density falls to {valley.depth:.0%} of the lower peak."
             )
-            return Decision("poles", reason, found.gain)
+            return Decision("poles", reason, gradient - plain)
         if plain > gradient - CLOSE:
             return Decision("unclear", "Classes and a gradient fit about equally well.", 0.0)
         return _beats("gradient", "Smooth gradients fit", "plain classes", gradient - plain)
 
 
 def _beats(kind: Kind, winner: str, loser: str, lead: float) -> Decision:
-    return Decision(kind, f"{winner} better than {loser}, by {lead:,.0f} in log evidence.", lead)
+    reason = f"{winner} better than {loser}, by {lead:,.0f} in log evidence."
+    return Decision(kind, reason, lead, favours_classes=kind == "groups")
 
 
-def weigh(families: Families) -> tuple[Contest, Decision, tuple[int, int] | None]:
-    """Grow the rivals of plain classes and decide; last, the size of classes that beat them all."""
+def hold_contest(families: Families) -> tuple[Contest, tuple[int, int] | None]:
+    """Grow the rivals of plain classes; also return the size of classes that beat them all."""
     sample, base, plain = families.sample, families.fit(1).evidence, best(families.classes())
     gradient = best(families.gradients(plain.evidence))
     mixed = best(families.classes(1, max(plain.evidence, gradient.evidence))[1:])
@@ -108,7 +130,7 @@ def weigh(families: Families) -> tuple[Contest, Decision, tuple[int, int] | None
         winner = mixed.size
     # Evidence that never stops rising has no best K.
     winner = None if winner in ((MOST_CLASSES, 0), (MOST_MIXED, 1)) else winner
-    return contest, contest.decide(lambda: find_poles(gradient, sample)), winner
+    return contest, winner
 
 
 def _is_reshaping(fit: Fit, levels: Levels) -> bool:

@@ -85,6 +85,11 @@ class Families:
         """Whether the evidence of plain classes was highest at the last K that is tried."""
         return best(self.classes()).size[0] == MOST_CLASSES
 
+    @property
+    def best_gradient(self) -> Fit:
+        """The pure gradient with the most evidence, of those fitted so far."""
+        return best([fit for size, fit in self.fits.items() if size[0] == 1 and size[1] > 0])
+
     def gradients(self, target: float) -> list[Fit]:
         """Return pure gradients from one up, for as long as they might reach the `target`."""
         fits = [self.fit(1), self.fit(1, 1)]

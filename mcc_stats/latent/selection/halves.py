@@ -57,12 +57,17 @@ def compare(own: Ints, halves: list[Ints], counts: Floats, size: int) -> Replica
     return Replication(np.reshape(rands, (-1, 2)).mean(axis=1), np.mean(clusters, axis=0))
 
 
+def both_halves(splits: Floats) -> list[Floats]:
+    """Return each cell's share in each half, given those in the first half of each split."""
+    return [each for share in splits for each in (share, 1 - share)]
+
+
 class Halves:
     """The halves of a sample, given the share of each cell in the first half of each split."""
 
     def __init__(self, whole: Families, splits: Floats, refine: bool = True) -> None:
         self.whole, self.splits, self.refine = whole, splits, refine
-        self.shares = [each for share in splits for each in (share, 1 - share)]
+        self.shares = both_halves(splits)
         self.fitted: dict[int, Families] = {}
         self.known: dict[tuple[int, int, int], Ints] = {}
 

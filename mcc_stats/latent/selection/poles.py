@@ -54,13 +54,6 @@ class Humps(NamedTuple):
 HUMPS = [each for each in starmap(Humps, product(REACHES, SHARES)) if each.dip <= HIGHEST_DIP]
 
 
-class Poles(NamedTuple):
-    """Two humps in place of one: what they gain, and the dip between them."""
-
-    gain: float
-    dip: float
-
-
 def _plateau(places: Floats) -> Floats:
     return -((places / 1.8) ** 20)
 
@@ -72,11 +65,9 @@ def _ratios(model: Parameters, axis: Floats, shapes: Sequence[Shape]) -> Floats:
     return np.exp(scipy.special.log_softmax(logs, axis=1) - log_weights).T
 
 
-def _refit(
-    gradient: Fit, sample: Sample, axis: Floats, shapes: Sequence[Shape]
-) -> tuple[float, int]:
-    """Pick the best of the shapes, if any, and refit in turn; return the log posterior and it."""
-    model, grid, pick = gradient.parameters, gradient.parameters.grid.copy(), 0
+def _refit(gradient: Fit, sample: Sample, axis: Floats, shapes: Sequence[Shape]) -> float:
+    """Pick the best of the shapes, if any, and refit in turn; return the log posterior."""
+    model, grid = gradient.parameters, gradient.parameters.grid.copy()
     if shapes:
         model = replace(model, skews=model.skews * (1 - axis**2))
     for _ in range(ROUNDS):
@@ -88,11 +79,11 @@ def _refit(
         penalty = Penalty.of(gradient.prior, sample.levels, model, found)
         penalty.leading[1:] *= not shapes  # A skew would bend the shape into another.
         model, _, value = ascend(model, sample, found, penalty, TOLERANCE, grid)
-    return value, pick
+    return value
 
 
-def find_poles(gradient: Fit, sample: Sample) -> Poles | None:
-    """Look for two humps along each principal axis, and each axis of simple structure."""
+def axis_with_humps(gradient: Fit, sample: Sample) -> Floats | None:
+    """Return a principal axis, or one of simple structure, along which there are two humps."""
     model = gradient.parameters
     axes = np.vstack([shown_axes(model, sample.levels, is_simple) for is_simple in (False, True)])
     shapes: list[Shape] = [each.log_density for each in HUMPS]
@@ -102,13 +93,12 @@ def find_poles(gradient: Fit, sample: Sample) -> Poles | None:
     if gains.max() < LEAST_GAIN:
         return None
     axis = axes[gains.argmax() // len(shapes)]
-    value, pick = _refit(gradient, sample, axis, shapes)
     # Two normals also fit a flat top better than one does, and leave a dip that is not there.
-    is_flat = _refit(gradient, sample, axis, [_plateau])[0] >= value
-    return None if is_flat else Poles(float(gains.max()), HUMPS[pick].dip)
+    humps, flat = (_refit(gradient, sample, axis, each) for each in (shapes, [_plateau]))
+    return axis if humps > flat else None
 
 
 def gain_of_plateau(gradient: Fit, sample: Sample) -> float:
     """Return what one gradient gains if people are spread evenly along it, not in one hump."""
-    flat, hump = (_refit(gradient, sample, np.ones(1), shapes)[0] for shapes in ([_plateau], []))
+    flat, hump = (_refit(gradient, sample, np.ones(1), shapes) for shapes in ([_plateau], []))
     return flat - hump

@@ -22,11 +22,11 @@ MOST_STEPS = 11
 
 
 class PeopleMap(NamedTuple):
-    """People on the first gradient, or the first two.
+    """People on one axis or two, which have these `titles`.
 
     `dots` (dots, axes) and `clusters` are a sample in which each dot stands for as many people.
     `centres` (K, axes) are the clusters' means. `heights` (K, bins) are everyone's shares between
-    `edges` on the first gradient.
+    `edges` on the first axis.
     """
 
     dots: Floats
@@ -34,11 +34,20 @@ class PeopleMap(NamedTuple):
     centres: Floats
     edges: Floats
     heights: Floats
+    titles: list[str]
+
+
+def map_places(fit: Clustering) -> tuple[Floats, list[str]]:
+    """Each cell's place on the axes that were cut, or else on the gradients; and their titles."""
+    places, word = fit.model.map_places, "Axis"
+    if places is None:
+        places, word = fit.structure.cell_scores[:, :2], "Gradient"
+    return places, [f"{word} {axis}" for axis in range(places.shape[1])]
 
 
 def people_map(fit: Clustering) -> PeopleMap:
     """Place a clustering's people by their scores, the same way each time."""
-    scores, labels, counts = fit.structure.cell_scores[:, :2], fit.cell_labels, fit.table.counts
+    (scores, titles), labels, counts = map_places(fit), fit.cell_labels, fit.table.counts
     size, rng = int(np.clip(round(counts.sum()), 1, MOST_DOTS)), np.random.default_rng(0)
     order = np.lexsort((scores[:, 0], labels))
     marks = (np.arange(size) + 0.5) / size * counts.sum()
@@ -58,6 +67,7 @@ def people_map(fit: Clustering) -> PeopleMap:
         sums / np.bincount(labels, counts)[:, None],
         edges,
         np.array(heights) / counts.sum(),
+        titles,
     )
 
 

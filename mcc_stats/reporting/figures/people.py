@@ -34,14 +34,14 @@ MOST_BARS = 21
 
 
 def people_map(result: Analysis | Stability | Clustering, *, ax: Axes | None = None) -> Axes:
-    """Draw the people on the two main gradients, coloured by cluster.
+    """Draw the people on two axes, coloured by cluster.
 
     Groups show as separate clouds, and a continuum as one cloud that the colours slice.
 
     Parameters
     ----------
     result : Analysis, Stability or Clustering
-        From the wide route. With only one gradient, the plot is a histogram.
+        From the wide route. With only one axis, the plot is a histogram.
     ax : matplotlib Axes, optional
         Where to draw; by default a new figure.
 
@@ -51,11 +51,12 @@ def people_map(result: Analysis | Stability | Clustering, *, ax: Axes | None = N
 
     Notes
     -----
-    The places are `Structure.scores`. At most 1,500 dots are drawn, sampled by weight, and people
-    who gave the same answers are spread a little.
+    Segments are drawn in the plane that parts their centres most, and classes on
+    `Structure.scores`. At most 1,500 dots are drawn, sampled by weight, and people who gave the
+    same answers are spread a little.
     """
     fit = clustering_of(result)
-    if not fit.structure.cell_scores.shape[1]:
+    if not geometry.map_places(fit)[1]:
         raise DataError("No gradient was fitted to this table, so it has no map; try bubble_table.")
     canvas, placed = Canvas(ax), geometry.people_map(fit)
     ax, notes = canvas.ax, [caution(result)]
@@ -67,11 +68,11 @@ def people_map(result: Analysis | Stability | Clustering, *, ax: Axes | None = N
             ax.bar(*place, align="edge", color=cluster_colour(cluster))
         ax.set_ylim(0, 1.08 * placed.heights.sum(axis=0).max())
         ax.yaxis.set_major_formatter("{x:.0%}")
-        canvas.name_axes("Gradient 0", "Share of people")
+        canvas.name_axes(placed.titles[0], "Share of people")
     else:
         colours = list(map(cluster_colour, placed.clusters))
         ax.scatter(placed.dots[:, 0], placed.dots[:, 1], s=14, c=colours, alpha=0.6, linewidths=0)
-        canvas.name_axes("Gradient 0", "Gradient 1")
+        canvas.name_axes(*placed.titles)
         notes.append(left_out(len(colours), round(fit.table.total), "people"))
     return canvas.finish("A map of the people", notes, cluster_key(fit))
 

@@ -28,7 +28,7 @@ def _percent(values: Any, low: float, high: float) -> Any:
 
 
 def people_map(fit: Clustering) -> dict[str, Any]:
-    """The dots, the clusters' centres, and the stacked bars along the first gradient."""
+    """The dots, the clusters' centres, and the stacked bars along the first axis."""
     placed = geometry.people_map(fit)
     across = np.append(placed.dots[:, 0], placed.edges)
     low, high = across.min(), across.max()
@@ -40,6 +40,7 @@ def people_map(fit: Clustering) -> dict[str, Any]:
         for cluster, at in np.argwhere(heights > 0).tolist()
     ]
     drawn = {"bars": bars, "bar_width": round(0.92 * (edges[-1] - edges[0]) / (len(edges) - 1), 2)}
+    drawn["titles"] = placed.titles
     if placed.dots.shape[1] == 1:
         return {**drawn, "dots": [], "centres": []}
     vertical = np.append(placed.dots[:, 1], placed.centres[:, 1])

@@ -1,0 +1,1 @@
+"""Segments of a continuum, on plain arrays: principal axes, and k-means on a smoothed cloud."""
