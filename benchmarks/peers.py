@@ -5,6 +5,27 @@ import warnings
 import numpy as np
 import pandas as pd
 
+import mcc_stats as ms
+
+
+def standardised(data):
+    """Numbers and scales as steps, other answers as dummies, all of variance 1; a gap is 0."""
+    table, columns = ms.tabulate(data), []
+    rows = table.encode(data).codes
+    for codes, size, is_ordered in zip(rows.T, table.n_answers, table.ordered, strict=True):
+        is_answer = (codes >= 0) & (codes < size)
+        values = codes[:, None] if is_ordered or size == 2 else codes[:, None] == np.arange(size)
+        columns.append(np.where(is_answer[:, None], values, np.nan))
+    values = pd.DataFrame(np.hstack(columns))
+    return ((values - values.mean()) / values.std()).fillna(0).to_numpy()
+
+
+def kmeans_labels(values, rows, n_clusters):
+    """Everybody's cluster by k-means on these rows, the best of ten starts."""
+    from sklearn.cluster import KMeans
+
+    return KMeans(n_clusters, n_init=10, random_state=0).fit(values[rows]).predict(values)
+
 
 def integer_codes(data):
     """A gap is one more level, which is StepMix's faster model."""

@@ -1,7 +1,8 @@
 """Speed, as ratios measured side by side: python benchmarks/speed.py FOLDER
 
 FOLDER holds titanic.csv, uci/house-votes.csv, uci/breast-cancer-wisconsin.csv, uci/mushroom.csv,
-surveys/bfi.csv and surveys/nonvoters.csv. Run it on an otherwise idle machine.
+surveys/bfi.csv, surveys/nonvoters.csv and questionnaires/*.csv.
+Run it on an otherwise idle machine.
 """
 
 import argparse
@@ -87,11 +88,27 @@ def real_set(folder, name):
     return data[table.source_columns], pd.DataFrame(codes)
 
 
-def against_stepmix(folder):
+def report(data):
+    return ms.analyze(data).to_html()
+
+
+def questionnaires(folder):
+    """One round each, since the median over the tables evens out the machine's drift."""
     import stepmix  # noqa: F401  (its import is not part of its time)
 
-    def report(data):
-        return ms.analyze(data).to_html()
+    ratios = []
+    for path in sorted((folder / "questionnaires").glob("*.csv")):
+        data = pd.read_csv(path)
+        if not ratios:
+            report(data)  # compiles, and imports
+        sweep, page = (seconds(work, data, repeats=1) for work in (stepmix_by_bic, report))
+        show(f"report, {path.stem}, against StepMix", page, sweep)
+        ratios.append(sweep / page)
+    print(f"the median questionnaire: {median(ratios):.1f} times faster")
+
+
+def against_stepmix(folder):
+    import stepmix  # noqa: F401  (its import is not part of its time)
 
     for name in ("house-votes", "breast-cancer-wisconsin", "mushroom", "bfi", "nonvoters"):
         data, codes = real_set(folder, name)
@@ -182,7 +199,8 @@ def first_run(folder):
 
 if __name__ == "__main__":
     # A new process inherits this one's peak memory, so those that report it come first.
-    parts = (big_table, scaling, summary, forest, draws, against_stepmix, start_up, first_run)
+    parts = (big_table, scaling, summary, forest, draws, against_stepmix, questionnaires)
+    parts += (start_up, first_run)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--parts", default=",".join(part.__name__ for part in parts))

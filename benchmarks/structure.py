@@ -57,6 +57,13 @@ def logistic_trait(rng):
     return pd.DataFrame((uncut[..., None] > thresholds).sum(axis=2)).add_prefix("q"), None
 
 
+def steep_ticks(rng):
+    """One normal trait behind 14 yes/no items, whose answers pile up at both ends."""
+    rows = size(rng)[0]
+    uncut = 4 * (rng.standard_normal((rows, 1)) - rng.normal(0, rng.uniform(0.2, 1), 14))
+    return pd.DataFrame(uncut + rng.logistic(size=uncut.shape) > 0).add_prefix("q"), None
+
+
 def chain(rng):
     """Each answer repeats the one before it, or else is random."""
     rows, items, levels = size(rng)
@@ -106,6 +113,7 @@ DESIGNS = {
     "two skewed traits": traits(2, correlation=0.3, skew=0.4),
     "logistic trait": logistic_trait,
     "trait, shuffled names": shuffled_names,
+    "steep yes/no items": steep_ticks,
     "chain": chain,
     "nominal classes": nominal,
     "Dirichlet classes": dirichlet_classes,
@@ -139,7 +147,7 @@ def score_defaults(name, data, truth, draws):
     scores = {"kind": fit.structure.kind, "seconds": time.process_time() - start}
     if truth is None:
         # Only these two kinds can be clusterable, so only they need the test and the draws.
-        is_split = scores["kind"] != "gradient" and fit.n_clusters > 1
+        is_split = scores["kind"] in ("groups", "poles") and fit.n_clusters > 1
         scores["clusterable"] = is_split and ms.analyze(data, draws=draws).verdict == "clusterable"
         return scores
     scores["ARI"] = adjusted_rand_score(truth, fit.labels)
@@ -199,7 +207,8 @@ def main():
     results = results.assign(**{kind: results["kind"] == kind for kind in kinds})
     groups = results[results["has_groups"]]
     show("No groups", results[~results["has_groups"]], ["clusterable", *kinds, "StepMix splits"])
-    show("Planted groups", groups, ["ARI", "right", "StepMix ARI", "told K", "ceiling", "seconds"])
+    columns = ["ARI", "groups", "right", "StepMix ARI", "told K", "ceiling", "seconds"]
+    show("Planted groups", groups, columns)
     if len(groups) and "told K" in groups:
         title = "Those that StepMix, told K, recovers with an ARI of 0.5 (right: groups, true K)"
         show(title, groups[groups["told K"] >= 0.5], ["right", *kinds])
