@@ -181,7 +181,7 @@ def notice_left_out(
     note = screening.not_a_category(
         guess, column, left_out=True, sampled=sampled, weighted=options.weights is not None
     )
-    return [note, *lists]
+    return [replace(note, advice=lists[0].advice), *lists] if lists else [note]
 
 
 def notice_losses(left_out: Mapping[Hashable, str], n_used: int) -> list[Diagnostic]:

@@ -1,6 +1,7 @@
 """The codebook: all that was decided about a file's columns."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -146,9 +147,10 @@ class Codebook:
             start = "".join(
                 each[0] for each in takewhile(lambda same: len(set(same)) == 1, letters)
             )
+            start = re.split(r"[*?[]", start)[0]
             # The shortest start that will do keeps a long question out of the command.
             starts = [start[:size] for size in range(20, len(start), 10)] + [start]
-            patterns = (each + "*" for each in starts if each and not set(each) & set("*?["))
+            patterns = (each + "*" for each in starts if each)
             pattern = next((each for each in patterns if finder.matching(each) == run), None)
             found += run if pattern is None or len(run) == 1 else [pattern]
         return found
@@ -167,5 +169,7 @@ def _battery_label(name: str, labels: Sequence[str]) -> str:
         return name
     words = zip(*(str(label).split() for label in labels), strict=False)
     shared = takewhile(lambda each: len(set(each)) == 1, words)
-    stem = " ".join(each[0] for each in shared).rstrip(" -:,")
+    stem = " ".join(each[0] for each in shared)
+    # Items may begin alike, after the dash that parts them from the question.
+    stem = (stem.rpartition(" - ")[0] or stem).rstrip(" -:,")
     return stem if len(stem) >= LEAST_STEM or stem in labels else f"{labels[0]} ... {labels[-1]}"

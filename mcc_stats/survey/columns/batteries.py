@@ -146,6 +146,8 @@ def notice_batteries(book: Codebook, importance: Mapping[Hashable, float]) -> li
         total = sum(importance.values())
         shares = listed([f"{quote_some([name])} ({told[name] / total:.0%})" for name in driving], 8)
         lead = "The batteries that drive" if driving[1:] else "The battery that drives"
+        if 2 * sum(importance[c.name] for c in asked) < total:
+            lead = "The batteries say little about"
         findings.append(
             f"{lead} the clusters, by share of what all the questions say about them: {shares}."
         )

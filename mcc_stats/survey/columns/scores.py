@@ -89,7 +89,7 @@ def _summed(score: Floats, items: Sequence[Floats]) -> list[int]:
     if len(items) < LEAST_COLUMNS:
         return []
     design = np.hstack([np.ones((len(score), 1)), *items])
-    rows = np.flatnonzero(np.isfinite(design.sum(axis=1) + score))[: 10 * design.shape[1] + 100]
+    rows = np.flatnonzero(np.isfinite(design.sum(axis=1) + score))[: 2 * design.shape[1] + 200]
     design, score, spare = design[rows], score[rows], len(rows) - design.shape[1]
     if spare < SPARE_ROWS or not score.std():
         return []

@@ -19,7 +19,7 @@ from mcc_stats.table.cells import number_cells
 LIMITED, EXCLUSIVE = "a limit on the ticks", "a box that excludes the rest of its question"
 LEAST_BOXES, SAMPLE_ROWS = 4, 5_000
 # Independent ticks would break a rule for this many people, and at most this share of that do.
-EXPECTED_BREACHES, SLIPS = 10, 0.03
+EXPECTED_BREACHES, SLIPS = 5, 0.03
 # Under a limit this share of the people stop at it, and the number of ticks has at most this share
 # of the variance that independent ticks would give.
 AT_LIMIT, TIGHT = 0.25, 0.9
@@ -122,7 +122,7 @@ def _has_limit(ticks: Bools, people: Floats) -> bool:
         return False
     # Sharp classes show few patterns, and the dummies of several answers have pairs that exclude.
     both = (ticks.T * people) @ ticks
-    never = (both == 0) & (np.outer(shares, shares) * people.sum() >= 2 * EXPECTED_BREACHES)
+    never = (both == 0) & (np.outer(shares, shares) * people.sum() >= 4 * EXPECTED_BREACHES)
     return _n_patterns(at_limit) > len(shares) and not never.any()
 
 
