@@ -17,6 +17,7 @@ import pandas as pd
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.readers.metadata import ColumnMetadata
+from mcc_stats.table.coding import TICKS
 from mcc_stats.table.values import TOTALS, clean, plain_number, quote_some
 
 Row = Sequence[Any]
@@ -155,10 +156,10 @@ def count_title_rows(rows: Sequence[Row], gaps: Sequence[bool], body: Body) -> i
 def judge_header(first: Row, body: Body, *, repeated: bool) -> tuple[bool, bool]:
     """Say whether the first row of the sample is a header, and whether that is in doubt."""
     names = filled(first)
-    if len(set(names)) == len(first):
-        # A tick box's name may be its one value, so such a column cannot tell.
-        pairs = zip(first, body.columns, strict=False)
-        first = [field if len(tally) > 1 else "" for field, tally in pairs]
+    pairs = list(zip(texts(first), body.columns, strict=False))
+    # Where tick boxes have their names as their one value, a header ticks all, and cannot tell.
+    if all(text and text.casefold() not in TICKS for text, tally in pairs if len(tally) == 1):
+        first = [text if len(tally) > 1 else "" for text, tally in pairs]
     votes = body.votes(first, own=1)
     share = sum(votes) / len(votes) if votes else 0
     if repeated or not share:

@@ -128,7 +128,20 @@ class Codebook:
     def find_columns(
         self, available: Sequence[Hashable], aliases: Mapping[Hashable, Hashable]
     ) -> dict[Hashable, Hashable]:
-        """Return the column of new data for each source column. Optional ones may be absent."""
+        """Return the column of new data for each source column. Optional ones may be absent.
+
+        Parameters
+        ----------
+        available : sequence
+            The names of the new data's columns.
+        aliases : mapping
+            The column for each other name by which one is known.
+
+        Returns
+        -------
+        dict
+            The new data's column, by the name of the column that the codebook was made from.
+        """
         finder, found = ColumnFinder(available, aliases), {}
         for column, coding in {each.column: each for each in self.codings}.items():
             named = [name for each in (column, *coding.aliases) for name in finder.called(each)]

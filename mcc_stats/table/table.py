@@ -110,6 +110,10 @@ class Table(Displayed):
         levels : sequence of sequence, optional
             The names of the positions on each axis; by default 0, 1, ...
 
+        Returns
+        -------
+        Table
+
         Examples
         --------
         >>> table = Table.from_counts([[50, 0], [0, 50]], variables=["a", "b"])
@@ -243,6 +247,19 @@ class Table(Displayed):
         """Draw the counts, (size, n_cells), by a Bayesian bootstrap that follows the design.
 
         The draws have `spread` times the variance of sampling, and each sums to `total`.
+
+        Parameters
+        ----------
+        size : int
+            The number of draws.
+        rng : Generator
+            The source of random numbers.
+        spread : float
+            The factor on the variance.
+
+        Returns
+        -------
+        ndarray, shape (size, n_cells)
         """
         drawn, cells = self.sample.resample(size, rng, spread), self.sample.cells
         return np.array([np.bincount(cells, row, self.n_cells) for row in drawn])
@@ -363,6 +380,15 @@ class Table(Displayed):
         """Return a table with the same levels and a new count for each observed cell.
 
         Cells whose new count is 0 are removed, so a level may be left with nobody.
+
+        Parameters
+        ----------
+        counts : array_like, shape (n_cells,)
+            The people in each cell, in the order of `codes`.
+
+        Returns
+        -------
+        Table
         """
         counts = np.asarray(counts, float)
         usable = counts.shape == self.counts.shape and np.isfinite(counts).all()

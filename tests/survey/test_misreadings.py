@@ -255,8 +255,10 @@ def test_free_ticks_and_opposed_camps_are_not_forced(slips, rng):
     assert not ms.tabulate(boxes(camps ^ (rng.random(camps.shape) < slips))).joins
 
 
-def test_a_header_that_its_ticks_repeat_is_the_header():
-    table = ms.tabulate(EXPORTS / "typeform.csv")
+@pytest.mark.parametrize(("old", "new"), [("", ""), ("\n", ",\n"), ("Judo", "Darts")])
+def test_a_header_that_its_ticks_repeat_is_the_header(old, new, tmp_path):
+    (tmp_path / "x.csv").write_text((EXPORTS / "typeform.csv").read_text().replace(old, new))
+    table = ms.tabulate(tmp_path / "x.csv")
     assert (table.total, table.variables[2:4]) == (200, ("Yoga", "Chess"))
 
 
