@@ -183,16 +183,27 @@ class Contrasts:
         return np.bincount(self.labels, self.table.counts).astype(float)[:, None]
 
     @cached_property
-    def _is_middle(self) -> Bools:
-        """Whether a cluster lies between others on a scale, (K, variables)."""
-        found = np.zeros(self._bases.shape, bool)
-        for at, (_, start, _, steps) in enumerate(self._runs.layout):
-            people = self._tally.people[:, [start + step for step in steps]]
-            if len(asked := np.flatnonzero(people.any(axis=1))) > 2:
-                means = people[asked] @ steps / people[asked].sum(axis=1)
-                low, high = means.min() + np.ptp(means) * np.array(MIDDLE)
-                found[asked, at] = (low < means) & (means < high)
+    def _means(self) -> Floats:
+        """The mean of each scale or pair of answers, from 0 to 1, (K, variables); or else NaN."""
+        found = np.full(self._bases.shape, np.nan)
+        for at, (_, start, levels, steps) in enumerate(self._runs.layout):
+            if steps := steps or [0, 1] * (len(levels) == 2):
+                people = self._tally.people[:, np.add(start, steps)]
+                asked = people.any(axis=1)
+                places = np.linspace(0, 1, len(steps))
+                found[asked, at] = people[asked] @ places / people[asked].sum(axis=1)
         return found
+
+    @cached_property
+    def _spans(self) -> Floats:
+        """The range of the clusters' means on each variable, or 0."""
+        return np.nan_to_num(np.fmax.reduce(self._means) - np.fmin.reduce(self._means))
+
+    @cached_property
+    def _is_middle(self) -> Bools:
+        """Whether a cluster's mean lies between those of others, (K, variables)."""
+        low, high = np.fmin.reduce(self._means) + np.outer(MIDDLE, self._spans)
+        return (low < self._means) & (self._means < high)
 
     def _compare(
         self, people: Floats, owners: Ints, rivals: Ints | None = None

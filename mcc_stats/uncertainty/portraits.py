@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints
-from mcc_stats.uncertainty.contrasts import Comparison, Contrasts, Typical
+from mcc_stats.uncertainty.contrasts import MOSTLY, Comparison, Contrasts, Typical
 
 # A convention: each answer already shown from a battery leaves the next this share of its worth.
 SAME_BATTERY = 0.7
@@ -30,6 +30,13 @@ class Portrayal(Contrasts):
         distances = np.array([((shares - row) ** 2).sum(axis=1) for row in shares])
         np.fill_diagonal(distances, np.inf)
         return distances.argmin(axis=1).tolist()
+
+    @cached_property
+    def middle(self) -> int | None:
+        """The cluster that lies between the others on most of what parts them, if just one does."""
+        weights = self._spans**2 * (self._runs.families >= 0)
+        found = np.flatnonzero(self._is_middle @ weights > MOSTLY * weights.sum())
+        return int(found[0]) if len(found) == 1 else None
 
     @cached_property
     def _neighbourly(self) -> Comparison:
@@ -83,13 +90,24 @@ class Portrayal(Contrasts):
             pair, cluster, self._spread(runs, worth * np.where(is_old, SHOWN, 1), most)
         )
 
+    def _midpoints(self, cluster: int, most: int) -> list[Typical]:
+        """Return the typical answers that lie at neither end of a scale."""
+        runs = self._speaking(self._overall, cluster)
+        is_scale = np.array([bool(steps) for *_, steps in self._runs.layout])
+        runs = runs[is_scale[self._runs.owners[runs]] & ~self._runs.outer[runs]]
+        return self._answers(self._overall, cluster, runs[:most].tolist())
+
     def signatures(self, count: int) -> list[list[Typical]]:
         """Return two answers or so for each of the first clusters, never the same for two.
 
-        The first is its most typical, and the second parts it from its neighbour.
+        The first is its most typical, and the second parts it from its neighbour. The `middle`
+        cluster gets only answers from the middle of a scale, and so perhaps none.
         """
         found: list[list[Typical]] = []
         for cluster in range(count):
+            if cluster == self.middle:
+                found.append(self._midpoints(cluster, 2))
+                continue
             own = self.marks(cluster, 1)
             own += _new(own, self.against(cluster, self.nearest[cluster], 2, chain(*found)))
             for other, theirs in enumerate(found):

@@ -53,6 +53,30 @@ def test_clusters_of_demographics_get_a_caution_beside_the_headline():
     assert "Beware: Demographics account for" in text.partition("Data:")[0]
 
 
+def test_the_headline_says_what_was_left_out():
+    with pytest.warns(ms.MCCWarning, match="multi-select"):
+        text = repr(ms.analyze(EXPORTS / "multiselect.csv", draws=5))
+    assert "2 multi-select questions were left out" in text.splitlines()[0]
+
+
+def test_pick_two_is_never_groups():
+    picks = np.random.default_rng(0).random((400, 6)).argsort(axis=1) < 2
+    with pytest.warns(ms.MCCWarning, match="a limit on their ticks"):
+        analysis = ms.analyze(pd.DataFrame(picks).add_prefix("Q: "), draws=5)
+    assert (analysis.verdict, analysis.structure.kind) == ("associated_only", "unclear")
+
+
+def test_the_middle_of_yes_and_no_is_headed_by_neither():
+    data, trait = ms.datasets.latent_traits(900, 10, 2, traits=1, rng=0)
+    total = (data.corrwith(pd.Series(np.ravel(trait))).map(np.sign) * data).sum(axis=1)
+    table = ms.tabulate(data)
+    labels = np.zeros(table.n_cells, int)
+    labels[table.row_cells] = np.digitize(total, total.quantile([0.35, 0.7]))
+    portrayal = Portrayal(table, labels)
+    assert portrayal.middle == 1
+    assert [len(each) for each in portrayal.signatures(3)] == [2, 0, 2]
+
+
 def test_a_middle_segment_is_described_as_the_middle():
     data = pd.read_csv(EXPORTS / "middle-segment.csv")
     table, labels = ms.tabulate(data), np.zeros(793, int)
