@@ -2,7 +2,7 @@
 
 Overlapping classes are fitted on one sample and tracked in others, in which the shares have
 changed, nobody or some have moved, or one question has been drawn afresh.
-Counted labels stand beside.
+Counted labels stand beside. Then segments of two normal traits are tracked, by counting.
 
     python benchmarks/tracking.py [--repeats 100] [--rows 1000]
 """
@@ -24,6 +24,8 @@ DESIGNS = {
     "30 items": (30, 5, 0.2, False),
     "10 items, weights and units": (10, 3, 0.4, True),
 }
+# Items, and their loading on one of two traits.
+CONTINUA = {"9 items": (9, 0.7), "24 items": (24, 0.7), "24 faint items": (24, 0.45)}
 
 
 def answers(classes: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
@@ -62,7 +64,8 @@ def trial(design: tuple, rows: int, seed: int) -> dict:
     (old, first), (new, second) = (sample(each, rows, has_design, rng) for each in (BEFORE, AFTER))
     before = answers(old, chances, rng).assign(**first)
     after = answers(new, chances, rng).assign(**second)
-    fit = ms.cluster(before, **({"weights": "weight", "psu": "unit"} if has_design else {}))
+    roles = {"weights": "weight", "psu": "unit"} if has_design else {}
+    fit = ms.cluster(before, partition="classes", **roles)
     fit = fit if fit.n_clusters == 3 else fit.cut(3)
     order = scipy.optimize.linear_sum_assignment(pd.crosstab(old, fit.labels), maximize=True)[1]
 
@@ -107,17 +110,55 @@ def trial(design: tuple, rows: int, seed: int) -> dict:
     }
 
 
+def rated(traits: np.ndarray, loadings: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """Draw five-point ratings of items with these `loadings`, (items, traits), and add an id."""
+    noise = np.sqrt(1 - (loadings**2).sum(axis=1)) * rng.normal(size=(len(traits), len(loadings)))
+    steps = np.digitize(traits @ loadings.T + noise, [-1.3, -0.5, 0.3, 1.1]) + 1
+    return pd.DataFrame(steps).add_prefix("q").assign(id=range(len(traits)))
+
+
+def segments_trial(design: tuple, rows: int, seed: int) -> dict:
+    """Return the errors of one fit of segments. The truth is what its rule gives a huge sample."""
+    items, loading = design
+    rng = np.random.default_rng(seed)
+    loadings = loading * np.eye(2)[(np.arange(items) % 3 == 0).astype(int)]
+
+    def panel(size: int, kept: float, shift: float) -> dict:
+        old, fresh = rng.normal(size=(2, size, 2))
+        new = kept * old + np.sqrt(1 - kept**2) * fresh + [shift, 0]
+        return {0: rated(old, loadings, rng), 1: rated(new, loadings, rng)}
+
+    fit = ms.cluster(panel(rows, 1, 0)[0], exclude=["id"], partition="segments").cut(3)
+    old, new = map(fit.predict, panel(50_000, 0.7, 0.3).values())
+    shares = np.array([np.bincount(each) / len(each) for each in (old, new)]).ravel()
+    moves = pd.crosstab(old, new, normalize="index").to_numpy()
+    found, still = (ms.track(fit, panel(rows, *each), "id") for each in ((0.7, 0.3), (1, 0)))
+    # The item is of the larger trait, since the segments may not differ on the other.
+    later = panel(rows, 1, 0)[1]
+    notes = ms.track(fit, {0: later.assign(q1=rng.permutation(later["q1"].to_numpy()))}).diagnostics
+    low, high = found.intervals.to_numpy().T
+    return {
+        "cover, shares": ((low <= shares) & (shares <= high)).mean(),
+        "cover, transitions": covered(found, np.arange(3), moves),
+        "false warning": any(note.severity == "warning" for note in found.diagnostics),
+        "moved, though nobody changed": still.panel["moved"].iloc[0],
+        "said to move by chance": still.panel["moved_by_chance"].iloc[0],
+        "redrawn named": any("q1" in note.variables for note in notes),
+    }
+
+
 def main() -> None:
     """Print the mean of each measure for each design."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--rows", type=int, default=1000)
     flags = parser.parse_args()
-    means = {
-        name: pd.DataFrame(trial(design, flags.rows, seed) for seed in range(flags.repeats)).mean()
-        for name, design in DESIGNS.items()
-    }
-    print(pd.DataFrame(means).round(3).to_string())
+    for run, designs in ((trial, DESIGNS), (segments_trial, CONTINUA)):
+        means = {
+            name: pd.DataFrame(run(each, flags.rows, seed) for seed in range(flags.repeats)).mean()
+            for name, each in designs.items()
+        }
+        print(pd.DataFrame(means).round(3).to_string(), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,15 +8,16 @@ import pandas as pd
 from mcc_stats._utils.diagnostic import Diagnostic, listed
 from mcc_stats._utils.phrases import option
 from mcc_stats.applying.drift import Drift
-from mcc_stats.applying.measuring import Measured
+from mcc_stats.applying.measuring import MANY_GAPS, Measured, gaps_beyond_fit
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.clustering.wide.model import WideModel
+from mcc_stats.clustering.wide.segments import SegmentModel
 
 # Conventions: transitions are doubtful with fewer matched people than this, or a smaller share.
 FEW_MATCHED, LEAST_KEPT = 100, 0.5
 
 
-def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnostic]:
+def check_wave(fit: Clustering, measured: Measured) -> list[Diagnostic]:
     """Return what is amiss in one wave."""
     wave, notes = measured.wave, list(measured.wave.notes)
     if wave.lacking:
@@ -29,7 +30,9 @@ def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnos
                 variables=tuple(map(str, wave.lacking)),
             )
         )
-    if method == "counted" and not measured.is_comparable:
+    if isinstance(fit.model, SegmentModel):
+        notes += _notice_gaps(wave.name, gaps_beyond_fit(fit.model, wave))
+    elif measured.is_mended and not measured.is_comparable:
         notes.append(
             Diagnostic(
                 "placed_by_neighbours",
@@ -42,7 +45,7 @@ def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnos
         )
     if measured.drifts:
         notes.append(_notice_drift(fit, measured))
-    if measured.drifts and not measured.is_comparable:
+    if not measured.is_mended:
         notes.append(
             Diagnostic(
                 "segments_changed",
@@ -56,13 +59,25 @@ def check_wave(fit: Clustering, measured: Measured, method: str) -> list[Diagnos
     return notes
 
 
+def _notice_gaps(wave: Hashable, excess: float) -> list[Diagnostic]:
+    note = Diagnostic(
+        "gaps_unlike_fit",
+        f"The share of the answers that are lacking is {100 * abs(excess):.0f} points "
+        f"{'higher' if excess > 0 else 'lower'} in {wave} than in the fit.",
+        "Those who answer little are placed nearer the middle, which biases that wave's shares.",
+        "Compare only waves that have the same questions, or fit on those that all have.",
+        "warning",
+    )
+    return [note] if abs(excess) >= MANY_GAPS else []
+
+
 def _notice_drift(fit: Clustering, measured: Measured) -> Diagnostic:
     assert isinstance(fit.model, WideModel)
     table, first = fit.table, measured.drifts[0]
     members = fit.model.answers_of(table.codes).members
     names = [table.variables[at] for drift in measured.drifts for at in members[drift.variable]]
     variable, level = _answer_of(fit, fit.model, first)
-    more = "" if measured.is_comparable else ", and perhaps more"
+    more = "" if measured.is_mended else ", and perhaps more"
     return Diagnostic(
         "question_drifted",
         f"In {measured.wave.name}, the clusters no longer answer "
@@ -70,7 +85,7 @@ def _notice_drift(fit: Clustering, measured: Measured) -> Diagnostic:
         f"{fit.names[first.cluster]}, the share who gave {level!r} to {variable!r} went from "
         f"{first.before:.0%} to {first.after:.0%}.",
         "A change in a question or its meaning would pass for a change in the clusters' sizes."
-        + " Such questions count as unanswered in that wave." * measured.is_comparable,
+        + " Such questions count as unanswered in that wave." * measured.is_mended,
         "Check the wording, the order and the coding of the answers.",
         "warning",
         tuple(map(str, names)),

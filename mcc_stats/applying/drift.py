@@ -1,5 +1,6 @@
 """Find the questions whose answers within the clusters differ between the fit and a wave."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,17 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.onehot import one_hot
+from mcc_stats.applying.fitted import variables_of
+from mcc_stats.applying.waves import Wave
+from mcc_stats.clustering.wide.model import WideModel
 from mcc_stats.latent.sample import Levels
 from mcc_stats.table.respondents import Respondents
 
 # Conventions: the chance of naming any question when none has drifted, and the smallest change in
 # the share of an answer that is worth a warning, since a large sample shows up every trifle.
 FALSE_ALARMS, LEAST_DRIFT = 0.01, 0.05
+# A convention: drifted questions are set aside only while at least this share of them are sound.
+LEAST_SOUND = 2 / 3
 
 
 class Drift(NamedTuple):
@@ -45,6 +51,35 @@ class Tally:
         residuals = ((codes == np.arange(own.sum())) - self.shares[:, own]) * (codes >= 0)
         effects = residuals * self.posterior[..., None] / self.bases[:, own]
         return self.sample.covariance(effects.reshape(len(codes), -1)[self.sample.cells])
+
+
+def set_aside_drift(
+    model: WideModel,
+    wave: Wave,
+    n_waves: int,
+    posteriors: Callable[[Ints, Ints], tuple[Floats, Floats]],
+) -> tuple[Ints, tuple[Drift, ...], bool]:
+    """Return a wave's codes, its drifts, and whether those were few enough to be made gaps.
+
+    `posteriors` shares out the fit's people and the wave's among the clusters, from their codes.
+    """
+    table, levels = model.table, model.responses.levels
+    # The fit is compared on the questions that the wave has.
+    aside = np.isin(np.arange(table.n_variables), variables_of(table, wave.lacking))
+    answers = model.answers_of(wave.codes)
+    spare = int((answers.codes >= 0).any(axis=0).sum() * (1 - LEAST_SOUND) + 1e-9)
+    drifts: list[Drift] = []
+    # One drifted question misplaces people, and so makes others look drifted too.
+    while len(drifts) <= spare:
+        old, new = (np.where(aside, -1, codes) for codes in (table.codes, wave.codes))
+        fitted, found = posteriors(old, new)
+        before = Tally(model.answers_of(old).codes, fitted, table.sample, levels)
+        after = Tally(model.answers_of(new).codes, found, wave.sample, levels)
+        if (drift := worst_drift(before, after, n_waves)) is None:
+            return new, tuple(drifts), True
+        drifts.append(drift)
+        aside[list(answers.members[drift.variable])] = True
+    return wave.codes, tuple(drifts), False
 
 
 def worst_drift(fit: Tally, wave: Tally, n_waves: int) -> Drift | None:

@@ -1,25 +1,29 @@
 """Measure the clusters in a wave: by a latent model where there is one, and else by counting."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints, thin
-from mcc_stats.applying.drift import Drift, Tally, worst_drift
+from mcc_stats.applying.drift import Drift, set_aside_drift
 from mcc_stats.applying.fit_error import FitError, shares_of
-from mcc_stats.applying.fitted import variables_of
-from mcc_stats.applying.shares import Shares, posterior_of
+from mcc_stats.applying.shares import Shares
 from mcc_stats.applying.waves import Wave
 from mcc_stats.clustering.model import Model
+from mcc_stats.clustering.wide.classes import ClassModel
 from mcc_stats.clustering.wide.model import WideModel
+from mcc_stats.clustering.wide.segments import SegmentModel
 from mcc_stats.latent.components import Components
+from mcc_stats.table.answers import answers_of
 
-# A convention: drifted questions are set aside only while at least this share of them are sound.
-LEAST_SOUND = 2 / 3
 # A convention: counted shares are biased if this share of people are placed by their neighbours.
 MANY_PARTIAL = 0.05
+# A convention: gaps draw people towards the middle segment, by a point or more once a wave and the
+# fit differ by this share of the answers.
+MANY_GAPS = 0.2
 # A derivative is an average, for which this many matched people are plenty.
 MOST_PAIRS = 5_000
 
@@ -57,6 +61,10 @@ class Measured:
         How the shares move with the fit; empty if they are counted.
     is_comparable : bool
         Whether the shares are still those of the fit's clusters, with any `drifts` set aside.
+    is_mended : bool
+        Whether the drifts were few enough to be set aside.
+    chance_moves : ndarray, shape (rows,), or None
+        For segments, the chance that the same person, asked again, would be put in another.
     """
 
     wave: Wave
@@ -67,6 +75,8 @@ class Measured:
     derivatives: Floats
     is_comparable: bool
     drifts: tuple[Drift, ...] = ()
+    is_mended: bool = True
+    chance_moves: Floats | None = None
 
     def taking(self, rows: Ints) -> Rows:
         """Return some of the wave's people."""
@@ -109,7 +119,9 @@ def _pairs(before: Rows, after: Rows) -> Floats:
 
 def gauge_of(model: Model) -> Gauge:
     """Return the gauge that suits a model."""
-    if isinstance(model, WideModel) and model.mixture is not None:
+    if isinstance(model, SegmentModel):
+        return _Segments(model)
+    if isinstance(model, ClassModel) and model.mixture is not None:
         return _Latent(model, model.mixture)
     return _Counting(model)
 
@@ -123,12 +135,7 @@ class _Counting(Gauge):
         self.model = model
 
     def measure(self, wave: Wave, n_waves: int) -> Measured:
-        memberships = self.model.memberships(wave.codes)
-        labels = np.eye(memberships.shape[1])[memberships.argmax(axis=1)]
-        shares = np.average(labels, axis=0, weights=wave.mass)
-        influence = (labels - shares) / wave.mass.sum()
-        is_comparable = wave.partial < MANY_PARTIAL
-        return Measured(wave, shares, wave.codes, labels, influence, np.empty(0), is_comparable)
+        return _counted(wave, self.model.memberships(wave.codes), wave.partial < MANY_PARTIAL)
 
     def cross(self, before: Rows, after: Rows, mass: Floats) -> Crossed:
         pairs = _pairs(before, after)
@@ -142,48 +149,77 @@ class _Counting(Gauge):
         return np.zeros((len(waves), self.model.table.n_cells, len(waves[0].shares)))
 
 
+def _counted(wave: Wave, memberships: Floats, is_comparable: bool) -> Measured:
+    labels = np.eye(memberships.shape[1])[memberships.argmax(axis=1)]
+    shares = np.average(labels, axis=0, weights=wave.mass)
+    influence = (labels - shares) / wave.mass.sum()
+    return Measured(wave, shares, wave.codes, labels, influence, np.empty(0), is_comparable)
+
+
+class _Segments(_Counting):
+    """Cuts of a continuum. They are a rule, and no latent variable, so their labels are counted."""
+
+    model: SegmentModel
+
+    def measure(self, wave: Wave, n_waves: int) -> Measured:
+        model = self.model
+
+        def posteriors(old: Ints, new: Ints) -> tuple[Floats, Floats]:
+            tilt = self._tilt(old, new, wave.mass)
+            return model.memberships(old) * tilt[:, None], model.memberships(new)
+
+        codes, drifts, is_mended = set_aside_drift(model, wave, n_waves, posteriors)
+        memberships = model.memberships(codes)
+        is_comparable = is_mended and abs(gaps_beyond_fit(model, wave)) < MANY_GAPS
+        # Two answerings with independent noise agree with the sum of the squared probabilities.
+        chance_moves = 1 - (memberships**2).sum(axis=1)
+        measured = _counted(wave, memberships, is_comparable)
+        return replace(measured, drifts=drifts, is_mended=is_mended, chance_moves=chance_moves)
+
+    def _tilt(self, old: Ints, new: Ints, mass: Floats) -> Floats:
+        """Return weights that move the fit's mean place on the continuum to the wave's.
+
+        A true shift also changes the answers inside each segment, and would pass for drift. The
+        weights are the ratio of two normal densities with the fit's covariance.
+        """
+        table, axes = self.model.table, self.model.axes
+        before, after = (axes.scores(answers_of(table.as_asked, each).codes) for each in (old, new))
+        shift = np.average(after, axis=0, weights=mass) - table.counts @ before / table.total
+        covariance = np.atleast_2d(np.cov(before.T, aweights=table.counts, bias=True))
+        tilt = scipy.special.softmax(before @ np.linalg.lstsq(covariance, shift)[0])
+        return tilt / np.average(tilt, weights=table.counts)
+
+
+def gaps_beyond_fit(model: WideModel, wave: Wave) -> float:
+    """Return the share of a wave's answers that are lacking, less that of the fit's."""
+    table = model.table
+    old, new = (
+        np.average((model.answers_of(codes).codes < 0).mean(axis=1), weights=mass)
+        for codes, mass in ((table.codes, table.counts), (wave.codes, wave.mass))
+    )
+    return float(new - old)
+
+
 class _Latent(Gauge):
     """Classes whose probabilities of the answers stay as fitted, while their shares are free."""
 
     name = "latent"
-    model: WideModel
+    model: ClassModel
 
-    def __init__(self, model: WideModel, mixture: Components) -> None:
-        self.model, self.mixture, self.prior = model, mixture, shares_of(mixture)
+    def __init__(self, model: ClassModel, mixture: Components) -> None:
+        self.model, self.prior = model, shares_of(mixture)
         responses = model.responses
-        self.levels = responses.levels
-        self.error = FitError(mixture, self.levels, responses.codes, model.table.counts)
+        self.error = FitError(mixture, responses.levels, responses.codes, model.table.counts)
 
-    def _likelihoods(self, codes: Ints) -> Floats:
-        return self.mixture.memberships(codes, self.levels.shape).astype(float) / self.prior
+    def _shares(self, codes: Ints, wave: Wave) -> Shares:
+        return Shares(self.model.memberships(codes).astype(float) / self.prior, wave.mass)
 
     def measure(self, wave: Wave, n_waves: int) -> Measured:
-        table, model = self.model.table, self.model
-        # The fit is compared on the questions that the wave has.
-        fitted = table.codes.copy() if wave.lacking else table.codes
-        if wave.lacking:
-            fitted[:, variables_of(table, wave.lacking)] = -1
-        old, new = (model.answers_of(codes).codes for codes in (fitted, wave.codes))
-        spare = int((new >= 0).any(axis=0).sum() * (1 - LEAST_SOUND) + 1e-9)
-        drifts: list[Drift] = []
-        tried: list[tuple[Ints, Shares]] = []
-        # One drifted question misplaces people, and so makes others look drifted too.
-        while True:
-            aside = np.isin(np.arange(new.shape[1]), [drift.variable for drift in drifts])
-            before, after = (np.where(aside, -1, codes) for codes in (old, new))
-            shares = Shares(self._likelihoods(after), wave.mass)
-            tried = [*tried[:1], (after, shares)]
-            posterior = posterior_of(self._likelihoods(before), self.prior)
-            drift = worst_drift(
-                Tally(before, posterior, table.sample, self.levels),
-                Tally(after, shares.posterior, wave.sample, self.levels),
-                n_waves,
-            )
-            drifts += [drift] if drift else []
-            if drift is None or len(drifts) > spare:
-                break
-        is_mended = len(drifts) <= spare
-        codes, shares = tried[-1 if is_mended else 0]
+        def posteriors(old: Ints, new: Ints) -> tuple[Floats, Floats]:
+            return self.model.memberships(old), self._shares(new, wave).posterior
+
+        kept, drifts, is_mended = set_aside_drift(self.model, wave, n_waves, posteriors)
+        codes, shares = self.model.answers_of(kept).codes, self._shares(kept, wave)
         derivatives = self.error.derivatives(codes, wave.mass, shares.values, shares.response)
         return Measured(
             wave,
@@ -193,7 +229,8 @@ class _Latent(Gauge):
             shares.influence,
             derivatives,
             is_mended,
-            tuple(drifts),
+            drifts,
+            is_mended,
         )
 
     def cross(self, before: Rows, after: Rows, mass: Floats) -> Crossed:

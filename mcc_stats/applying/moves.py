@@ -27,6 +27,8 @@ class Moves:
         The share of them in each pair of clusters.
     low, high : ndarray, shape (K, K)
         The 90% interval of each flow as a share of its row.
+    by_chance : float
+        For segments, the share of them whom the noise in the answers alone would move; else NaN.
     are_strangers : bool
         Whether they answer no more like themselves than like one another.
     """
@@ -35,6 +37,7 @@ class Moves:
     flows: Floats
     low: Floats
     high: Floats
+    by_chance: float
     are_strangers: bool
 
 
@@ -44,7 +47,7 @@ def measure_moves(gauge: Gauge, old: Measured, new: Measured) -> Moves:
     count, sample = len(old.shares), new.wave.sample
     if not len(after):
         unknown = np.full((count, count), np.nan)
-        return Moves(0, unknown, unknown, unknown, are_strangers=False)
+        return Moves(0, unknown, unknown, unknown, np.nan, are_strangers=False)
     mass = new.wave.mass[after]
     crossed = gauge.cross(old.taking(before), new.taking(after), mass)
     origins = crossed.flows.sum(axis=1, keepdims=True)
@@ -63,8 +66,12 @@ def measure_moves(gauge: Gauge, old: Measured, new: Measured) -> Moves:
     variances = variances + gauge.fit_variances(on_transitions(crossed.fit_effects))
     sizes = origins * mass.sum() ** 2 / (mass * sample.weights[after]).sum()
     low, high = share_interval(sample, transitions, variances.reshape(count, count), sizes)
+    by_chance = np.nan
+    if old.chance_moves is not None and new.chance_moves is not None:
+        chances = (old.chance_moves[before] + new.chance_moves[after]) / 2
+        by_chance = float(np.average(chances, weights=mass))
     are_strangers = _are_strangers(old.wave.codes[before], new.wave.codes[after])
-    return Moves(len(after), crossed.flows, low, high, are_strangers)
+    return Moves(len(after), crossed.flows, low, high, by_chance, are_strangers)
 
 
 def _matches(old: Wave, new: Wave) -> tuple[Ints, Ints]:

@@ -79,8 +79,16 @@ class TypingTool(Displayed):
     def predict_proba(self, rows: Any) -> pd.DataFrame:
         """Return each row's probability of each cluster; NaN if it answers no question.
 
-        `rows` need only the tool's `questions`. A blank adds nothing to the scores, and nor does
-        an answer that the fit never saw, which also gives a warning.
+        Parameters
+        ----------
+        rows : data frame, mapping or path
+            They need only the tool's `questions`. A blank adds nothing to the scores, and nor does
+            an answer that the fit never saw, which also gives a warning.
+
+        Returns
+        -------
+        DataFrame
+            Rows by clusters.
         """
         encoded = self._table.encode(rows)
         given = _candidates(self._table, encoded.codes)
@@ -90,13 +98,32 @@ class TypingTool(Displayed):
         return pd.DataFrame(shares, encoded.index, self.intercepts.index)
 
     def predict(self, rows: Any) -> pd.Series:
-        """Return each row's most probable cluster; -1 if it answers no question."""
+        """Return each row's most probable cluster; -1 if it answers no question.
+
+        Parameters
+        ----------
+        rows : data frame, mapping or path
+            As for `predict_proba`.
+
+        Returns
+        -------
+        Series of int
+        """
         return _likeliest(self.predict_proba(rows))
 
     def label(self, data: Any, *, probabilities: bool = False) -> Any:
         """Return `data` with its ``cluster`` and the ``probability`` of that, as `Clustering` does.
 
-        Named clusters add ``cluster_name``, and `probabilities` adds a column for each cluster.
+        Parameters
+        ----------
+        data : data frame or path
+        probabilities : bool
+            Whether to add a column for each cluster too.
+
+        Returns
+        -------
+        data frame
+            Of the same kind as `data`. Named clusters add ``cluster_name``.
         """
 
         def assign(rows: Any) -> pd.DataFrame:
@@ -111,13 +138,27 @@ class TypingTool(Displayed):
         return label_rows(self._table, data, assign)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Return the questions and their accuracy as a page, and write it to `path` if given."""
+        """Return the questions and their accuracy as a page, and write it to `path` if given.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+
+        Returns
+        -------
+        str
+        """
         from mcc_stats.reporting.html.page import write_page
 
         return write_page(self, "Typing tool", path)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write the tool as a workbook of plain formulas, which holds no respondent's data."""
+        """Write the tool as a workbook of plain formulas, which holds no respondent's data.
+
+        Parameters
+        ----------
+        path : str or path-like
+        """
         from mcc_stats.reporting.applying.calculator import write_calculator
 
         write_calculator(self, path)

@@ -50,7 +50,9 @@ class Tracking(Displayed):
         90% interval.
     panel : DataFrame
         By ``wave``, like `transitions`: the people ``matched`` with the ``next`` wave, those who
-        ``left`` and ``joined``, and the share of the matched who ``moved``.
+        ``left`` and ``joined``, and the share of the matched who ``moved``. Segments of a
+        continuum add ``moved_by_chance``, the share that would move if nobody had changed, through
+        the noise in the answers alone.
     flows : DataFrame
         Like `transitions`, but as shares of all the matched people.
     waves : DataFrame
@@ -58,7 +60,7 @@ class Tracking(Displayed):
         that answered nothing or are a survey tool's previews.
     method : {"latent", "counted"}
         Whether the shares allow for people whose answers suggest the wrong cluster, or count
-        labels, as on the published route.
+        labels, as for segments of a continuum and on the published route.
     clustering : Clustering
     diagnostics : tuple of Diagnostic
         Warnings first. The code ``"question_drifted"`` names questions in its `variables`, and
@@ -84,13 +86,27 @@ class Tracking(Displayed):
         return self.flows.div(shares.where(people >= LEAST_PEOPLE), axis="index")
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Return the report as one self-contained page, and write it to `path` if given."""
+        """Return the report as one self-contained page, and write it to `path` if given.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+
+        Returns
+        -------
+        str
+        """
         from mcc_stats.reporting.html.page import write_page
 
         return write_page(self, "Tracking", path)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write the report as a workbook: shares and changes, transitions and diagnostics."""
+        """Write the report as a workbook: shares and changes, transitions and diagnostics.
+
+        Parameters
+        ----------
+        path : str or path-like
+        """
         from mcc_stats.reporting.applying.waves import write_tracking
 
         write_tracking(self, path)
@@ -136,11 +152,13 @@ def track(
 
     Notes
     -----
-    Counting predicted labels shrinks every change and invents moves. So on the wide route each
+    Counting predicted labels shrinks every change and invents moves. So for latent classes each
     class's probabilities of the answers are held fixed, and only the shares, or the table of
     transitions, are estimated by maximum likelihood. The intervals follow each wave's design and
     carry the error of those probabilities. Transitions use the later wave's weights, and
     assume that a person's answers are independent across waves, given their clusters.
+
+    Segments of a continuum are a rule and no latent variable, so their labels are counted.
 
     A question whose answers have changed within the clusters is named in a warning. While such
     questions are few, they count as unanswered in that wave.
@@ -173,8 +191,10 @@ def track(
     names = pd.Index([each.name for each in read], name="wave", tupleize_cols=False)
     rows = [_panel_row(each, *pair) for each, pair in zip(moves, pairwise(read), strict=False)]
     panel = pd.DataFrame(rows, names[: len(moves)], _PANEL)
+    if clustering.route.partition == "segments":
+        panel["moved_by_chance"] = [each.by_chance for each in moves]
     flows = [pd.DataFrame(each.flows) for each in moves]
-    notes += [note for each in measured for note in check_wave(clustering, each, gauge.name)]
+    notes += [note for each in measured for note in check_wave(clustering, each)]
     notes += check_panel(panel, [each.are_strangers for each in moves], gauge.name)
     return Tracking(
         pd.DataFrame([each.shares for each in measured], names, clusters),

@@ -23,7 +23,7 @@ class MCC(ClusterMixin, BaseEstimator):
     ----------
     n_clusters : int, optional
         Cut the fitted tree at this many clusters. By default the method chooses.
-    estimator, min_overlap, ascent, refine, merge, rng
+    estimator, min_overlap, ascent, refine, merge, partition, rng
         As for `cluster`.
     missing : {"auto", "ignore", "level", "drop", "error"}
         As for `tabulate`. A dropped or wholly blank row gets the label -1.
@@ -60,6 +60,7 @@ class MCC(ClusterMixin, BaseEstimator):
         ascent: Any = "steepest",
         refine: bool = True,
         merge: bool = True,
+        partition: str = "auto",
         missing: Any = "auto",
         rng: Seed = 0,
     ) -> None:
@@ -69,6 +70,7 @@ class MCC(ClusterMixin, BaseEstimator):
         self.ascent = ascent
         self.refine = refine
         self.merge = merge
+        self.partition = partition
         self.missing = missing
         self.rng = rng
 

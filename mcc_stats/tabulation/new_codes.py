@@ -93,9 +93,9 @@ def settle_codes(items: Mapping[Hashable, Item], book: Codebook) -> dict[Hashabl
                 raise _ambiguous(name, doubtful[0], labelling)
             settled[name] = labelling.spelt_as_fitted(item.typed.values, *kinds)
     for coding in book.codings:
-        item = items.get(coding.column)
-        if item and item.codes and coding.value_labels and (moved := _realigned(item, coding)):
-            settled[coding.column] = [moved.get(value, value) for value in item.typed.values]
+        new = items.get(coding.column)
+        if new and new.codes and coding.value_labels and (moved := _realigned(new, coding)):
+            settled[coding.column] = [moved.get(value, value) for value in new.typed.values]
     return settled
 
 

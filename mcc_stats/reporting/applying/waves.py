@@ -29,16 +29,18 @@ _METHODS = {
     "counted": "Here each combination of answers belongs to one segment, so the segments are "
     "counted. The intervals follow each wave's weights and design, and take the segments' borders "
     "as given. Whether a question's meaning has drifted cannot be checked.",
+    "segments": "These segments are cuts of a continuum, so each person is placed by the rule of "
+    "the original analysis, and the people are counted. The intervals follow each wave's weights "
+    "and design, and take the segments' borders as given.",
 }
+_INCOMPARABLE = ("segments_changed", "placed_by_neighbours", "gaps_unlike_fit")
 
 
 def _answer(tracking: Tracking) -> tuple[str, str]:
     shares, names = tracking.shares, tracking.clustering.names
     if len(shares) == 1:
         return f"The segments in {name(shares.index[0])}", "It takes two waves to test a change."
-    if any(
-        note.code in ("segments_changed", "placed_by_neighbours") for note in tracking.diagnostics
-    ):
+    if any(note.code in _INCOMPARABLE for note in tracking.diagnostics):
         return "Some of these waves cannot be compared", (
             "In at least one wave, too many answers have drifted or are lacking to measure the "
             "same segments. Its figures are for checking only."
@@ -77,6 +79,9 @@ def tracking_banner(tracking: Tracking) -> Banner:
         figures.append((f"{changes['clear'].sum()} of {len(changes)}", "changes are clear"))
     if len(panel) and not _has_strangers(tracking):
         figures.append((percent(1 - panel["moved"].iloc[-1]), "stayed in their segment"))
+        if "moved_by_chance" in panel:
+            staying = 1 - panel["moved_by_chance"].iloc[-1]
+            figures.append((percent(staying), "would stay if nobody had changed"))
     sizes = [
         f"{size:,}{'' if at else ' respondents'} in {name(wave)}"
         for at, (wave, size) in enumerate(waves["respondents"].items())
@@ -135,6 +140,14 @@ def _changes(tracking: Tracking) -> list[Section]:
     return [Section("What changed", [*grids, key], "Changes")] if rows else []
 
 
+def _by_chance(share: float) -> str:
+    return (
+        f" About {percent(share)} would change segment by chance alone, since people near a border "
+        "cross it when they answer a little differently. That is an estimate from the noise in "
+        "the answers, and is too high if people repeat their answers out of habit."
+    )
+
+
 def _moves_intervals(tracking: Tracking, step: int, targets: list[str]) -> Grid:
     names = tracking.clustering.names
     ends = tracking.transition_intervals.to_numpy().reshape(-1, len(names), len(names), 2)[step]
@@ -168,7 +181,8 @@ def _moves(tracking: Tracking) -> list[Section]:
         header = [f"In {before}", *(f"{after}: {each}" for each in names), "People"]
         doubt = ", if these are the same people" if _has_strangers(tracking) else ""
         blocks += [
-            f"{lead} An estimated {percent(row.moved)} changed segment{doubt}.",
+            f"{lead} An estimated {percent(row.moved)} changed segment{doubt}."
+            + (_by_chance(row.moved_by_chance) if "moved_by_chance" in tracking.panel else ""),
             Drawing("wave_flows", (tracking, at)),
             Grid(header, rows, shaded=True),
             _moves_intervals(tracking, at, header[1:-1]),
@@ -191,7 +205,9 @@ def _method(tracking: Tracking) -> Section:
         for wave, *row in tracking.waves.itertuples()
     ]
     grid = Grid(["Wave", "Respondents", "Effective size", "Answered nothing"], rows)
-    return Section("How this was measured", [_METHODS[tracking.method], grid], "Method")
+    is_cut = tracking.clustering.route.partition == "segments"
+    method = _METHODS["segments" if is_cut else tracking.method]
+    return Section("How this was measured", [method, grid], "Method")
 
 
 def write_tracking(tracking: Tracking, path: str | os.PathLike[str]) -> None:
