@@ -85,8 +85,9 @@ def describe_clusters(contrasts: Portrayal, count: int) -> list[list[str]]:
     """For each of the first clusters, answers that mark no other; none if nothing sets it apart."""
     names = Names(contrasts.table, BRIEF)
     return [
-        [names.answer(each.variable, *each.levels) for each in signature]
-        for signature in contrasts.signatures(count)
+        ["In the middle on most questions"] * (cluster == contrasts.middle)
+        + [names.answer(each.variable, *each.levels) for each in signature]
+        for cluster, signature in enumerate(contrasts.signatures(count))
     ]
 
 
