@@ -78,7 +78,7 @@ class Structure(Displayed):
     ) -> "Structure":
         """Label what a search found. For the library's own use."""
         kind, reason, evidence = findings.kind, findings.reason, _frame(findings.trials)
-        return cls(kind, reason, evidence, n_clusters, rival, diagnostics, table, findings.gradient)
+        return cls(kind, reason, evidence, n_clusters, rival, diagnostics, table, findings.traits)
 
     @classmethod
     def unweighed(cls, table: Table, reason: str, n_clusters: int) -> "Structure":
@@ -91,7 +91,7 @@ class Structure(Displayed):
 
     @property
     def _gradients(self) -> pd.Index:
-        count = 0 if self._gradient is None else self._gradient.n_gradients
+        count = 0 if self._gradient is None else self._gradient.n_traits
         return pd.RangeIndex(count, name="gradient")
 
     def _score(self, answers: Ints) -> Floats:

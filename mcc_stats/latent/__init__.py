@@ -12,9 +12,11 @@ Where things are
 `fits`         One model's fit, which alternates the last two; and starts from a smaller model.
 `plain`        Plain classes from a partition, at random, or by merging two.
 `basins`       Modal clustering into many basins; `path` merges them, for a start at each K.
-`selection/`   The search over models, and the choice of K and of the kind; `findings` runs it.
+`selection/`   The search over models, and the choice of K and of the kind.
+`findings`     What is kept of that search.
 `axes`         The rotation of the traits, and people's positions on them.
 `components`   A fitted model as it places new rows.
+`information`  A fitted model's scores and information matrix, for standard errors.
 `compiled/`    Fast copies of `em` and `lbfgs`. They add nothing to the method.
 =============  ====================================================================================
 
@@ -27,8 +29,8 @@ level, margin, gap
 class, trait
     The discrete latent variable, and a continuous one. A person's value on a trait is a position.
     The manual, the public names and saved files call a trait a "gradient".
-plain classes
-    Classes with no trait: the latent class model.
+plain classes, pure traits, factor mixture
+    The three families: classes with no trait, traits in one class, and classes with one trait.
 node, component
     A point at which the integral over the traits is evaluated; and a pair of a class and a node.
 effects
@@ -37,6 +39,9 @@ lift
     A level's probability in a component, divided by its margin.
 evidence
     The log marginal likelihood. It and the log-likelihood are measured from that of independence.
+
+kind
+    What the data are found to hold: "groups", "poles", a "gradient", or "unclear".
 
 Shapes
 ------

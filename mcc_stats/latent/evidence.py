@@ -267,5 +267,5 @@ def _shares_and_skews_term(model: Parameters, expectation: Expectation) -> float
     shares += gammaln(all_pseudo) - gammaln(sizes.sum() + all_pseudo)
     shares -= sizes @ model.log_shares
     skews = -(SKEW_PENALTY + model.skews**2 / (2 * SKEW_VARIANCE)).sum()
-    relabellings = gammaln(n_classes + 1) + model.n_gradients * np.log(2)
+    relabellings = gammaln(n_classes + 1) + model.n_traits * np.log(2)
     return float(shares + skews + relabellings)

@@ -29,6 +29,9 @@ ROUND_TOLERANCES = 40
 # The steps of the power method that finds the residuals' leading direction.
 POWER_STEPS = 10
 
+# A model's numbers of classes and of traits, (K, D).
+Size = tuple[int, int]
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -44,9 +47,9 @@ class Fit:
     converged: bool
 
     @property
-    def size(self) -> tuple[int, int]:
+    def size(self) -> Size:
         """The numbers of classes and of traits."""
-        return self.parameters.n_classes, self.parameters.n_gradients
+        return self.parameters.n_classes, self.parameters.n_traits
 
 
 def best(fits: Sequence[Fit]) -> Fit:
@@ -54,7 +57,7 @@ def best(fits: Sequence[Fit]) -> Fit:
     return max(fits, key=lambda fit: fit.evidence)
 
 
-def ascend(
+def run_round(
     model: Parameters,
     sample: Sample,
     expectation: Expectation,
@@ -86,11 +89,13 @@ def fit_model(
         prior, evidence = given, -np.inf
     else:
         prior, evidence = learn(model, expectation, levels)
-    share = TRAIT_TOLERANCE if model.n_gradients else CLASS_TOLERANCE
+    share = TRAIT_TOLERANCE if model.n_traits else CLASS_TOLERANCE
     for _ in range(rounds):
         tolerance, before = max(LEAST_TOLERANCE, share * expectation.log_likelihood), evidence
         penalty = Penalty.of(prior, levels, model, expectation)
-        model, expectation, log_posterior = ascend(model, sample, expectation, penalty, tolerance)
+        model, expectation, log_posterior = run_round(
+            model, sample, expectation, penalty, tolerance
+        )
         prior, evidence = (given, log_posterior) if given else learn(model, expectation, levels)
         converged = abs(evidence - before) < ROUND_TOLERANCES * tolerance
         if converged:
@@ -162,7 +167,7 @@ class Residuals:
             scores = effects.astype(np.float32) @ self.values.T
         return effects, np.vecdot(effects, covariances)
 
-    def add_gradient(self) -> Parameters:
+    def add_trait(self) -> Parameters:
         """Return the model with one more trait, along everybody's first component."""
         slopes, old = self._first_component(self.sample.counts[None])[0], self.model
         return Parameters(old.log_shares, np.vstack([old.effects, slopes]), np.r_[old.skews, 0])

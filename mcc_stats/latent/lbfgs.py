@@ -68,7 +68,7 @@ def precondition(derivatives: Floats, n_classes: int, penalty: Penalty, levels: 
     steps += (factors * levels.totals(factors * of_effects)).sum(axis=0)
     steps[:n_classes] += penalty.intercept_variances * of_intercepts
     steps[:n_classes] -= (penalty.mean_positions * steps[n_classes:]).sum(axis=0)
-    return np.concatenate([penalty.leading * derivatives[:n_rows], steps.ravel()])
+    return np.concatenate([penalty.share_and_skew_variances * derivatives[:n_rows], steps.ravel()])
 
 
 class _PastStep(NamedTuple):

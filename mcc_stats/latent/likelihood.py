@@ -27,35 +27,35 @@ from mcc_stats.latent.sample import BLOCK_ENTRIES, Levels, Sample
 # Saved parameters are read on these nodes, so they are part of the format.
 GRIDS = {1: (0.55, 3.4), 2: (0.7, 3.45)}
 LATTICE_POINTS = {3: 160, 4: 256, 5: 320}
-MOST_GRADIENTS = 5
+MOST_TRAITS = 5
 # Logits are clipped to this, so that their exponentials are finite and positive.
 _LARGEST_LOGIT = 300
 
 
 @cache
-def nodes(n_classes: int, n_gradients: int) -> Floats:
+def nodes(n_classes: int, n_traits: int) -> Floats:
     """Return a quadrature rule for the standard normal, (Q, 1 + D): each log weight, then its u.
 
     The weights sum to 1, and the nodes are scaled to have exactly the identity as their covariance.
     With no trait there is one node.
     """
     points, log_weights = np.zeros((1, 0)), np.zeros(1)
-    if n_gradients in GRIDS:
-        spacing, radius = GRIDS[n_gradients]
+    if n_traits in GRIDS:
+        spacing, radius = GRIDS[n_traits]
         # Each class shifts the grid, so that several integrate more finely than one. A single class
         # gets a finer grid, or they would win by that alone.
-        if n_classes == n_gradients == 1:
+        if n_classes == n_traits == 1:
             spacing /= 2
         axis = spacing * np.arange(-(radius // spacing), radius // spacing + 1)
-        points = np.stack(np.meshgrid(*[axis] * n_gradients), -1).reshape(-1, n_gradients)
+        points = np.stack(np.meshgrid(*[axis] * n_traits), -1).reshape(-1, n_traits)
         points = points[np.linalg.norm(points, axis=1) <= radius]
         log_weights = -(points**2).sum(axis=1) / 2
-    elif n_gradients:
+    elif n_traits:
         # Quasi-random points of equal weight: a Kronecker sequence on the generalised golden ratio,
         # with each point's mirror image.
-        ratio = np.roots([1, *[0] * (n_gradients - 1), -1, -1]).real.max()
-        terms = np.arange(1, LATTICE_POINTS[n_gradients] // 2 + 1)[:, None]
-        points = scipy.special.ndtri((0.5 + terms / ratio ** np.arange(1, n_gradients + 1)) % 1)
+        ratio = np.roots([1, *[0] * (n_traits - 1), -1, -1]).real.max()
+        terms = np.arange(1, LATTICE_POINTS[n_traits] // 2 + 1)[:, None]
+        points = scipy.special.ndtri((0.5 + terms / ratio ** np.arange(1, n_traits + 1)) % 1)
         points = np.vstack([points, -points])
         log_weights = np.zeros(len(points))
     log_weights -= np.log(np.exp(log_weights).sum())
@@ -87,7 +87,7 @@ class Parameters:
         return len(self.log_shares)
 
     @property
-    def n_gradients(self) -> int:
+    def n_traits(self) -> int:
         """The number of traits, D."""
         return len(self.skews)
 
@@ -103,7 +103,7 @@ class Parameters:
     @property
     def grid(self) -> Floats:
         """The model's `nodes`, (Q, 1 + D)."""
-        return nodes(self.n_classes, self.n_gradients)
+        return nodes(self.n_classes, self.n_traits)
 
     @property
     def _bounded_skews(self) -> Floats:
@@ -126,7 +126,7 @@ class Parameters:
     def design(self) -> Floats:
         """Each component's class indicators and position, (C, K + D)."""
         classes = np.eye(self.n_classes).repeat(len(self.grid), axis=0)
-        if not self.n_gradients:
+        if not self.n_traits:
             return classes
         return np.hstack([classes, np.tile(self.positions, (self.n_classes, 1))])
 
@@ -177,11 +177,11 @@ class Parameters:
 
     def memberships(self, sample: Sample) -> Floats:
         """Return each cell's probability of each class, (N, K)."""
-        classes = self.design[:, : self.n_classes] if self.n_gradients else None
+        classes = self.design[:, : self.n_classes] if self.n_traits else None
         return self.posterior(sample, classes)
 
     def labels(self, sample: Sample) -> Ints:
         """Return each cell's likeliest class, (N,)."""
-        if self.n_gradients:
+        if self.n_traits:
             return self.memberships(sample).argmax(axis=1)
         return em.likeliest_component(self, sample)

@@ -38,14 +38,11 @@ def refined(
     start: Parameters,
     sample: Sample,
     steps: int,
-    prior: float = PSEUDO_COUNT,
+    pseudo_count: float = PSEUDO_COUNT,
     tolerance: float = TOLERANCE,
 ) -> tuple[float, Parameters, bool]:
-    """Take at most `steps` of EM, with `prior` as the pseudo-count.
-
-    Returns the log-likelihood, the classes, and whether they converged.
-    """
-    return run_em(start, sample, steps, prior, tolerance)
+    """Call `run_em`; return the log-likelihood, the classes, and whether they converged."""
+    return run_em(start, sample, steps, pseudo_count, tolerance)
 
 
 def at_random(count: int, sample: Sample, rng: "np.random.Generator") -> Parameters:
@@ -80,7 +77,7 @@ def merge_cheapest(model: Parameters, levels: Levels) -> tuple[Parameters, int, 
     return Parameters(np.log(shares[stays]), np.log(lifts[stays])), kept, gone
 
 
-def fills(model: Parameters, sample: Sample) -> bool:
+def has_no_empty_class(model: Parameters, sample: Sample) -> bool:
     """Say whether each class is the likeliest one of some cell, by more than rounding."""
     memberships = model.memberships(sample)
     leaders = memberships >= 0.999 * memberships.max(axis=1, keepdims=True)

@@ -61,7 +61,7 @@ def complete_information(
     """
     n_classes, design = model.n_classes, model.design.T
     expected = expectation.expected.T.copy()  # (C, L)
-    if not model.n_gradients:
+    if not model.n_traits:
         return np.maximum(expected, TINY), expected[:0]
 
     def complement(people: Floats) -> Floats:
@@ -98,7 +98,7 @@ class Penalty(NamedTuple):
         As `complete_information` gives them.
     intercept_variances : ndarray, shape (L,)
         The posterior's variances of the intercepts.
-    leading : ndarray, shape (K + D,)
+    share_and_skew_variances : ndarray, shape (K + D,)
         The posterior's variances of the log shares, and then of the skews.
     """
 
@@ -108,7 +108,7 @@ class Penalty(NamedTuple):
     covariance_factors: Floats
     mean_positions: Floats
     intercept_variances: Floats
-    leading: Floats
+    share_and_skew_variances: Floats
 
     @classmethod
     def of(
@@ -116,7 +116,7 @@ class Penalty(NamedTuple):
     ) -> "Penalty":
         """Lay out the prior for a model, with the information that its E-step gives."""
         n_classes = model.n_classes
-        free, linear = (part.repeat([n_classes, model.n_gradients], axis=0) for part in prior)
+        free, linear = (part.repeat([n_classes, model.n_traits], axis=0) for part in prior)
         if n_classes == 1:  # Its effects are the intercepts themselves.
             free[0], linear[0] = INTERCEPT_VARIANCE, 0
         # The inverse of free * I + linear * outer(scale, scale), by Sherman and Morrison's formula.
@@ -147,12 +147,5 @@ class Penalty(NamedTuple):
             covariance_factors=np.array([first, second]),
             mean_positions=mean_positions,
             intercept_variances=intercept_variances,
-            leading=1 / np.concatenate([share_precisions, skew_precisions]),
+            share_and_skew_variances=1 / np.concatenate([share_precisions, skew_precisions]),
         )
-
-
-def learn(model: Parameters, expectation: Expectation, levels: Levels) -> tuple[Prior, float]:
-    """Call `evidence.learn`."""
-    from mcc_stats.latent import evidence
-
-    return evidence.learn(model, expectation, levels)

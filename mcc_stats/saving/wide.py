@@ -12,7 +12,7 @@ from mcc_stats.clustering.wide.refits import Refits, Replicated
 from mcc_stats.clustering.wide.segments import SegmentModel
 from mcc_stats.latent.components import Components
 from mcc_stats.latent.findings import Findings, Trial
-from mcc_stats.latent.likelihood import MOST_GRADIENTS, Parameters
+from mcc_stats.latent.likelihood import MOST_TRAITS, Parameters
 from mcc_stats.latent.path import MergeTree
 from mcc_stats.latent.selection.decision import Kind
 from mcc_stats.saving.segments import segments_from_state, segments_to_state
@@ -122,11 +122,11 @@ def _parameters_to_state(model: Parameters) -> State:
 
 def _parameters_from_state(state: State, width: int) -> Parameters:
     classes = len(state["log_shares"])
-    gradients = _one_of(len(state["skews"]), "skews", range(MOST_GRADIENTS + 1))
+    traits = _one_of(len(state["skews"]), "skews", range(MOST_TRAITS + 1))
     return Parameters(
         log_shares=checked_array(state["log_shares"], "log_shares", classes),
-        effects=checked_array(state["effects"], "effects", classes + gradients, width),
-        skews=checked_array(state["skews"], "skews", gradients),
+        effects=checked_array(state["effects"], "effects", classes + traits, width),
+        skews=checked_array(state["skews"], "skews", traits),
     )
 
 
@@ -152,7 +152,7 @@ def _findings_to_state(findings: Findings) -> State:
         "kind": findings.kind,
         "reason": findings.reason,
         "trials": [dict(zip(_TRIAL_KEYS, trial, strict=True)) for trial in findings.trials],
-        "gradient": findings.gradient and _parameters_to_state(findings.gradient),
+        "gradient": findings.traits and _parameters_to_state(findings.traits),
         "converged": findings.converged,
         "n_clusters": findings.n_clusters,
         "rival": findings.rival,
@@ -167,7 +167,7 @@ def _findings_from_state(state: State, width: int) -> Findings:
             Trial(*(read(trial[key]) for key, read in _TRIAL_KEYS.items()))
             for trial in state["trials"]
         ),
-        gradient=state["gradient"] and _parameters_from_state(state["gradient"], width),
+        traits=state["gradient"] and _parameters_from_state(state["gradient"], width),
         converged=state["converged"],
         n_clusters=int(state["n_clusters"]),
         rival=state["rival"],

@@ -6,9 +6,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from mcc_stats.latent.selection.chains import Chain
 from mcc_stats.latent.selection.choice import (
-    chances_of_each,
+    chances_of_classes,
     chances_of_segments,
-    choose,
+    choose_classes,
     choose_segments,
 )
 from mcc_stats.latent.selection.decision import Contest
@@ -16,7 +16,9 @@ from mcc_stats.latent.selection.halves import compare
 from mcc_stats.latent.selection.poles import Humps
 from mcc_stats.segments.valley import Valley
 
-GRADIENT_WINS = Contest(plain=100, gradient=150, mixed=120, chain=None, people=500, variables=10)
+GRADIENT_WINS = Contest(
+    classes=100, traits=150, factor_mixture=120, chain=None, people=500, variables=10
+)
 VALLEY = Valley(0.5, np.eye(2))
 
 
@@ -24,16 +26,16 @@ VALLEY = Valley(0.5, np.eye(2))
     ("changes", "poles", "kind", "words"),
     [
         ({}, None, "gradient", "by 50"),
-        ({"people": 14, "plain": 200}, None, "unclear", "few people"),
-        ({"variables": 3, "plain": 200}, None, "unclear", "few variables"),
-        ({"plain": 4, "gradient": 1, "mixed": 0}, None, "unclear", "independent"),
-        ({"plain": 200, "chain": Chain(250, 230, 0.05)}, None, "gradient", "chain"),
-        ({"plain": 200, "chain": Chain(250, 210, 0.05)}, None, "groups", "Classes fit"),
-        ({"plain": 200, "chain": Chain(450, 400, 0.3)}, None, "groups", "Classes fit"),
-        ({"mixed": 160}, VALLEY, "groups", "inside"),
-        ({"mixed": 155}, None, "gradient", "by 50"),
-        ({"gradient": 9000, "mixed": 9260}, None, "gradient", "Smooth"),
-        ({"plain": 147}, None, "unclear", "equally"),
+        ({"people": 14, "classes": 200}, None, "unclear", "few people"),
+        ({"variables": 3, "classes": 200}, None, "unclear", "few variables"),
+        ({"classes": 4, "traits": 1, "factor_mixture": 0}, None, "unclear", "independent"),
+        ({"classes": 200, "chain": Chain(250, 230, 0.05)}, None, "gradient", "chain"),
+        ({"classes": 200, "chain": Chain(250, 210, 0.05)}, None, "groups", "Classes fit"),
+        ({"classes": 200, "chain": Chain(450, 400, 0.3)}, None, "groups", "Classes fit"),
+        ({"factor_mixture": 160}, VALLEY, "groups", "inside"),
+        ({"factor_mixture": 155}, None, "gradient", "by 50"),
+        ({"traits": 9000, "factor_mixture": 9260}, None, "gradient", "Smooth"),
+        ({"classes": 147}, None, "unclear", "equally"),
         ({}, VALLEY, "poles", "50%"),
     ],
 )
@@ -45,11 +47,11 @@ def test_each_exit_of_the_decision(changes, poles, kind, words):
 
 @pytest.mark.parametrize("replication", [0.65, np.nan])
 def test_classes_with_a_gradient_are_groups_only_if_they_come_back(replication):
-    decision = GRADIENT_WINS._replace(mixed=160).decide(lambda: replication, lambda: None)
+    decision = GRADIENT_WINS._replace(factor_mixture=160).decide(lambda: replication, lambda: None)
     assert (decision.kind, decision.favours_classes) == ("unclear", True)
 
 
-@pytest.mark.parametrize("changes", [{}, {"plain": 200}, {"plain": 200, "mixed": 260}])
+@pytest.mark.parametrize("changes", [{}, {"classes": 200}, {"classes": 200, "factor_mixture": 260}])
 def test_the_halves_are_not_asked_for_unless_they_could_change_the_kind(changes):
     decision = GRADIENT_WINS._replace(**changes).decide(pytest.fail, lambda: None)
     assert decision.kind == ("groups" if changes else "gradient")
@@ -94,26 +96,28 @@ def scores(best_bic, replication):
     ids=["BIC", "ceiling", "floor", "finer", "two by far", "winner", "easy two", "two", "three"],
 )
 def test_each_exit_of_the_choice(best_bic, replication, winner, expected):
-    assert choose(*scores(best_bic, replication), winner) == (expected, 0)
+    assert choose_classes(*scores(best_bic, replication), winner) == (expected, 0)
 
 
 @pytest.mark.parametrize(("own", "expected"), [(0.7, (2, 1)), (0.5, (3, 0))])
 def test_classes_with_a_gradient_must_come_back_too(own, expected):
     bic, replication = scores(3, [0.9, 0.85])
-    assert choose(bic, replication | {(2, 1): own}, (2, 1)) == expected
+    assert choose_classes(bic, replication | {(2, 1): own}, (2, 1)) == expected
 
 
 def test_a_tie_in_bic_leaves_either_number_as_likely():
-    bic, swings = {2: 0.0, 3: 0.0}, {2: np.zeros(4), 3: np.array([3.0, -2, 1, 4])}
+    bic, differences = {2: 0.0, 3: 0.0}, {2: np.zeros(4), 3: np.array([3.0, -2, 1, 4])}
     splits, rng = {(2, 0): np.full(4, 0.9), (3, 0): np.full(4, 0.8)}, np.random.default_rng(0)
-    assert chances_of_each(bic, swings, splits, None, rng)[2:] == pytest.approx(0.5, abs=0.08)
-    assert chances_of_each(bic | {3: 50}, swings, splits, None, rng)[3] == 1
+    assert chances_of_classes(bic, differences, splits, None, rng)[2:] == pytest.approx(
+        0.5, abs=0.08
+    )
+    assert chances_of_classes(bic | {3: 50}, differences, splits, None, rng)[3] == 1
 
 
 def test_no_sample_replicates_better_than_perfectly():
     splits = {(2, 0): np.array([1.0, 0.4, 1.0, 0.7]), (3, 0): np.full(4, 0.97)}
-    swings, rng = dict.fromkeys((2, 3), np.zeros(4)), np.random.default_rng(0)
-    assert chances_of_each({2: 0.0, 3: 600.0}, swings, splits, (3, 0), rng)[3] == 1
+    differences, rng = dict.fromkeys((2, 3), np.zeros(4)), np.random.default_rng(0)
+    assert chances_of_classes({2: 0.0, 3: 600.0}, differences, splits, (3, 0), rng)[3] == 1
 
 
 def test_replication_is_that_of_sets_and_scikit_learn():
@@ -147,4 +151,4 @@ def test_a_cluster_that_no_half_finds_does_not_borrow_its_neighbours_replication
 
 def test_two_slices_are_no_yardstick_for_classes_with_a_gradient():
     bic, replication = scores(2, [0.95, 0.5])
-    assert choose(bic, replication | {(2, 1): 0.6}, (2, 1)) == (2, 1)
+    assert choose_classes(bic, replication | {(2, 1): 0.6}, (2, 1)) == (2, 1)

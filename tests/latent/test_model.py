@@ -13,7 +13,7 @@ from scipy.special import expit, log_softmax, logsumexp, softmax
 from mcc_stats.latent import compiled, prior
 from mcc_stats.latent.components import Components
 from mcc_stats.latent.evidence import learn
-from mcc_stats.latent.fits import Residuals, ascend, fit_model, independence
+from mcc_stats.latent.fits import Residuals, fit_model, independence, run_round
 from mcc_stats.latent.likelihood import Parameters, nodes
 from mcc_stats.latent.plain import refined
 from mcc_stats.latent.sample import sample_of
@@ -40,17 +40,17 @@ def either_way(request):
         yield
 
 
-def random_model(classes, gradients):
+def random_model(classes, traits):
     rng = np.random.default_rng(1)
-    effects = rng.normal(0, 0.5, (classes + gradients, SHAPE.sum()))
-    return Parameters(log_softmax(rng.normal(size=classes)), effects, rng.normal(0, 0.3, gradients))
+    effects = rng.normal(0, 0.5, (classes + traits, SHAPE.sum()))
+    return Parameters(log_softmax(rng.normal(size=classes)), effects, rng.normal(0, 0.3, traits))
 
 
 def naive_joint(model, sample):
     """Return P(class, answers) over independence, (classes, rows), by Gauss-Hermite quadrature."""
     points, weights = np.polynomial.hermite_e.hermegauss(20)
     skews, joint = np.tanh(model.skews + 1e-7), np.zeros((model.n_classes, len(sample.codes)))
-    for node in map(list, np.ndindex(*[20] * model.n_gradients)):
+    for node in map(list, np.ndindex(*[20] * model.n_traits)):
         place = np.expm1(skews * points[node] - skews**2 / 2) / skews
         logits = model.effects[: model.n_classes] + place @ model.slopes
         chance = np.exp(model.log_shares)[:, None] * (weights[node] / weights.sum()).prod()
@@ -71,7 +71,7 @@ def test_the_likelihood_is_that_of_a_naive_sum(size, sample):
     model = random_model(*size)
     expected = naive_joint(model, sample)
     # The two integrate over different nodes.
-    tolerance = 0.01 if model.n_gradients else 1e-9
+    tolerance = 0.01 if model.n_traits else 1e-9
     fit = model.expect(sample).log_likelihood / sample.people
     logs = np.log(expected.sum(axis=0))
     assert fit == pytest.approx(np.average(logs, weights=sample.counts), abs=tolerance)
@@ -119,9 +119,9 @@ def test_the_compiled_lbfgs_takes_the_steps_of_numpy(size, sample):
     model, levels = random_model(*size), sample.levels
     start = model.expect(sample)
     penalty = prior.Penalty.of(learn(model, start, levels)[0], levels, model, start)
-    found, _, value = ascend(model, sample, start, penalty, 1e-9)
+    found, _, value = run_round(model, sample, start, penalty, 1e-9)
     with in_numpy():
-        expected, _, expected_value = ascend(model, sample, start, penalty, 1e-9)
+        expected, _, expected_value = run_round(model, sample, start, penalty, 1e-9)
     assert np.abs(found.flat - model.flat).max() > 0.1
     np.testing.assert_allclose(found.flat, expected.flat, atol=1e-6)
     assert value == pytest.approx(expected_value, rel=1e-7, abs=1e-7)
@@ -168,7 +168,7 @@ def test_the_climb_ends_at_the_top_of_a_naive_posterior(size, sample):
     top, found, given = model, model.expect(sample), prior.Prior(np.full((2, 4), 0.3), linear)
     for _ in range(30):
         penalty = prior.Penalty.of(given, levels, top, found)
-        top, found, value = ascend(top, sample, found, penalty, 1e-12)
+        top, found, value = run_round(top, sample, found, penalty, 1e-12)
     assert value == pytest.approx(log_posterior(top.flat))
     np.testing.assert_allclose(approx_fprime(top.flat, log_posterior, 1e-6), 0, atol=2e-3)
 
@@ -176,7 +176,9 @@ def test_the_climb_ends_at_the_top_of_a_naive_posterior(size, sample):
 @pytest.mark.usefixtures("either_way")
 def test_em_ends_where_a_naive_step_stays(sample):
     sample, levels = sample.reweighted(sample.counts / 100), sample.levels
-    _, model, converged = refined(random_model(3, 0), sample, 5000, prior=1e-9, tolerance=1e-9)
+    _, model, converged = refined(
+        random_model(3, 0), sample, 5000, pseudo_count=1e-9, tolerance=1e-9
+    )
     tally = numpy_step(model, sample).observed.T
     assert converged
     shares = np.exp(model.effects) * levels.margins
@@ -190,13 +192,13 @@ def test_a_fit_far_from_its_optimum_gets_no_more_evidence_than_likelihood(size, 
     assert fit.evidence <= fit.log_likelihood
 
 
-@pytest.mark.parametrize("gradients", range(1, 6))
-def test_the_nodes_have_the_first_two_moments_of_a_standard_normal(gradients):
-    grid = nodes(1, gradients)
+@pytest.mark.parametrize("traits", range(1, 6))
+def test_the_nodes_have_the_first_two_moments_of_a_standard_normal(traits):
+    grid = nodes(1, traits)
     weights, points = np.exp(grid[:, 0]), grid[:, 1:]
     assert weights.sum() == pytest.approx(1)
     np.testing.assert_allclose(weights @ points, 0, atol=1e-12)
-    np.testing.assert_allclose((points.T * weights) @ points, np.eye(gradients), atol=1e-12)
+    np.testing.assert_allclose((points.T * weights) @ points, np.eye(traits), atol=1e-12)
 
 
 @pytest.mark.parametrize("signal", [0.5, 0.7])

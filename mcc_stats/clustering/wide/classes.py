@@ -17,11 +17,12 @@ from mcc_stats.clustering.wide.refits import Refits, split
 from mcc_stats.forest.saddles import cut_linkage
 from mcc_stats.latent.basins import find_basins
 from mcc_stats.latent.components import Components
-from mcc_stats.latent.fits import ascend, fit_best
+from mcc_stats.latent.evidence import learn
+from mcc_stats.latent.fits import fit_best, run_round
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.path import BASINS, MergeTree, merge_down
-from mcc_stats.latent.plain import fills
-from mcc_stats.latent.prior import Penalty, Prior, learn
+from mcc_stats.latent.plain import has_no_empty_class
+from mcc_stats.latent.prior import Penalty, Prior
 from mcc_stats.latent.selection.halves import Halves, Replication
 from mcc_stats.latent.selection.search import Search
 
@@ -74,7 +75,7 @@ class ClassModel(WideModel):
         finer = {
             size: model
             for size, model in sorted(path.models.items())
-            if size > max(self.ladder) and (not self.refine or fills(model, sample))
+            if size > max(self.ladder) and (not self.refine or has_no_empty_class(model, sample))
         }
         return replace(self, ladder=self.ladder | finer, merges=MergeTree(basins, path.merges))
 
@@ -104,7 +105,7 @@ class ClassModel(WideModel):
         halves = search.halves
         if not self.refine:
             halves = Halves(search.families, halves.splits, refine=False)
-        sizes = [(cut.n_clusters, cut.parameters.n_gradients * self.refine) for cut in cuts]
+        sizes = [(cut.n_clusters, cut.parameters.n_traits * self.refine) for cut in cuts]
         labels = [cut.labels[search.cells] for cut in cuts]
         return list(halves.replicate(dict(zip(sizes, labels, strict=True))).values())
 
@@ -137,7 +138,7 @@ class ClassDraws(QuickDraws):
             return self.settle(counts, self._density(counts))
         sample = self.sample.reweighted(self._people(counts))
         tolerance = TOLERANCE * fitted.effects.size
-        moved = ascend(fitted, sample, fitted.expect(sample), self._prior[1], tolerance)[0]
+        moved = run_round(fitted, sample, fitted.expect(sample), self._prior[1], tolerance)[0]
         return without_holes(moved.labels(self.responses))
 
     def settle(self, counts: Floats, density: Floats) -> Ints:

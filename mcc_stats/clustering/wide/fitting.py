@@ -127,10 +127,10 @@ class WideFitting:
             # These classes only cut a continuum, so near-copies count as often as they were asked.
             search, winner = Search(asked, search.basins, search.most, search.splitter), None
         choice = search.choose(winner, self.seed) if weighing.has_evidence else Choice((1, 0))
-        count, gradients = choice.size
+        count, n_traits = choice.size
         unrefined = None if self.refine else search.merge_down(refine=False)
-        fits = search.ladder(gradients, unrefined)
-        scores, fits = _score_table(search, fits), search.polished(fits, count)
+        fits = search.fits_by_count(n_traits, unrefined)
+        scores, fits = _score_table(search, fits), search.final_fits(fits, count)
         rival = _rival(scores["marginal_likelihood"], count)
         model = ClassModel(
             findings=findings_of(weighing, count, fits[count], rival),
@@ -151,8 +151,8 @@ class WideFitting:
             count, continuum = 2, continuum.with_poles(weighing.valley.centres)
         elif count == USUAL_SEGMENTS and search.halves:
             count, chances = self._choose_segments(search, refits)
-        fits = search.ladder(0, None)
-        scores, fits = _score_table(search, fits), search.polished(fits, None)
+        fits = search.fits_by_count(0, None)
+        scores, fits = _score_table(search, fits), search.final_fits(fits, None)
         model = SegmentModel(
             findings=findings_of(weighing, count),
             refits=refits,
@@ -216,7 +216,7 @@ def _rival(evidence: pd.Series, chosen: int) -> int | None:
 
 def _score_table(search: Search, fits: dict[int, Fit]) -> pd.DataFrame:
     """Return `Route.scores`. Its elbows and support describe the fits, and decide nothing."""
-    scores = np.array([search.scores(fit) for fit in fits.values()])
+    scores = np.array([search.criteria(fit) for fit in fits.values()])
     sizes, (fit, evidence, _) = np.array(list(fits)), scores.T
     steps = sizes[:, None] - sizes
     slopes = (fit[:, None] - fit) / np.where(steps == 0, 1, steps)

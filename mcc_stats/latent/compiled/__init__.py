@@ -64,7 +64,7 @@ def _give_up_numba(error: Exception) -> None:
         advice = " The next run will compile afresh."
     tell(
         f"numba cannot be used ({type(error).__name__}: {cause}), so the model is fitted in plain "
-        f"NumPy, which gives the same results more slowly.{advice}"
+        f"NumPy, which is slower and differs only by rounding.{advice}"
     )
 
 

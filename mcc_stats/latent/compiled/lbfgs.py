@@ -142,7 +142,7 @@ def _precondition(cells: Cells, vector: Floats, n_classes: int, penalty: Penalty
         intercepts[level] *= penalty.intercept_variances[level]
     # The traits come first, since their steps move the intercepts that the classes then take.
     for row in range(n_rows - 1, -1, -1):
-        vector[row] *= penalty.leading[row]
+        vector[row] *= penalty.share_and_skew_variances[row]
         first = n_rows + row * n_levels
         for j in range(len(bounds) - 1):
             along_one, along_other = 0.0, 0.0

@@ -1,42 +1,57 @@
-"""The number of clusters: the one that comes back best, of those that the data can carry."""
+"""The number of clusters: the one that replicates best, of those that the data can carry.
+
+Replication runs from 0 to 1, and `halves.py` measures it. Every threshold here is a convention.
+"""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats
+from mcc_stats.latent.fits import Size
 from mcc_stats.latent.selection.halves import SPLITS
 
-# Conventions, in units of replication. Finer clusters are worth this much for each unit of log K.
-FINER = 0.05
-# Two halves of anything replicate, and so do slices of a gradient. They help nobody, so two plain
-# classes are taken over more, and three or more over those with a gradient, only by this lead.
+# Finer clusters are worth this much replication for each unit of log K.
+FINER_BONUS = 0.05
+# A cut in two replicates on almost any data, and so do slices of a trait, but they help few. So two
+# plain classes are taken over more, and plain classes over a factor mixture, only by this lead.
 EASY_LEAD = 0.25
-# Plain classes that beat every other model give way to three or more only for this lead.
+# Plain classes with more evidence than any other model give way to three or more by this lead.
 WINNER_LEAD = 0.15
 # A continuum is cut in three, unless the best of the finer cuts replicates better by this lead.
 # Taking simply the best does worse, since near ties fall either way.
 USUAL_SEGMENTS, FINER_SEGMENTS, SEGMENT_LEAD = 3, (4, 5, 6), 0.2
 SIMULATED_SAMPLES = 400
 
-Size = tuple[int, int]
 
+def choose_classes(
+    penalised: dict[int, float], replication: dict[Size, float], winner: Size | None
+) -> Size:
+    """Return the numbers of classes and of traits of the model that gives the clusters.
 
-def choose(bic: dict[int, float], replication: dict[Size, float], winner: Size | None) -> Size:
-    """Return the classes, and the gradients inside them.
-
-    `bic` has minus half the BIC of each number of plain classes that may be chosen, from 2 up.
-    Without that ceiling, tables of a few patterns would get as many clusters.
+    Parameters
+    ----------
+    penalised : dict
+        Minus half the BIC, by each number of plain classes that may be chosen, from 2 up. Its best
+        is a ceiling, without which a table of a few patterns would get a cluster for each.
+    replication : dict
+        By size, that of those plain classes and of the winner.
+    winner : tuple or None
+        The size of the classes that have more evidence than all their rivals, if any do.
     """
-    ceiling = max(bic, key=bic.__getitem__)
-    worth = {k: replication[k, 0] + FINER * np.log(k) for k in bic if 2 < k <= ceiling}
-    size = max(worth, key=worth.__getitem__, default=ceiling), 0
-    if 2 in bic and replication[2, 0] > replication[size] + EASY_LEAD:
-        size = 2, 0
-    rival = replication[size] - (EASY_LEAD if size[0] == 2 else WINNER_LEAD)
-    if winner and winner[1]:
-        rival = replication.get((max(size[0], 3), 0), replication[size]) - EASY_LEAD
-    return winner if winner and replication[winner] >= rival else size
+    ceiling = max(penalised, key=penalised.__getitem__)
+    merit = {k: replication[k, 0] + FINER_BONUS * np.log(k) for k in penalised if 2 < k <= ceiling}
+    k = max(merit, key=merit.__getitem__, default=ceiling)
+    if 2 in penalised and replication[2, 0] > replication[k, 0] + EASY_LEAD:
+        k = 2
+    if winner is None:
+        return k, 0
+    # The winner gives the clusters, unless it replicates clearly worse than those plain classes.
+    if winner[1]:  # A factor mixture, which is measured against three or more if there are any.
+        needed = replication.get((max(k, 3), 0), replication[k, 0]) - EASY_LEAD
+    else:
+        needed = replication[k, 0] - (EASY_LEAD if k == 2 else WINNER_LEAD)
+    return winner if replication[winner] >= needed else (k, 0)
 
 
 def choose_segments(replication: dict[int, float]) -> int:
@@ -46,40 +61,46 @@ def choose_segments(replication: dict[int, float]) -> int:
     return best if is_clear else USUAL_SEGMENTS
 
 
-def _replicated_again(splits: Iterable[Floats], noise: Floats) -> list[list[float]]:
-    """Return each partition's replication in simulated samples, from `noise`, (samples, SPLITS).
+def _simulated_replication(splits: Iterable[Floats], noise: Floats) -> list[list[float]]:
+    """Return each partition's replication in simulated samples, (samples, partitions).
 
-    The splits share their people, so replication varies more between samples than between them:
-    twice as much.
+    `splits` has each partition's replication in each split, and `noise`, (samples, SPLITS), is
+    standard normal. A simulated value is the splits' mean plus a random contrast among them, so
+    partitions that vary together in the splits do so here. The splits share their people, so
+    replication varies more between samples than between them: it gets twice their deviation.
     """
-    mixes = 2 / np.sqrt(SPLITS - 1) * (noise - noise.mean(axis=1, keepdims=True)) + 1 / SPLITS
-    return np.minimum(mixes @ np.transpose([*splits]), 1.0).tolist()
+    weights = 2 / np.sqrt(SPLITS - 1) * (noise - noise.mean(axis=1, keepdims=True)) + 1 / SPLITS
+    return np.minimum(weights @ np.transpose([*splits]), 1.0).tolist()
 
 
 def chances_of_segments(splits: dict[int, Floats], rng: "np.random.Generator") -> Floats:
     """Return the chance that a second sample picks each number of segments, from 0 up."""
-    samples = _replicated_again(splits.values(), rng.standard_normal((SIMULATED_SAMPLES, SPLITS)))
+    noise = rng.standard_normal((SIMULATED_SAMPLES, SPLITS))
+    samples = _simulated_replication(splits.values(), noise)
     chosen = [choose_segments(dict(zip(splits, each, strict=True))) for each in samples]
     return np.bincount(chosen) / SIMULATED_SAMPLES
 
 
-def chances_of_each(
-    bic: dict[int, float],
-    swings: dict[int, Floats],
+def chances_of_classes(
+    penalised: dict[int, float],
+    differences: dict[int, Floats],
     splits: dict[Size, Floats],
     winner: Size | None,
     rng: "np.random.Generator",
 ) -> Floats:
-    """Return the chance that a second sample picks each K, from 0 up.
+    """Return the chance that a second sample picks each number of classes, from 0 up.
 
-    The choice is made again with every score moved as the splits show it to vary. A swing between
-    halves has the variance of the whole's score, and two samples differ by twice that.
+    `choose_classes` is run again on simulated criteria and replications. `differences` has, by K,
+    those of the log-likelihood between the two halves of each split. One has the variance of the
+    whole sample's log-likelihood, and the difference between two samples has twice that.
     """
-    fit, back = rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS)).transpose(1, 0, 2)
-    moved = np.sqrt(2 / SPLITS) * fit @ np.transpose([swings[k] for k in bic]) + [*bic.values()]
-    replicated = _replicated_again(splits.values(), back)
-    chosen = [
-        choose(dict(zip(bic, one, strict=True)), dict(zip(splits, other, strict=True)), winner)[0]
-        for one, other in zip(moved.tolist(), replicated, strict=True)
-    ]
+    noise = rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS))
+    shifts = np.sqrt(2 / SPLITS) * noise[:, 0] @ np.transpose([differences[k] for k in penalised])
+    criteria = (shifts + np.array([*penalised.values()])).tolist()
+    replications = _simulated_replication(splits.values(), noise[:, 1])
+    chosen = []
+    for criterion, replication in zip(criteria, replications, strict=True):
+        by_count = dict(zip(penalised, criterion, strict=True))
+        by_size = dict(zip(splits, replication, strict=True))
+        chosen.append(choose_classes(by_count, by_size, winner)[0])
     return np.bincount(chosen) / SIMULATED_SAMPLES

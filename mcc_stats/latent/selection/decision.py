@@ -1,6 +1,7 @@
-"""Groups, poles or a gradient: four questions that weigh the families against each other.
+"""The kind of structure: groups, poles or a gradient, from the evidence of each family of models.
 
-Every threshold here is a convention. Evidence is in natural logarithms.
+Every threshold here is a convention. Evidence is in natural logarithms. The kinds and the reasons
+are for users, so they call a trait a gradient.
 """
 
 from collections.abc import Callable
@@ -8,36 +9,39 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mcc_stats.latent.fits import Fit, best
+from mcc_stats.latent.fits import Fit, Size, best
 from mcc_stats.latent.sample import Levels
 from mcc_stats.latent.selection.chains import Chain, fit_chain
-from mcc_stats.latent.selection.families import MOST_CLASSES, MOST_MIXED, Families
+from mcc_stats.latent.selection.families import MOST_CLASSES, MOST_MIXTURE_CLASSES, Families
 from mcc_stats.latent.selection.poles import gain_of_plateau
 from mcc_stats.segments.valley import Valley
 
 Kind = Literal["groups", "poles", "gradient", "unclear"]
-# With fewer people, at the effective sample size, Laplace's approximation means nothing.
+# With fewer variables, classes and traits fit alike. With fewer people, at the effective sample
+# size, Laplace's approximation means nothing.
 FEWEST_VARIABLES, FEWEST_PEOPLE = 4, 15
-# A scale with this many steps, such as a binned number, shows a shape as well as two variables do.
+# A scale with this many steps, such as a binned number, counts as two variables.
 FINE_SCALE = 6
 # Models within the first of these are close. The second is a lead that leaves no doubt.
 CLOSE, SETTLED = 5.0, 25.0
-# Plain classes must lead a pure gradient by this much.
+# Plain classes must lead pure traits by this much.
 CLASS_LEAD = 1.0
-# Classes can bend a gradient inside them to fit better, so they must lead a pure one by this much,
-# and by this share of its evidence. Nor may more than the last share of their differences do so.
-MIXED_LEAD, MIXED_SHARE, MOST_ALONG = 8.0, 0.03, 0.5
-# Both models are wrong for real answers, so such classes are groups only if they replicate so well.
-MIXED_REPLICATION = 0.7
-# A chain explains the data if it leaves no more than this share of the pairs' association. Its
-# prior is of another form, which suits many levels better, so it must lead classes by this factor.
-CHAIN_LEAVES, CHAIN_LEAD = 0.1, 1.1
+# A factor mixture's classes can serve only to reshape its trait, so it must lead pure traits by
+# this much, and by this share of their evidence.
+MIXTURE_LEAD, MIXTURE_LEAD_SHARE = 8.0, 0.03
+# It does not count at all if reshaping makes up more than this share of its classes' differences.
+MOST_RESHAPING = 0.5
+# Both models are wrong for real answers, so its classes are groups only if they replicate so well.
+MIXTURE_REPLICATION = 0.7
+# A chain explains the data if it leaves less than this share of the pairs' association. Its prior
+# is of another form, which suits many levels better, so it must lead classes by this factor.
+CHAIN_UNEXPLAINED, CHAIN_LEAD = 0.1, 1.1
 
 
 class Decision(NamedTuple):
-    """The kind and why, and how far in evidence it is from being another.
+    """The kind and why, and the `margin` of evidence by which it missed being another.
 
-    `favours_classes` says that classes beat every gradient, and so give the clusters by default.
+    `favours_classes` says that classes beat all pure traits, and so give the clusters by default.
     """
 
     kind: Kind
@@ -47,57 +51,86 @@ class Decision(NamedTuple):
 
 
 class Contest(NamedTuple):
-    """The best evidence, above independence, of each family; and the best chain, if it matters."""
+    """What the kind is decided from.
 
-    plain: float
-    gradient: float
-    mixed: float
+    Attributes
+    ----------
+    classes, traits, factor_mixture : float
+        The best evidence of plain classes, of pure traits, and of the factor mixtures that count.
+    chain : Chain or None
+        The best chain, if classes came close enough for it to matter.
+    people : float
+        The effective sample size.
+    variables : int
+        Those that vary, with a fine scale counted twice.
+    """
+
+    classes: float
+    traits: float
+    factor_mixture: float
     chain: Chain | None
     people: float
     variables: int
 
+    @property
+    def best_evidence(self) -> float:
+        """That of the best latent model."""
+        return max(self.classes, self.traits, self.factor_mixture)
+
     def decide(
         self, replication: Callable[[], float], poles: Callable[[], Valley | None]
     ) -> Decision:
-        """Ask the four questions. The two arguments take more fits, and may not be called.
+        """Name the kind. The two arguments take more fits, so they are called only if need be.
 
-        `replication` returns that of the classes, and `poles` the valley between two poles, if
-        there are any.
+        `replication` returns that of the chosen classes, and `poles` the valley between two poles,
+        if there are any.
         """
-        plain, gradient, mixed, chain = self[:4]
+        classes, traits, mixture, chain = self.classes, self.traits, self.factor_mixture, self.chain
+        # 1. Is there any evidence, from enough people and variables?
         if self.people < FEWEST_PEOPLE or self.variables < FEWEST_VARIABLES:
             few = "variables" if self.people >= FEWEST_PEOPLE else "people"
             reason = f"With so few {few}, groups cannot be told from gradients."
             return Decision("unclear", reason, np.inf)
-        if max(plain, gradient, mixed) < CLOSE:
+        if self.best_evidence < CLOSE:
             reason = "Neither classes nor a gradient fits clearly better than independent answers."
             return Decision("unclear", reason, 0.0)
-        classes = max(plain, mixed)
-        if chain and chain.unexplained < CHAIN_LEAVES and chain.evidence > CHAIN_LEAD * classes:
+
+        # 2. Does a chain, with no latent variable, explain the association?
+        any_classes = max(classes, mixture)
+        if (
+            chain
+            and chain.unexplained < CHAIN_UNEXPLAINED
+            and chain.evidence > CHAIN_LEAD * any_classes
+        ):
             winner = "A chain, in which each answer depends directly on one other, fits"
-            return _beats("gradient", winner, "classes", chain.evidence - classes)
-        plain_leads = plain >= gradient + CLASS_LEAD
-        mixed_leads = mixed > max(plain + CLOSE, gradient + max(MIXED_LEAD, MIXED_SHARE * gradient))
-        if mixed_leads and not plain_leads and not replication() >= MIXED_REPLICATION:
+            return _beats("gradient", winner, "classes", chain.evidence - any_classes)
+
+        # 3. Do classes, plain or with a trait, beat all pure traits?
+        classes_lead = classes >= traits + CLASS_LEAD
+        needed = max(MIXTURE_LEAD, MIXTURE_LEAD_SHARE * traits)
+        mixture_leads = mixture > max(classes + CLOSE, traits + needed)
+        if mixture_leads and not classes_lead and not replication() >= MIXTURE_REPLICATION:
             reason = (
                 "Classes with a gradient inside them fit best, but they are not shown to come back "
                 "in halves of the people."
             )
             return Decision("unclear", reason, 0.0, favours_classes=True)
-        if mixed_leads:
+        if mixture_leads:
             winner = "Classes with a gradient inside them fit"
-            return _beats("groups", winner, "any pure gradient", mixed - gradient)
-        if plain_leads:
-            return _beats("groups", "Classes fit", "any gradient", plain - gradient)
+            return _beats("groups", winner, "any pure gradient", mixture - traits)
+        if classes_lead:
+            return _beats("groups", "Classes fit", "any gradient", classes - traits)
+
+        # 4. Do people gather at the two ends of a trait?
         if valley := poles():
             reason = (
                 "Gradients fit best, but people gather at the two ends of one: between them the "
                 f"density falls to {valley.depth:.0%} of the lower peak."
             )
-            return Decision("poles", reason, gradient - plain)
-        if plain > gradient - CLOSE:
+            return Decision("poles", reason, traits - classes)
+        if classes > traits - CLOSE:
             return Decision("unclear", "Classes and a gradient fit about equally well.", 0.0)
-        return _beats("gradient", "Smooth gradients fit", "plain classes", gradient - plain)
+        return _beats("gradient", "Smooth gradients fit", "plain classes", traits - classes)
 
 
 def _beats(kind: Kind, winner: str, loser: str, lead: float) -> Decision:
@@ -105,39 +138,57 @@ def _beats(kind: Kind, winner: str, loser: str, lead: float) -> Decision:
     return Decision(kind, reason, lead, favours_classes=kind == "groups")
 
 
-def hold_contest(families: Families) -> tuple[Contest, tuple[int, int] | None]:
-    """Grow the rivals of plain classes; also return the size of classes that beat them all."""
-    sample, base, plain = families.sample, families.fit(1).evidence, best(families.classes())
-    gradient = best(families.gradients(plain.evidence))
-    mixed = best(families.classes(1, max(plain.evidence, gradient.evidence))[1:])
-    inside = -np.inf if _is_reshaping(mixed, sample.levels) else mixed.evidence
-    pure, chain = gradient.evidence, None
-    # These two are only rivals to classes, so a gradient that leads by far does not wait for them.
-    if max(plain.evidence, inside) > pure - CLOSE:
+def hold_contest(families: Families) -> tuple[Contest, Size | None]:
+    """Fit the three families; also return the size of any classes that beat all their rivals."""
+    sample, levels = families.sample, families.sample.levels
+    classes = best(families.classes())
+    traits = best(families.traits(target=classes.evidence))
+    mixture = best(families.factor_mixtures(target=max(classes.evidence, traits.evidence)))
+    of_traits, chain = traits.evidence, None
+    of_mixture = -np.inf if _is_reshaping(mixture, levels) else mixture.evidence
+    # A chain and a plateau are only rivals to classes, so traits that lead by far need neither.
+    if max(classes.evidence, of_mixture) > of_traits - CLOSE:
         chain = fit_chain(sample)
-        # Classes in a row also beat a bell-shaped gradient when people are just spread evenly.
-        # That is one more shape to try, so it must gain more than a close rival would.
-        pure += max(gain_of_plateau(gradient, sample) - CLOSE, 0) if gradient.size[1] == 1 else 0
-    shape = sample.levels.shape
-    variables = int((shape > 1).sum() + (sample.levels.ordered & (shape >= FINE_SCALE)).sum())
-    # Without a real gradient inside, such classes add nothing to either simpler family.
-    added = inside if inside > max(plain.evidence, families.fit(1, 1).evidence) + CLOSE else -np.inf
-    contest = Contest(
-        plain.evidence - base, pure - base, added - base, chain, sample.people, variables
-    )
-    winner = plain.size if plain.evidence >= max(gradient.evidence, mixed.evidence) else None
-    if added > max(plain.evidence + SETTLED, pure - CLOSE):
-        winner = mixed.size
+        # Classes in a row also beat one bell-shaped trait when people are just spread evenly.
+        # That is one more distribution to try, so it must gain more than a close rival would.
+        if traits.size[1] == 1:
+            of_traits += max(gain_of_plateau(traits, sample) - CLOSE, 0)
+    # A factor mixture counts only if it clearly beats both of its parts: classes, and one trait.
+    if not of_mixture > max(classes.evidence, families.fit(1, 1).evidence) + CLOSE:
+        of_mixture = -np.inf
+
+    winner = None
+    if of_mixture > max(classes.evidence + SETTLED, of_traits - CLOSE):
+        winner = mixture.size
+    elif classes.evidence >= max(traits.evidence, mixture.evidence):
+        winner = classes.size
     # Evidence that never stops rising has no best K.
-    winner = None if winner in ((MOST_CLASSES, 0), (MOST_MIXED, 1)) else winner
+    if winner in ((MOST_CLASSES, 0), (MOST_MIXTURE_CLASSES, 1)):
+        winner = None
+
+    of_independence = families.fit(1).evidence
+    is_fine_scale = levels.ordered & (levels.shape >= FINE_SCALE)
+    contest = Contest(
+        classes=classes.evidence - of_independence,
+        traits=of_traits - of_independence,
+        factor_mixture=of_mixture - of_independence,
+        chain=chain,
+        people=sample.people,
+        variables=int((levels.shape > 1).sum() + is_fine_scale.sum()),
+    )
     return contest, winner
 
 
-def _is_reshaping(fit: Fit, levels: Levels) -> bool:
-    """Say whether classes differ mostly along their own gradient, or in a taste for extremes."""
-    rows = np.vstack([fit.parameters.effects, levels.scale**2])
+def _is_reshaping(mixture: Fit, levels: Levels) -> bool:
+    """Say whether a factor mixture's classes mostly shift its trait, or favour extreme answers.
+
+    The classes' deviations from their mean effects are regressed on the trait's slopes and on the
+    squared places of the scales, weighted by the shares and the margins. This tests the R squared.
+    """
+    rows = np.vstack([mixture.parameters.effects, levels.scale**2])
     rows = (rows - levels.totals(rows * levels.margins)) * np.sqrt(levels.margins)
-    shares = np.exp(fit.parameters.log_shares)
-    apart = (rows[:-2] - shares @ rows[:-2]) * np.sqrt(shares)[:, None]
-    along = np.linalg.lstsq(rows[-2:].T, apart.T)[0].T @ rows[-2:]
-    return bool((along**2).sum() > MOST_ALONG * (apart**2).sum())
+    effects, regressors = rows[:-2], rows[-2:]
+    shares = np.exp(mixture.parameters.log_shares)
+    deviations = (effects - shares @ effects) * np.sqrt(shares)[:, None]
+    fitted = np.linalg.lstsq(regressors.T, deviations.T)[0].T @ regressors
+    return bool((fitted**2).sum() > MOST_RESHAPING * (deviations**2).sum())

@@ -2,83 +2,123 @@
 
 import numpy as np
 
-from mcc_stats.latent.fits import Fit, Residuals, best, fit_best, independence
-from mcc_stats.latent.likelihood import MOST_GRADIENTS, Parameters
+from mcc_stats.latent.fits import Fit, Residuals, Size, best, fit_best, independence
+from mcc_stats.latent.likelihood import MOST_TRAITS, Parameters
 from mcc_stats.latent.path import MergePath
-from mcc_stats.latent.plain import at_random, fills, refined
+from mcc_stats.latent.plain import at_random, has_no_empty_class, refined
 from mcc_stats.latent.sample import Sample
 
 # Analysts compare about this many solutions, so these are always fitted; and the most that are.
 ALWAYS_FITTED, MOST_CLASSES = 6, 12
-# Classes with a gradient inside cost several times as much, so fewer are tried.
-MOST_MIXED = 8
+# A factor mixture costs several times as much as plain classes, so it gets at most this many.
+MOST_MIXTURE_CLASSES = 8
+# A family stops growing after this many fits in a row that do not raise its best evidence. One more
+# class often gains nothing where two more do.
+CLASS_PATIENCE, TRAIT_PATIENCE = 2, 1
+# To forecast a family's evidence, each further fit is taken to gain this share of the gain before.
+GAIN_DECAY = 0.8
 # Random starts for each K, and the steps of EM after which they and the forest's are compared.
 RANDOM_STARTS, TRIAL_STEPS = 3, 10
-# Hope for a family: each step to come gains this share of its better one of the last two.
-DECAY = 0.8
 
 
-def _has_hope(fits: list[Fit], most: int, patience: int, target: float = -np.inf) -> bool:
-    """Say whether a family of at most `most` fits is still rising, and might reach `target`."""
+def _is_worth_extending(fits: list[Fit], most: int, patience: int, target: float) -> bool:
+    """Say whether a family of at most `most` fits is still rising, and might pass `target`.
+
+    The forecast is the best evidence plus a geometric series from the larger of the last two gains.
+    """
     evidence = [fit.evidence for fit in fits]
     if len(fits) >= most or len(fits) - np.argmax(evidence) > patience:
         return False
     gain = max(np.diff(evidence[-3:]).max(), 0) if len(fits) > 2 else np.inf
-    return max(evidence) + gain * (DECAY ** np.arange(1, most - len(fits) + 1)).sum() > target
+    return max(evidence) + gain * (GAIN_DECAY ** np.arange(1, most - len(fits) + 1)).sum() > target
 
 
 class Families:
-    """Plain classes, pure gradients, and classes with one gradient inside them.
+    """Plain classes, pure traits (one class), and factor mixtures (classes with one trait).
 
-    A part of a sample takes the priors of the `whole`. They say how far each variable matters and
-    whether it is ordered, but nothing of who goes with whom.
+    Attributes
+    ----------
+    path : MergePath
+        The merged basins, which give each K one of its starts.
+    whole : Families or None
+        If the sample is a half, the families of the whole, whose priors it takes. They say how far
+        each variable matters and whether it is ordered, but nothing of who goes with whom.
+    fits : dict
+        Those made so far, by their numbers of classes and traits.
     """
 
     def __init__(self, sample: Sample, path: MergePath, whole: "Families | None" = None) -> None:
         self.sample, self.path, self.whole = sample, path, whole
-        self.fits: dict[tuple[int, int], Fit] = {}
+        self.fits: dict[Size, Fit] = {}
 
-    def fit(self, classes: int, gradients: int = 0) -> Fit:
+    def fit(self, n_classes: int, n_traits: int = 0) -> Fit:
         """Return the fit of this size."""
-        if (classes, gradients) not in self.fits:
-            given = self.whole.fit(classes, gradients).prior if self.whole else None
-            starts = self._starts(classes, gradients)
-            self.fits[classes, gradients] = fit_best(starts, self.sample, given)
-        return self.fits[classes, gradients]
+        if (n_classes, n_traits) not in self.fits:
+            given = self.whole.fit(n_classes, n_traits).prior if self.whole else None
+            starts = self._starts(n_classes, n_traits)
+            self.fits[n_classes, n_traits] = fit_best(starts, self.sample, given)
+        return self.fits[n_classes, n_traits]
 
-    def left_by(self, model: Parameters, sample: Sample | None = None) -> Residuals:
-        """Return a model's residuals. Order counts where it helped the fit of one gradient."""
+    def residuals_of(self, model: Parameters, sample: Sample | None = None) -> Residuals:
+        """Return a model's residuals. A scale's order counts if the fit of one trait follows it."""
         ordered = (self.whole or self).fit(1, 1).prior.finds_order
         return Residuals(model, sample or self.sample, ordered)
 
-    def _starts(self, classes: int, gradients: int) -> list[Parameters]:
-        sample, starts = self.sample, []
-        if (classes, gradients) == (1, 0):
-            return [independence(sample)]
-        if (classes, gradients) == (1, 1) and not self.whole:
-            ordered = sample.levels.ordered
-            readings = (ordered, np.zeros_like(ordered))[: 1 + int(ordered.any())]
-            return [Residuals(independence(sample), sample, one).add_gradient() for one in readings]
-        if classes > 1:
-            starts.append(self.left_by(self.fit(classes - 1, gradients).parameters).split_class())
-        if gradients:
-            return [
-                *starts,
-                self.left_by(self.fit(classes, gradients - 1).parameters).add_gradient(),
-            ]
-        rng = np.random.default_rng(classes)
-        trials = [at_random(classes, sample, rng) for _ in range(RANDOM_STARTS)]
-        trials += [self.path.models[classes]] if classes in self.path.models else []
-        climbed = [refined(trial, sample, TRIAL_STEPS) for trial in trials]
-        return [*starts, max(climbed, key=lambda found: found[0])[1]]
+    def _starts(self, n_classes: int, n_traits: int) -> list[Parameters]:
+        """Return the starts of a fit.
 
-    def classes(self, gradients: int = 0, target: float = -np.inf) -> list[Fit]:
-        """Return classes from one up. One that gains nothing often comes before one that does."""
-        fits = [self.fit(1, gradients)]
-        least, most = (0, MOST_MIXED) if gradients else (ALWAYS_FITTED, MOST_CLASSES)
-        while len(fits) < least or _has_hope(fits, most, 2, target):
-            fits.append(self.fit(len(fits) + 1, gradients))
+        They are the fit with one class fewer, split; and the fit with one trait fewer, given a new
+        one. Plain classes have in its place the best of the random starts and the forest's.
+        """
+        sample, starts = self.sample, []
+        if (n_classes, n_traits) == (1, 0):
+            return [independence(sample)]
+        if (n_classes, n_traits) == (1, 1) and not self.whole:
+            # This fit finds which scales are ordered, so it starts with all and with none.
+            ordered = sample.levels.ordered
+            orders = [ordered, np.zeros_like(ordered)] if ordered.any() else [ordered]
+            return [Residuals(independence(sample), sample, each).add_trait() for each in orders]
+        if n_classes > 1:
+            smaller = self.fit(n_classes - 1, n_traits).parameters
+            starts.append(self.residuals_of(smaller).split_class())
+        if n_traits:
+            smaller = self.fit(n_classes, n_traits - 1).parameters
+            return [*starts, self.residuals_of(smaller).add_trait()]
+        rng = np.random.default_rng(n_classes)
+        trials = [at_random(n_classes, sample, rng) for _ in range(RANDOM_STARTS)]
+        if n_classes in self.path.models:
+            trials.append(self.path.models[n_classes])
+        outcomes = [refined(trial, sample, TRIAL_STEPS) for trial in trials]
+        _, likeliest, _ = max(outcomes, key=lambda outcome: outcome[0])
+        return [*starts, likeliest]
+
+    def classes(self) -> list[Fit]:
+        """Return plain classes from one up, for as long as their evidence rises."""
+        fits = [self.fit(n_classes) for n_classes in range(1, ALWAYS_FITTED + 1)]
+        while _is_worth_extending(fits, MOST_CLASSES, CLASS_PATIENCE, -np.inf):
+            fits.append(self.fit(len(fits) + 1))
         return fits
+
+    def factor_mixtures(self, target: float) -> list[Fit]:
+        """Return classes with one trait, from two up, while their evidence might pass `target`."""
+        fits = [self.fit(1, 1)]
+        while _is_worth_extending(fits, MOST_MIXTURE_CLASSES, CLASS_PATIENCE, target):
+            fits.append(self.fit(len(fits) + 1, 1))
+        return fits[1:]
+
+    def traits(self, target: float) -> list[Fit]:
+        """Return pure traits from one up, while their evidence might pass `target`."""
+        fits = [self.fit(1), self.fit(1, 1)]
+        most_traits = min(MOST_TRAITS, max(len(self.sample.levels.shape) - 1, 2))
+        while _is_worth_extending(fits, 1 + most_traits, TRAIT_PATIENCE, target):
+            n_traits = len(fits)
+            fit = self.fit(1, n_traits)
+            if fit.evidence < fits[-1].evidence < target:
+                # Before classes are called the winner, traits get to start from them.
+                again = fit_best([self._traits_through_classes(n_traits)], self.sample)
+                self.fits[1, n_traits] = best([fit, again])
+            fits.append(self.fits[1, n_traits])
+        return fits[1:]
 
     @property
     def is_capped(self) -> bool:
@@ -86,43 +126,36 @@ class Families:
         return best(self.classes()).size[0] == MOST_CLASSES
 
     @property
-    def best_gradient(self) -> Fit:
-        """The pure gradient with the most evidence, of those fitted so far."""
+    def best_traits(self) -> Fit:
+        """The fit of pure traits with the most evidence, of those made so far."""
         return best([fit for size, fit in self.fits.items() if size[0] == 1 and size[1] > 0])
 
-    def gradients(self, target: float) -> list[Fit]:
-        """Return pure gradients from one up, for as long as they might reach the `target`."""
-        fits = [self.fit(1), self.fit(1, 1)]
-        most = 1 + min(MOST_GRADIENTS, max(len(self.sample.levels.shape) - 1, 2))
-        while _has_hope(fits, most, 1, target):
-            size, fit = (1, len(fits)), self.fit(1, len(fits))
-            if fit.evidence < fits[-1].evidence < target:
-                # Before classes are called the winner, gradients get to start from them.
-                again = fit_best([self._through_classes(len(fits))], self.sample)
-                self.fits[size] = best([fit, again])
-            fits.append(self.fits[size])
-        return fits[1:]
-
-    def _through_classes(self, count: int) -> Parameters:
-        """Return the gradients along which the best plain classes differ most."""
-        model = best(self.classes()[count:]).parameters
+    def _traits_through_classes(self, n_traits: int) -> Parameters:
+        """Return traits along the principal axes of the best plain classes' log lifts."""
+        model = best(self.classes()[n_traits:]).parameters
         shares, lifts = np.exp(model.log_shares), model.log_lifts(self.sample.levels)
-        apart = np.sqrt(shares)[:, None] * (lifts - shares @ lifts)
-        axes = np.linalg.eigh((apart * self.sample.levels.margins) @ apart.T)[1].T[-count:]
-        return Parameters(np.zeros(1), np.vstack([shares @ lifts, axes @ apart]), np.zeros(count))
+        deviations = np.sqrt(shares)[:, None] * (lifts - shares @ lifts)  # (K, L)
+        products = (deviations * self.sample.levels.margins) @ deviations.T
+        slopes = np.linalg.eigh(products)[1].T[-n_traits:] @ deviations
+        return Parameters(np.zeros(1), np.vstack([shares @ lifts, slopes]), np.zeros(n_traits))
 
-    def partition(self, count: int, gradients: int) -> Parameters | None:
-        """Return a model of `count` classes that all have members, if there is one.
+    def partition(self, n_classes: int, most_traits: int) -> Parameters | None:
+        """Return a model of `n_classes` that all have members, if there is one.
 
-        A fit dissolves classes that the data do not need, but a user may still need that K.
+        A fit dissolves classes that the data do not need, but a user may still need that K. So this
+        tries the fits with fewer and fewer traits, then the merged basins, and then a split of the
+        model with one class fewer.
         """
-        for inside in range(gradients, -1, -1):
-            is_fitted = (count, inside) in (self.whole or self).fits
-            if is_fitted and fills(model := self.fit(count, inside).parameters, self.sample):
-                return model
-        merged = self.path.models.get(count)
-        if merged is None or fills(merged, self.sample):
+        for n_traits in range(most_traits, -1, -1):
+            if (n_classes, n_traits) in (self.whole or self).fits:
+                model = self.fit(n_classes, n_traits).parameters
+                if has_no_empty_class(model, self.sample):
+                    return model
+        merged = self.path.models.get(n_classes)
+        if merged is None or has_no_empty_class(merged, self.sample):
             return merged
-        fewer = self.partition(count - 1, 0) if count <= MOST_CLASSES else None
-        split = fewer and self.left_by(fewer).split_class()
-        return split if split and fills(split, self.sample) else None
+        fewer = self.partition(n_classes - 1, 0) if n_classes <= MOST_CLASSES else None
+        if fewer is None:
+            return None
+        split = self.residuals_of(fewer).split_class()
+        return split if has_no_empty_class(split, self.sample) else None

@@ -1,4 +1,8 @@
-"""Replication: fit disjoint halves of the people afresh, and see whether they find the same."""
+"""Replication: fit disjoint halves of the people afresh, and see whether they find the same.
+
+The people are split SPLITS times. Halves 0 and 1 make up the first split, 2 and 3 the next, and so
+on. Each half's model labels everybody.
+"""
 
 from typing import NamedTuple
 
@@ -8,6 +12,7 @@ from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.progress import progress
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.latent.basins import find_basins, smoothed_density
+from mcc_stats.latent.fits import Size
 from mcc_stats.latent.path import BASINS, merge_down
 from mcc_stats.latent.selection.families import Families
 
@@ -24,36 +29,48 @@ class Replication(NamedTuple):
     splits : ndarray, shape (SPLITS,)
         The mean of two adjusted Rand indices: half with half, and half with the whole.
     clusters : ndarray, shape (K,)
-        The Jaccard index that each class can expect against a second sample's.
+        The Jaccard index that each cluster can expect against a second sample's.
     """
 
     splits: Floats
     clusters: Floats
 
 
-def _shared(one: Ints, other: Ints, counts: Floats, size: int) -> Floats:
-    return np.bincount(one * size + other, counts, size * size).reshape(size, size) / counts.sum()
+def _crosstab(one: Ints, other: Ints, counts: Floats, n_clusters: int) -> Floats:
+    """Return the share of the people in each pair of clusters of two partitions, (K, K)."""
+    people = np.bincount(one * n_clusters + other, counts, n_clusters**2)
+    return people.reshape(n_clusters, n_clusters) / counts.sum()
 
 
-def _rand(shared: Floats) -> float:
-    """Return the adjusted Rand index in its large-sample form, which ignores the weights' scale."""
-    both, one, other = ((each**2).sum() for each in (shared, shared.sum(0), shared.sum(1)))
+def _adjusted_rand(crosstab: Floats) -> float:
+    """Return the adjusted Rand index in its large-sample form, which ignores the weights' scale.
+
+    It is built from the chances that two people share a cluster: in one partition, in the other,
+    and in both.
+    """
+    one, other = (crosstab.sum(axis=0) ** 2).sum(), (crosstab.sum(axis=1) ** 2).sum()
+    both = (crosstab**2).sum()
     return float((both - one * other) / max((one + other) / 2 - one * other, 1e-12))
 
 
-def _jaccards(shared: Floats) -> Floats:
-    return shared / (shared.sum(axis=0) + shared.sum(axis=1)[:, None] - shared + 1e-300)
+def _jaccards(crosstab: Floats) -> Floats:
+    """Return the people in both of each two clusters, over those in either, (K, K)."""
+    return crosstab / (crosstab.sum(axis=0) + crosstab.sum(axis=1)[:, None] - crosstab + 1e-300)
 
 
-def compare(own: Ints, halves: list[Ints], counts: Floats, size: int) -> Replication:
-    """Compare a partition with those of the halves, in which each two neighbours are one split."""
+def compare(whole: Ints, halves: list[Ints], counts: Floats, n_clusters: int) -> Replication:
+    """Compare the whole sample's labels, (N,), with those that each half gives the same cells."""
     rands, clusters = [], []
     for at, half in enumerate(halves):
-        near, across = (_shared(each, half, counts, size) for each in (own, halves[at ^ 1]))
-        rands.append((_rand(near) + _rand(across)) / 2)
-        # A half shares people with the whole, so the match is held to the other half as well.
-        matches = _jaccards(near)
-        clusters.append(np.minimum(matches.max(1), _jaccards(across).max(0)[matches.argmax(1)]))
+        other_half = halves[at - 1 if at % 2 else at + 1]
+        with_whole = _crosstab(whole, half, counts, n_clusters)
+        with_other = _crosstab(other_half, half, counts, n_clusters)
+        rands.append((_adjusted_rand(with_whole) + _adjusted_rand(with_other)) / 2)
+        # A half shares people with the whole, so a cluster's best match in it counts for no more
+        # than that match's own best in the other half.
+        matches = _jaccards(with_whole)
+        in_other = _jaccards(with_other).max(axis=0)[matches.argmax(axis=1)]
+        clusters.append(np.minimum(matches.max(axis=1), in_other))
     return Replication(np.reshape(rands, (-1, 2)).mean(axis=1), np.mean(clusters, axis=0))
 
 
@@ -63,37 +80,41 @@ def both_halves(splits: Floats) -> list[Floats]:
 
 
 class Halves:
-    """The halves of a sample, given the share of each cell in the first half of each split."""
+    """The latent models of a sample's halves, each fitted when it is first asked for.
+
+    `splits`, (SPLITS, N), has the share of each cell's people in the first half of each split.
+    Unless `refine`, a half's clusters are its merged basins, with no EM.
+    """
 
     def __init__(self, whole: Families, splits: Floats, refine: bool = True) -> None:
         self.whole, self.splits, self.refine = whole, splits, refine
         self.shares = both_halves(splits)
-        self.fitted: dict[int, Families] = {}
-        self.known: dict[tuple[int, int, int], Ints] = {}
+        self._families: dict[int, Families] = {}
+        self._labels: dict[tuple[int, Size], Ints] = {}
 
     def half(self, at: int) -> Families:
         """Return one half's models, which start from its own forest."""
-        if at not in self.fitted:
+        if at not in self._families:
             counts = self.whole.sample.counts * self.shares[at]
             sample = self.whole.sample.part(counts > 0, counts[counts > 0])
-            seeds = sample.thinned(FOREST_CELLS)[1]
-            basins = find_basins(seeds, smoothed_density(seeds), BASINS[0])
-            self.fitted[at] = Families(sample, merge_down(basins, seeds, self.refine), self.whole)
-        return self.fitted[at]
+            landmarks = sample.thinned(FOREST_CELLS)[1]
+            basins = find_basins(landmarks, smoothed_density(landmarks), BASINS[0])
+            path = merge_down(basins, landmarks, self.refine)
+            self._families[at] = Families(sample, path, self.whole)
+        return self._families[at]
 
-    def labels(self, at: int, count: int, gradients: int) -> Ints:
-        """Return everybody's cluster by one half; all 0 if it cannot be cut into so many."""
-        if (at, count, gradients) not in self.known:
+    def labels(self, at: int, size: Size) -> Ints:
+        """Return everybody's cluster by one half, (N,); all 0 if it cannot be cut into so many."""
+        if (at, size) not in self._labels:
             half, sample = self.half(at), self.whole.sample
-            model = half.partition(count, gradients) if self.refine else half.path.models.get(count)
+            model = half.partition(*size) if self.refine else half.path.models.get(size[0])
             labels = model.labels(sample) if model else np.zeros(len(sample.counts))
-            self.known[at, count, gradients] = labels.astype(np.int16)
-        return self.known[at, count, gradients]
+            self._labels[at, size] = labels.astype(np.int16)
+        return self._labels[at, size]
 
-    def replicate(
-        self, partitions: dict[tuple[int, int], Ints]
-    ) -> dict[tuple[int, int], Replication]:
-        """Measure these partitions of the whole's cells, by their classes and gradients."""
+    def replicate(self, partitions: dict[Size, Ints]) -> dict[Size, Replication]:
+        """Measure these partitions of the whole's cells, by the sizes of their models."""
+        # The halves need the whole's priors, which their threads must not fit at the same time.
         for size in partitions:
             if size[1]:
                 self.whole.fit(*size)
@@ -102,17 +123,17 @@ class Halves:
             def label_all(at: int) -> list[Ints]:
                 labels = []
                 for size in partitions:
-                    labels.append(self.labels(at, *size))
+                    labels.append(self.labels(at, size))
                     advance()
                 return labels
 
-            found = in_parallel(label_all, range(len(self.shares)))
+            by_half = in_parallel(label_all, range(len(self.shares)))
         return {
-            size: compare(own, list(halves), self.whole.sample.counts, size[0])
-            for (size, own), *halves in zip(partitions.items(), *found, strict=True)
+            size: compare(whole, list(halves), self.whole.sample.counts, size[0])
+            for (size, whole), *halves in zip(partitions.items(), *by_half, strict=True)
         }
 
-    def swings(self, count: int) -> Floats:
-        """Return, for each split, how much better plain classes fit one half than the other."""
-        fits = [self.half(at).fit(count).log_likelihood for at in range(len(self.shares))]
-        return np.subtract(fits[::2], fits[1::2])
+    def likelihood_differences(self, n_classes: int) -> Floats:
+        """Return the first half's log-likelihood less the second's, (SPLITS,), of plain classes."""
+        values = [self.half(at).fit(n_classes).log_likelihood for at in range(len(self.shares))]
+        return np.subtract(values[::2], values[1::2])

@@ -1,7 +1,7 @@
-"""How people lie along a gradient: in one hump, evenly, or gathered at its two ends.
+"""How people are distributed along a trait: in one hump, evenly, or in a hump at each end.
 
-A rival shape only reweights the fitted nodes, along one axis, and has mean 0 and variance 1 as the
-normal does. So neither the error of integration nor the prior on the slopes favours a shape.
+A rival distribution only reweights the fitted nodes, along one axis, and has mean 0 and variance 1
+as the normal does. So neither the error of integration nor the prior on the slopes favours one.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,33 +14,38 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats
 from mcc_stats.latent.axes import shown_axes
-from mcc_stats.latent.fits import Fit, ascend
+from mcc_stats.latent.fits import Fit, run_round
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.prior import Penalty
 from mcc_stats.latent.sample import Sample
 
-# Conventions. Poles gain this much log-likelihood over one hump, and between them the density dips
+# Conventions. Two humps gain this much log-likelihood over one, and between them the density dips
 # to this share of the lower one.
 LEAST_GAIN, HIGHEST_DIP = 3.0, 0.8
-# Two normals lie this many of their own standard deviations to either side, with these shares.
-REACHES, SHARES = (1.4, 1.6, 2.0, 2.5, 3.2), (0.25, 0.33, 0.41, 0.5, 0.59, 0.67, 0.75)
+# The pairs of normals that are tried; see `Humps`.
+HALF_DISTANCES, SHARES = (1.4, 1.6, 2.0, 2.5, 3.2), (0.25, 0.33, 0.41, 0.5, 0.59, 0.67, 0.75)
+# The rounds of L-BFGS that refit the traits under a distribution, and their tolerance.
 ROUNDS, TOLERANCE = 4, 0.02
 
-# A log density at standardised places, but for a constant.
-Shape = Callable[[Floats], Floats]
+# A distribution's log density at standardised positions, up to a constant.
+LogDensity = Callable[[Floats], Floats]
 
 
 class Humps(NamedTuple):
-    """Two normals of equal variance."""
+    """A mixture of two normals of equal variance, standardised as a whole.
 
-    reach: float
+    Their means lie twice `half_distance` apart, in their own standard deviations, and the upper one
+    holds this `share` of the people.
+    """
+
+    half_distance: float
     share: float
 
-    def log_density(self, places: Floats) -> Floats:
-        """Return their `Shape`."""
+    def log_density(self, positions: Floats) -> Floats:
+        """Return their `LogDensity`."""
         shares = np.array([1 - self.share, self.share])
-        means = 2 * self.reach * np.array([-self.share, 1 - self.share])
-        distances = places[..., None] * np.sqrt(1 + shares @ means**2) - means
+        means = 2 * self.half_distance * np.array([-self.share, 1 - self.share])
+        distances = positions[..., None] * np.sqrt(1 + shares @ means**2) - means
         return np.log(np.exp(-(distances**2) / 2) @ shares + 1e-300)
 
     @property
@@ -51,54 +56,66 @@ class Humps(NamedTuple):
         return float((density / np.minimum(left, right)).min())
 
 
-HUMPS = [each for each in starmap(Humps, product(REACHES, SHARES)) if each.dip <= HIGHEST_DIP]
+HUMPS = [
+    each for each in starmap(Humps, product(HALF_DISTANCES, SHARES)) if each.dip <= HIGHEST_DIP
+]
 
 
-def _plateau(places: Floats) -> Floats:
-    return -((places / 1.8) ** 20)
+def _plateau(positions: Floats) -> Floats:
+    """The `LogDensity` of an even spread, with rounded edges."""
+    return -((positions / 1.8) ** 20)
 
 
-def _ratios(model: Parameters, axis: Floats, shapes: Sequence[Shape]) -> Floats:
-    """Return the factors, (nodes, shapes), that give the nodes each shape along the axis."""
-    places, log_weights = model.grid[:, 1:] @ axis, model.grid[:, 0]
-    logs = np.maximum([shape(places) for shape in shapes], -30) + places**2 / 2 + log_weights
-    return np.exp(scipy.special.log_softmax(logs, axis=1) - log_weights).T
+def _weight_ratios(model: Parameters, axis: Floats, densities: Sequence[LogDensity]) -> Floats:
+    """Return the factors, (Q, densities), that give the nodes each distribution along the axis.
+
+    A factor is that density over the normal's, scaled so that the weights still sum to 1. Its
+    posterior mean is a cell's likelihood under that distribution, over that under the normal.
+    """
+    positions, log_weights = model.grid[:, 1:] @ axis, model.grid[:, 0]
+    log_densities = np.maximum([density(positions) for density in densities], -30)
+    reweighted = log_densities + positions**2 / 2 + log_weights
+    return np.exp(scipy.special.log_softmax(reweighted, axis=1) - log_weights).T
 
 
-def _refit(gradient: Fit, sample: Sample, axis: Floats, shapes: Sequence[Shape]) -> float:
-    """Pick the best of the shapes, if any, and refit in turn; return the log posterior."""
-    model, grid = gradient.parameters, gradient.parameters.grid.copy()
-    if shapes:
+def _refit(traits: Fit, sample: Sample, axis: Floats, densities: Sequence[LogDensity]) -> float:
+    """Return the log posterior of pure traits, refitted under the best of these distributions.
+
+    Each round picks the likeliest anew. With none, the fit keeps its own skewed normal.
+    """
+    model, grid = traits.parameters, traits.parameters.grid.copy()
+    if densities:
         model = replace(model, skews=model.skews * (1 - axis**2))
     for _ in range(ROUNDS):
-        if shapes:
-            ratios = _ratios(model, axis, shapes)
-            pick = int((sample.counts @ np.log(model.posterior(sample, ratios))).argmax())
-            grid[:, 0] = model.grid[:, 0] + np.log(ratios[:, pick])
-        found = model.expect(sample, grid)
-        penalty = Penalty.of(gradient.prior, sample.levels, model, found)
-        penalty.leading[1:] *= not shapes  # A skew would bend the shape into another.
-        model, _, value = ascend(model, sample, found, penalty, TOLERANCE, grid)
-    return value
+        if densities:
+            ratios = _weight_ratios(model, axis, densities)
+            likeliest = int((sample.counts @ np.log(model.posterior(sample, ratios))).argmax())
+            grid[:, 0] = model.grid[:, 0] + np.log(ratios[:, likeliest])
+        expectation = model.expect(sample, grid)
+        penalty = Penalty.of(traits.prior, sample.levels, model, expectation)
+        if densities:  # The skews stay fixed, or they would bend the distribution into another.
+            penalty.share_and_skew_variances[model.n_classes :] = 0
+        model, _, log_posterior = run_round(model, sample, expectation, penalty, TOLERANCE, grid)
+    return log_posterior
 
 
-def axis_with_humps(gradient: Fit, sample: Sample) -> Floats | None:
-    """Return a principal axis, or one of simple structure, along which there are two humps."""
-    model = gradient.parameters
+def axis_with_humps(traits: Fit, sample: Sample) -> Floats | None:
+    """Return a principal or varimax axis, (D,), along which there are two humps; or None."""
+    model = traits.parameters
     axes = np.vstack([shown_axes(model, sample.levels, is_simple) for is_simple in (False, True)])
-    shapes: list[Shape] = [each.log_density for each in HUMPS]
-    ratios = np.hstack([_ratios(model, axis, shapes) for axis in axes])
-    # The slopes were fitted to one hump, so this gain errs low.
+    densities: list[LogDensity] = [each.log_density for each in HUMPS]
+    ratios = np.hstack([_weight_ratios(model, axis, densities) for axis in axes])
+    # The slopes were fitted to one hump, so these gains in log-likelihood err low.
     gains = sample.counts @ np.log(model.posterior(sample, ratios))
     if gains.max() < LEAST_GAIN:
         return None
-    axis = axes[gains.argmax() // len(shapes)]
+    axis = axes[gains.argmax() // len(densities)]
     # Two normals also fit a flat top better than one does, and leave a dip that is not there.
-    humps, flat = (_refit(gradient, sample, axis, each) for each in (shapes, [_plateau]))
+    humps, flat = (_refit(traits, sample, axis, each) for each in (densities, [_plateau]))
     return axis if humps > flat else None
 
 
-def gain_of_plateau(gradient: Fit, sample: Sample) -> float:
-    """Return what one gradient gains if people are spread evenly along it, not in one hump."""
-    flat, hump = (_refit(gradient, sample, np.ones(1), shapes) for shapes in ([_plateau], []))
+def gain_of_plateau(trait: Fit, sample: Sample) -> float:
+    """Return the log posterior that one trait gains if people are spread evenly along it."""
+    flat, hump = (_refit(trait, sample, np.ones(1), each) for each in ([_plateau], []))
     return flat - hump
