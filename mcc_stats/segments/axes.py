@@ -60,10 +60,12 @@ class Axes:
             indicator = indicator_of(codes[block], self.shape)
             found[block] = indicator @ self.weights
             if len(rows := np.flatnonzero((codes[block] < 0).any(axis=1))):
-                lost, covariance = self._posterior(codes[block][rows])
-                told = indicator[rows] @ (self.weights / self.noise.repeat(self.shape)[:, None])
-                factors = covariance @ (told * self.signal)[..., None]
-                found[block.start + rows] += (lost @ factors)[..., 0]
+                gap_loadings, covariance = self._posterior(codes[block][rows])
+                projected = indicator[rows] @ (
+                    self.weights / self.noise.repeat(self.shape)[:, None]
+                )
+                factors = covariance @ (projected * self.signal)[..., None]
+                found[block.start + rows] += (gap_loadings @ factors)[..., 0]
         return found
 
     def scores(self, codes: Ints) -> Floats:
@@ -74,16 +76,19 @@ class Axes:
         """Return the covariance, (rows, axes, axes), of the scores' error, from noise and gaps."""
         errors = np.tile(np.tensordot(self.noise, self.overlaps, 1), (len(codes), 1, 1))
         if len(rows := np.flatnonzero((codes < 0).any(axis=1))):
-            lost, covariance = self._posterior(codes[rows])
-            errors[rows] += lost @ covariance @ lost.swapaxes(1, 2)
+            gap_loadings, covariance = self._posterior(codes[rows])
+            errors[rows] += gap_loadings @ covariance @ gap_loadings.swapaxes(1, 2)
         return errors * np.outer(self.shrinkage, self.shrinkage)
 
     def _posterior(self, codes: Ints) -> tuple[Floats, Floats]:
-        """Return what the factors add through each row's gaps, and their posterior covariance."""
-        lost = np.tensordot(codes < 0, self.overlaps, 1) * self.signal
+        """Return the gaps' loadings and the factors' posterior covariance, both (rows, axes, axes).
+
+        The first takes the factors to what a row's unanswered features add to its components.
+        """
+        gap_loadings = np.tensordot(codes < 0, self.overlaps, 1) * self.signal
         precision = np.tensordot((codes >= 0) / self.noise, self.overlaps, 1)
         precision = np.eye(len(self.signal)) + precision * np.outer(self.signal, self.signal)
-        return lost, np.linalg.inv(precision)
+        return gap_loadings, np.linalg.inv(precision)
 
 
 def find_axes(codes: Ints, counts: Floats, shape: Ints, ordered: Bools, spare: int = 0) -> Axes:
@@ -95,7 +100,7 @@ def find_axes(codes: Ints, counts: Floats, shape: Ints, ordered: Bools, spare: i
     scaling = Scaling.of(codes, counts, shape, ordered)
     covariance, is_unseen = _covariance(scaling, codes, counts)
     totals = scaling.by_variable(covariance.diagonal())
-    freedom = np.maximum(np.minimum(np.bincount(scaling.owner), shape - 1), 1)
+    degrees = np.maximum(np.minimum(np.bincount(scaling.owner), shape - 1), 1)
     by_chance = _noise_variances(covariance, scaling, counts.sum())
     if is_unseen.any():
         covariance = _completed(covariance, is_unseen, by_chance)
@@ -103,14 +108,14 @@ def find_axes(codes: Ints, counts: Floats, shape: Ints, ordered: Bools, spare: i
     kept = max(int(np.cumprod(variances[:MOST_AXES] > by_chance).sum()), 1)
     variances, vectors = variances[: kept + spare], vectors[:, : kept + spare]
 
-    rest = (totals.sum() - variances[:kept].sum()) / max(freedom.sum() - kept, 1)
+    residual = (totals.sum() - variances[:kept].sum()) / max(degrees.sum() - kept, 1)
     signal, shrinkage = np.zeros((2, len(variances)))
-    signal[:kept] = np.sqrt(np.maximum(variances[:kept] - rest, 0))
+    signal[:kept] = np.sqrt(np.maximum(variances[:kept] - residual, 0))
     shrinkage[:kept] = 1 - by_chance[:kept] / np.maximum(variances[:kept], 1e-12)
     shrinkage[0] = max(shrinkage[0], LEAST_SHRINKAGE)
     overlaps = scaling.by_variable(vectors[:, :, None] * vectors[:, None])
     unexplained = totals - overlaps.diagonal(axis1=1, axis2=2) @ signal**2
-    noise = np.maximum(unexplained, LEAST_NOISE * totals + 1e-9) / freedom
+    noise = np.maximum(unexplained, LEAST_NOISE * totals + 1e-9) / degrees
     return Axes(shape, scaling.matrix @ vectors, overlaps, noise, signal, shrinkage)
 
 
@@ -177,7 +182,9 @@ def _completed(covariance: Floats, is_unseen: Bools, by_chance: Floats) -> Float
         if variances[-1] <= by_chance[count - 1]:
             break
         for _ in range(COMPLETION_ROUNDS):
-            rest = (covariance.trace() - variances.sum()) / max(len(covariance) - count, 1)
-            covariance = np.where(is_unseen, vectors * (variances - rest) @ vectors.T, covariance)
+            residual = (covariance.trace() - variances.sum()) / max(len(covariance) - count, 1)
+            covariance = np.where(
+                is_unseen, vectors * (variances - residual) @ vectors.T, covariance
+            )
             variances, vectors = leading_components(covariance, count)
     return covariance

@@ -17,7 +17,7 @@ FROM_A_START = (2**12,)
 STARTS, FINALISTS = 10, 3
 # Lloyd's steps crawl on a smooth cloud, so they are lengthened by this factor (over-relaxation).
 # They stop once no centre moves by this share of the cloud's spread.
-STRIDE, TOLERANCE, MOST_STEPS = 1.8, 2e-3, 60
+RELAXATION, TOLERANCE, MOST_STEPS = 1.8, 2e-3, 60
 # The noise spills past the end of a scale, where no real person is. A segment that holds less than
 # this share of an equal one's people shows that.
 LEAST_FILLED = 0.05
@@ -42,11 +42,11 @@ def cloud_of(scores: Floats, counts: Floats, size: int, bandwidth: float = BANDW
     the variance.
     """
     order, total = np.argsort(scores[:, 0], kind="stable"), counts.sum()
-    marks = (np.arange(size // 2) + 0.5) * (2 * total / size)
+    quantiles = (np.arange(size // 2) + 0.5) * (2 * total / size)
     mean = counts @ scores / total
     deviations = np.sqrt(counts @ (scores - mean) ** 2 / total).astype(np.float32)
     people = (scores - mean).T.astype(np.float32)
-    people = people.take(order[np.searchsorted(counts[order].cumsum(), marks)], axis=1)
+    people = people.take(order[np.searchsorted(counts[order].cumsum(), quantiles)], axis=1)
     noise = bandwidth * deviations[:, None] * _normal_points(size // 2, scores.shape[1])
     cloud = np.hstack([people + noise, people - noise]) / (1 + bandwidth**2) ** 0.5
     return cloud + mean[:, None].astype(np.float32)
@@ -63,7 +63,7 @@ def lloyd(cloud: Floats, starts: Floats) -> tuple[Floats, Floats]:
     Returns them, and each start's sum of squares between its segments, of which more is better.
     """
     points = np.vstack([cloud, np.ones(cloud.shape[1], np.float32)])
-    centres, reach = starts.astype(np.float32), TOLERANCE * np.sqrt(cloud.var(axis=1).sum())
+    centres, tolerance = starts.astype(np.float32), TOLERANCE * np.sqrt(cloud.var(axis=1).sum())
     for _ in range(MOST_STEPS):
         # c.x - |c|^2 / 2 is largest for the centre c that is nearest to x.
         rule = np.concatenate([centres, -(centres**2).sum(axis=2, keepdims=True) / 2], axis=2)
@@ -72,9 +72,9 @@ def lloyd(cloud: Floats, starts: Floats) -> tuple[Floats, Floats]:
         sums = is_nearest.astype(np.float32) @ points.T
         sizes = sums[..., -1:]
         means = np.where(sizes > 0, sums[..., :-1] / np.maximum(sizes, 1), centres)
-        if np.abs(means - centres).max() <= reach:
+        if np.abs(means - centres).max() <= tolerance:
             break
-        centres = centres + STRIDE * (means - centres)
+        centres = centres + RELAXATION * (means - centres)
     return means.astype(float), (sizes * means.astype(float) ** 2).sum(axis=(1, 2))
 
 

@@ -33,8 +33,8 @@ class Segments:
             scores = self.axes.scores(codes[block])
             own = self.centres[nearest(scores, self.centres), None]
             across = own - self.centres  # (rows, K, axes), at right angles to each border
-            margins = np.vecdot(across, scores[:, None] - (own + self.centres) / 2)
+            distances = np.vecdot(across, scores[:, None] - (own + self.centres) / 2)
             variances = np.vecdot(across @ self.axes.errors(codes[block]), across)
-            odds = np.exp(-LOGISTIC_SLOPE * margins / np.sqrt(variances + 1e-300))
+            odds = np.exp(-LOGISTIC_SLOPE * distances / np.sqrt(variances + 1e-300))
             found[block] = odds / odds.sum(axis=1, keepdims=True)
         return found
