@@ -4,12 +4,12 @@ The symbols are those of `latent/__init__.py`, and `prior.py` states the prior. 
 effects, the log-likelihood is taken to be a sum of quadratics, one for each row of effects e and
 each variable::
 
-    q(e) = b @ e - e @ H @ e / 2,    H = diag(h) - outer(h, h) / sum(h)
+    q(e) = g @ e - e @ H @ e / 2,    H = diag(h) - outer(h, h) / sum(h)
 
-where h is the information and b the derivative at e = 0. Under a normal prior with covariance S,
+where h is the information and g the derivative at e = 0. Under a normal prior with covariance S,
 the logarithm of the mean of exp(q) has a closed form::
 
-    b @ inv(H + inv(S)) @ b / 2  -  log(det(I + S @ H)) / 2
+    g @ inv(H + inv(S)) @ g / 2  -  log(det(I + S @ H)) / 2
 
 These two terms are the *peak* and the *Occam penalty*. Each variable's S is one of 30 *candidates*:
 three *forms* by ten *strengths*. How common each is among the variables is estimated by EM, and the
@@ -88,7 +88,7 @@ class _Quadratics(NamedTuple):
     """The quadratics q of all rows and variables."""
 
     information: Floats  # h, (K + D, L)
-    derivatives: Floats  # b, (K + D, L)
+    derivatives: Floats  # g, (K + D, L)
     at_fit: Floats  # q at the fitted effects, summed over the variables, (K + D,)
 
 
@@ -159,9 +159,9 @@ class _Marginal(NamedTuple):
 
 
 def _peaks(information: Floats, derivatives: Floats, levels: Levels) -> Floats:
-    """Return ``b @ inv(H + inv(S)) @ b / 2``, summed over the rows: (forms, strengths, J).
+    """Return ``g @ inv(H + inv(S)) @ g / 2``, summed over the rows: (forms, strengths, J).
 
-    The arguments are h and b, (rows, L). The free part's share comes first, and then what the
+    The arguments are h and g, (rows, L). The free part's share comes first, and then what the
     linear part adds to it.
     """
     marginal = _Marginal.of(information, levels)
@@ -237,8 +237,8 @@ def _average_candidates(log_evidence: Floats, levels: Levels) -> tuple[Floats, F
 def _log_determinant(information: Floats, levels: Levels) -> Floats:
     """Return that of each variable's intercepts' posterior precision: (..., L) to (..., J).
 
-    With g the information plus the prior's precision, it is ``sum(log(g)) - log(sum(g))``: the
-    determinant of ``diag(g) - outer(g, g) / sum(g)`` once one level is left out.
+    With p the information plus the prior's precision, it is ``sum(log(p)) - log(sum(p))``: the
+    determinant of ``diag(p) - outer(p, p) / sum(p)`` once one level is left out.
     """
     precision = information + 1 / INTERCEPT_VARIANCE
     return levels.sums(np.log(precision)) - np.log(levels.sums(precision))
