@@ -43,3 +43,12 @@ def test_a_pipe_is_not_watched_even_with_ipykernel_imported(monkeypatch):
     monkeypatch.setattr(sys, "stderr", io.StringIO())
     monkeypatch.setitem(sys.modules, "ipykernel", object())
     assert not progress.is_watched()
+
+
+def test_the_innermost_stage_can_be_asked_for_where_no_bar_is_shown():
+    with progress.progress("Outer", 4) as advance:
+        advance(9)
+        with progress.progress("Inner"):
+            assert progress.current_stage().label == "Inner"
+        assert vars(progress.current_stage()) == {"label": "Outer", "total": 4, "done": 4}
+    assert progress.current_stage() is None
