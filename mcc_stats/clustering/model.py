@@ -16,8 +16,9 @@ from mcc_stats.estimators.gaps import WithGaps
 from mcc_stats.estimators.protocol import Estimate, Estimator, Probabilities
 from mcc_stats.estimators.registry import fit_estimator
 from mcc_stats.forest.ascent import modes_of, shared_levels
-from mcc_stats.forest.density import cell_density, log_independent
+from mcc_stats.forest.density import cell_density, log_independent, rank_keys
 from mcc_stats.latent.components import Components
+from mcc_stats.latent.selection.families import ALWAYS_FITTED
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
 
@@ -113,6 +114,27 @@ class Model(ABC):
     @abstractmethod
     def cut(self, n_clusters: int) -> Self:
         """Return the model with `n_clusters`, or refuse a number that its tree does not hold."""
+
+    @property
+    def most_compared(self) -> int:
+        """The largest number of clusters that `Clustering.solutions` lists."""
+        return ALWAYS_FITTED
+
+    @cached_property
+    def compared_cuts(self) -> dict[int, Self]:
+        """The cuts up to `most_compared`, and the model itself, by K."""
+        cuts = {self.n_clusters: self}
+        for count in self.available:
+            # A class may hold nobody, and then the cut is not one of the K that was asked for.
+            is_new = count <= self.most_compared and count not in cuts
+            if is_new and (cut := self.cut(count)).n_clusters == count:
+                cuts[count] = cut
+        return dict(sorted(cuts.items()))
+
+    @cached_property
+    def mode_cells(self) -> Ints:
+        """Each cluster's densest cell."""
+        return modes_of(self.labels, rank_keys(self.density))
 
     @abstractmethod
     def draws(self) -> Draws:

@@ -23,12 +23,10 @@ from mcc_stats.clustering.profiles import (
     variable_importance,
 )
 from mcc_stats.clustering.route import Route
-from mcc_stats.clustering.solutions import compared_cuts, solutions_of
+from mcc_stats.clustering.solutions import solutions_of
 from mcc_stats.clustering.tree import ClusterTree
 from mcc_stats.clustering.wide.model import structure_of
 from mcc_stats.estimators.protocol import Estimate, Estimator
-from mcc_stats.forest.ascent import modes_of
-from mcc_stats.forest.density import rank_keys
 from mcc_stats.loglinear.explained import ExplainedAssociation, explained_association
 from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
@@ -157,10 +155,6 @@ class Clustering(Displayed):
             shares[rows] = self.model.memberships(codes)
         return pd.DataFrame(shares, cells.index, self._clusters)
 
-    @cached_property
-    def _mode_cells(self) -> Ints:
-        return modes_of(self.cell_labels, rank_keys(self.model.density))
-
     @property
     def cells(self) -> pd.DataFrame:
         """A row per observed cell: ``count``, ``density``, ``cluster`` and ``is_mode``."""
@@ -168,14 +162,16 @@ class Clustering(Displayed):
             "count": self._people,
             "density": self.model.density,
             "cluster": self.cell_labels,
-            "is_mode": np.isin(np.arange(self.table.n_cells), self._mode_cells),
+            "is_mode": np.isin(np.arange(self.table.n_cells), self.model.mode_cells),
         }
         return pd.DataFrame(columns, self.table.index)
 
     @property
     def modes(self) -> pd.DataFrame:
         """Each cluster's densest cell, a column per variable."""
-        return self.table.index[self._mode_cells].to_frame(index=False).set_axis(self._clusters)
+        return (
+            self.table.index[self.model.mode_cells].to_frame(index=False).set_axis(self._clusters)
+        )
 
     @cached_property
     def profiles(self) -> pd.DataFrame:
@@ -268,10 +264,6 @@ class Clustering(Displayed):
         return self.model.tree()
 
     @cached_property
-    def _compared(self) -> dict[int, Model]:
-        return compared_cuts(self.model)
-
-    @cached_property
     def solutions(self) -> pd.DataFrame:
         """A row for each number of clusters, to compare before a `cut`.
 
@@ -302,7 +294,7 @@ class Clustering(Displayed):
         >>> int(ms.cluster(people).solutions["replication"].idxmax())
         2
         """
-        return solutions_of(self.model, self._compared)
+        return solutions_of(self.model)
 
     def cut(self, n_clusters: int) -> "Clustering":
         """Return the clustering at another number of clusters, without any given names.

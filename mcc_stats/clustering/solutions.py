@@ -8,13 +8,11 @@ from mcc_stats._utils.arrays import Floats
 from mcc_stats._utils.onehot import people_by_level
 from mcc_stats._utils.threads import in_parallel
 from mcc_stats.clustering.model import Model
-from mcc_stats.clustering.wide.classes import ClassModel
 from mcc_stats.clustering.wide.model import WideModel
 from mcc_stats.clustering.wide.segment_halves import answers_to_cut
 from mcc_stats.clustering.wide.segments import SegmentModel
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.sample import Sample
-from mcc_stats.latent.selection.families import ALWAYS_FITTED
 from mcc_stats.segments.scaling import variance_explained
 
 COLUMNS = ["replication", "weakest", "smallest_share", "log_likelihood", "aic", "bic", "entropy"]
@@ -39,21 +37,9 @@ def criteria_of(model: Parameters, sample: Sample) -> dict[str, float]:
     }
 
 
-def compared_cuts(model: Model) -> dict[int, Model]:
-    """Return the model's cuts, by K, up to six or the classes' best BIC, with the model itself."""
-    most, cuts = ALWAYS_FITTED, {model.n_clusters: model}
-    if isinstance(model, ClassModel):
-        most = max(most, model.best_bic)
-    for count in model.available:
-        # A class may hold nobody, and then the cut is not one of the K that was asked for.
-        if count <= most and count not in cuts and (cut := model.cut(count)).n_clusters == count:
-            cuts[count] = cut
-    return dict(sorted(cuts.items()))
-
-
-def solutions_of(model: Model, cuts: dict[int, Model]) -> pd.DataFrame:
+def solutions_of(model: Model) -> pd.DataFrame:
     """Return `Clustering.solutions`."""
-    counts = model.table.counts
+    counts, cuts = model.table.counts, model.compared_cuts
     rows = [
         {"smallest_share": np.bincount(cut.labels, counts).min() / counts.sum()}
         for cut in cuts.values()

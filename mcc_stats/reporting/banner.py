@@ -147,7 +147,7 @@ def _answer(analysis: Analysis) -> tuple[str, str]:
         ),
         "gradient": (
             "No distinct groups: people differ by degree",
-            "People spread along a continuum, with no gaps in it. "
+            "A continuum explains the answers better than separate types of people do. "
             + segments * (count > 1)
             + "Each person's score on the continuum is there to use.",
         ),

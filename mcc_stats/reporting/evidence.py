@@ -229,7 +229,7 @@ def modes_section(fit: Clustering) -> Section:
     """Each cluster's densest cell, on the variables that tell most."""
     names, shown = Names(fit.table), min(fit.n_clusters, MOST_CLUSTERS)
     position = {variable: at for at, variable in enumerate(fit.table.variables)}
-    table, cells = fit.table, fit._mode_cells[:shown]
+    table, cells = fit.table, fit.model.mode_cells[:shown]
     telling, rows = fit.importance.index[:MOST_MODE_VARIABLES], []
     for name in telling:
         levels, codes = table.levels[position[name]], table.codes[cells, position[name]]

@@ -160,15 +160,14 @@ def _noise_variances(covariance: Floats, scaling: Scaling, people: float) -> Flo
     step = max(min(len(variances), paired) // NOISE_FEATURES, 1)
     deviations = np.sqrt(np.sort(np.maximum(variances, 0))[::-step])
     size, paired = len(deviations), paired // step
-    rng, rank, found = np.random.default_rng(0), min(size, paired), []
-    for _ in range(max(NOISE_FEATURES // size, 1)):
-        factor = np.tril(rng.standard_normal((size, rank)))
-        np.fill_diagonal(factor, np.sqrt(rng.chisquare(paired - np.arange(rank))))
-        factor *= (deviations / np.linalg.norm(factor, axis=1))[:, None]
-        largest = leading_components(factor.T @ factor, MOST_AXES)[0]
-        found.append(np.pad(largest, (0, min(size, MOST_AXES) - len(largest))))
+    rng, rank = np.random.default_rng(0), min(size, paired)
+    tables, diagonal = max(NOISE_FEATURES // size, 1), np.arange(rank)
+    factors = np.tril(rng.standard_normal((tables, size, rank)))
+    factors[:, diagonal, diagonal] = np.sqrt(rng.chisquare(paired - diagonal, (tables, rank)))
+    factors *= (deviations / np.linalg.norm(factors, axis=2))[..., None]
+    found = np.linalg.eigvalsh(factors.swapaxes(1, 2) @ factors).mean(axis=0)[::-1]
     # Rounding must not let a component that has no variance at all pass for one above noise.
-    return np.mean(found, axis=0) + 1e-9
+    return np.pad(found, (0, size - rank))[:MOST_AXES] + 1e-9
 
 
 def _completed(covariance: Floats, is_unseen: Bools, by_chance: Floats) -> Floats:

@@ -10,10 +10,10 @@ from mcc_stats._utils.arrays import Floats, Ints
 # The kernel's standard deviation, as a share of that of each axis.
 BANDWIDTH = 0.6
 # The points in the clouds on which a cut is found. The random starts are tried on the first, and
-# the best few go on to each of the others. The noise is itself a source of doubt, so the cuts that
-# are reported get the most.
-QUICK, CAREFUL = (2**10, 2**13), (2**10, 2**13, 2**16)
-FROM_A_START = (2**12,)
+# the best few go on to the second. The noise is itself a source of doubt, so the cuts that are
+# reported get the most, and a draw, which only moves a start, the fewest.
+QUICK, CAREFUL = (2**10, 2**13), (2**12, 2**15)
+FROM_A_START = (2**11,)
 STARTS, FINALISTS = 10, 3
 # Lloyd's steps crawl on a smooth cloud, so they are lengthened by this factor (over-relaxation).
 # They stop once no centre moves by this share of the cloud's spread.

@@ -14,8 +14,8 @@ def neighbouring_solutions(fit: Clustering) -> dict[int, Ints]:
     """Return the cells' labels by K: the fit's, and those of its nearest cuts."""
     count = fit.n_clusters
     others = sorted(set(fit.model.available) - {1, count}, key=lambda k: (abs(k - count), k))
-    found = {count: fit.cell_labels}
-    for labels in ((fit._compared.get(k) or fit.model.cut(k)).labels for k in others[:NEIGHBOURS]):
+    found, known = {count: fit.cell_labels}, fit.model.compared_cuts
+    for labels in ((known.get(k) or fit.model.cut(k)).labels for k in others[:NEIGHBOURS]):
         # A class may hold nobody, and then the cut is not one of the K that was asked for.
         found.setdefault(int(labels.max()) + 1, labels)
     return dict(sorted(found.items()))

@@ -36,6 +36,7 @@ class ClassModel(WideModel):
     """The tree of basins, and the `mixture` of this K if its borders were refined."""
 
     merges: MergeTree
+    mixture: Components | None = None
 
     @property
     def parameters(self) -> Parameters:
@@ -52,6 +53,10 @@ class ClassModel(WideModel):
     @property
     def available(self) -> tuple[int, ...]:
         return tuple(self.ladder)
+
+    @property
+    def most_compared(self) -> int:
+        return max(super().most_compared, self.best_bic)
 
     def tree(self) -> ClusterTree:
         leaves = leaves_of(self.table, self.merges.basins, self.labels)

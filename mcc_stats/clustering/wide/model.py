@@ -16,7 +16,6 @@ from mcc_stats.clustering.wide.search_notes import check_search
 from mcc_stats.forest.ascent import nearest_denser
 from mcc_stats.forest.density import rank_keys
 from mcc_stats.latent.basins import LANDMARKS, gaps_apart
-from mcc_stats.latent.components import Components
 from mcc_stats.latent.findings import Findings
 from mcc_stats.latent.likelihood import Parameters
 from mcc_stats.latent.sample import Sample
@@ -62,7 +61,6 @@ class WideModel(Model):
     searched: int
     is_as_asked: bool
     is_named: bool
-    mixture: Components | None = None
     refine: bool
     merge: bool
 
@@ -76,7 +74,7 @@ class WideModel(Model):
         return responses_of(self._seen)
 
     def answers_of(self, codes: Ints) -> Answers:
-        """Return rows that the table has coded as the mixture sees them."""
+        """Return rows that the table has coded as the ladder sees them."""
         return self._seen.answers if codes is self.table.codes else answers_of(self._seen, codes)
 
     def forest(self) -> Ints:
