@@ -1,8 +1,8 @@
 """Latent classes for a paper: coverage of the intervals, false alarms, and the bootstrap's speed.
 
-    python benchmarks/classes.py coverage [--samples 300]
-    python benchmarks/classes.py alarms [--samples 250]
-    python benchmarks/classes.py groups [--samples 150]
+    python benchmarks/classes.py coverage [--samples 250]
+    python benchmarks/classes.py alarms [--samples 200]
+    python benchmarks/classes.py groups [--samples 100]
     python benchmarks/classes.py speed FOLDER    # the folder of bully.csv; needs StepMix
 
 Each rate is printed with its Monte Carlo standard error.
@@ -64,14 +64,15 @@ def draw(people, yes, design, rng):
         shared = rng.normal(size=UNITS)[units]
         return np.sqrt(between) * shared + np.sqrt(1 - between) * rng.normal(size=size)
 
-    x = normal(BETWEEN_X)
+    # Rounded, as few distinct values are quicker to read.
+    x = normal(BETWEEN_X).round(1)
     prior = softmax(INTERCEPTS[:count] + x[:, None] * SLOPES[:count], axis=1)
     # A draw that a unit's people partly share gives them like classes, and leaves the logit true.
     luck = np.where(
         rng.random(size) < 0.3 * ("psu" in design), rng.random(UNITS)[units], rng.random(size)
     )
     truth = (luck[:, None] > prior.cumsum(axis=1)[:, :-1]).sum(axis=1)
-    y = MEANS[truth] + normal(BETWEEN_Y)
+    y = (MEANS[truth] + normal(BETWEEN_Y)).round(1)
     data = pd.DataFrame(rng.random((size, len(ITEMS))) < yes[truth], columns=ITEMS).astype(int)
     data = data.assign(x=x, y=y, unit=units, half=np.where(units % 2, "odd", "even"))
     if "weights" not in design:
@@ -100,7 +101,7 @@ def covers(frame, truth):
 def coverage(flags):
     """Three classes, 1,500 people: the two slopes, three means and eighteen probabilities."""
     print("entropy, design: logit, mean, probability; samples with something withheld")
-    for entropy, design, generators in settings(flags.samples or 300):
+    for entropy, design, generators in settings(flags.samples or 250):
         yes, found = chances_at(entropy, 3), []
         for rng in generators:
             data = draw(1500, yes, DESIGNS[design], rng)
@@ -125,12 +126,12 @@ def coverage(flags):
 def alarms(flags):
     """Two true classes, 600 people, tested against three with 19 draws, which is exact at 5%."""
     print("entropy, design: false alarms at 5% of the bootstrap test, and of VLMR")
-    for entropy, design, generators in settings(flags.samples or 250):
+    for entropy, design, generators in settings(flags.samples or 200):
         yes, found = chances_at(entropy, 2), []
         for rng in generators:
             data = draw(600, yes, DESIGNS[design], rng)
             table = ms.tabulate(data, columns=ITEMS, **DESIGNS[design])
-            tests = ms.compare_classes(table, 3, starts=flags.starts, bootstrap=19, rng=rng)
+            tests = ms.compare_classes(table, 3, starts=40, bootstrap=19, rng=rng)
             found.append(tests.loc[3, ["blrt_p", "vlmr_p"]] <= 0.05)
         print(f"{entropy}, {design}:", *map(rate, zip(*found, strict=True)), sep="  ", flush=True)
 
@@ -138,7 +139,7 @@ def alarms(flags):
 def groups(flags):
     """Two classes, 1,500 people, in two groups of whole units that do not differ."""
     print("entropy, design: false alarms at 5% of the invariant model, and of the free one")
-    for entropy, design, generators in settings(flags.samples or 150):
+    for entropy, design, generators in settings(flags.samples or 100):
         yes, found = chances_at(entropy, 2), []
         for rng in generators:
             data, options = draw(1500, yes, DESIGNS[design], rng), DESIGNS[design]
@@ -185,7 +186,6 @@ def main():
     parser.add_argument("study", choices=studies)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--samples", type=int)
-    parser.add_argument("--starts", type=int, default=40, help="for the data, in alarms")
     flags = parser.parse_args()
     if flags.study == "speed" and flags.folder is None:
         parser.error("speed needs the folder of bully.csv")

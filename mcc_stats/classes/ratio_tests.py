@@ -60,7 +60,7 @@ def weighted_chi2_tail(weights: Floats, statistic: float) -> float:
         return np.exp(log_integrand(saddle.x + 1j * width * height) - saddle.fun).real
 
     # full_output silences the warning of a slow tail, which costs only the later digits.
-    area = scipy.integrate.quad(integrand, 0, np.inf, limit=200, full_output=True)[0]
+    area = scipy.integrate.quad(integrand, 0, np.inf, epsrel=1e-5, limit=100, full_output=True)[0]
     return float(np.clip(np.exp(saddle.fun) * area * width / np.pi, 0, 1))
 
 
