@@ -48,6 +48,7 @@ nav:
       - results.md
       - reports.md
       - profile-variables.md
+      - latent-classes.md
       - typing-and-tracking.md
       - big-data.md
   - The method:
@@ -74,3 +75,4 @@ nav:
       - vignettes/5-survey.md
       - vignettes/6-groups-or-gradients.md
       - vignettes/7-after-the-segmentation.md
+      - vignettes/8-latent-classes.md

@@ -36,7 +36,7 @@ class FitError:
         rows, people = thin(mass, MOST_ROWS)
         wave = Linearised(self.mixture, self.levels, codes[rows], shares)
         values = response.T[:, :, None, None].astype(np.float32)
-        found = wave.moved(values, people * (mass.sum() / people.sum()))
+        found = wave.derivatives_of_mean(values, people * (mass.sum() / people.sum()))
         # The sample has shares of its own.
         found[..., -1] = 0
         return found
@@ -48,7 +48,7 @@ class FitError:
         """
         rows = Linearised(self.mixture, self.levels, codes)
         nodes = rows.posterior / np.maximum(rows.posterior.sum(axis=1, keepdims=True), 1e-30)
-        found = rows.gradient(weights[:, :, None].astype(np.float32) * nodes)
+        found = rows.derivatives(weights[:, :, None].astype(np.float32) * nodes)
         # The sample has shares of its own.
         found[..., -1] = 0
         return found
@@ -58,7 +58,7 @@ class FitError:
         direction, parts = self._solve(derivatives.astype(float)), []
         for block in blocks(len(self.codes), MOST_ROWS):
             rows = Linearised(self.mixture, self.levels, self.codes[block])
-            parts.append(rows.mean(rows.effects(direction))[:, 0, 0].T)
+            parts.append(rows.mean(rows.log_weight_changes(direction))[:, 0, 0].T)
         effects = np.vstack(parts).astype(float)
         return effects - np.average(effects, axis=0, weights=self.counts)
 

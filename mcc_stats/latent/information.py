@@ -28,7 +28,7 @@ class Linearised:
 
     Attributes
     ----------
-    chances : ndarray, shape (K, nodes, levels)
+    probabilities : ndarray, shape (K, nodes, levels)
         Each component's probability of each level.
     posterior : ndarray, shape (K, nodes, rows)
         Each row's probability of each component, under the classes' `shares` if any are given.
@@ -45,7 +45,7 @@ class Linearised:
         self.levels, self.codes, self.n_nodes, self.dtype = levels, codes, mixture.n_nodes, dtype
         self.indicator = indicator_of(codes, levels.shape).astype(dtype, copy=False)
         self.answered = (codes >= 0).astype(dtype)
-        self.chances = self._by_class(np.exp(mixture.log_lifts) * levels.margins)
+        self.probabilities = self._by_class(np.exp(mixture.log_lifts) * levels.margins)
         log_shares = mixture.log_shares
         if shares is not None:
             log_shares = log_shares + np.repeat(np.log(shares / shares_of(mixture)), self.n_nodes)
@@ -58,7 +58,7 @@ class Linearised:
     def scores(self) -> Floats:
         """Return the derivatives of each row's log-likelihood, (rows, K, levels + 1).
 
-        That in a level's logit is ``posterior * (given - chance)``, and that in a class's log size
+        That in a level's logit is ``posterior * (given - probability)``, and that in a class's log size
         is its posterior, from which the caller takes the class's share.
         """
         memberships = self.posterior.sum(axis=1).T
@@ -74,40 +74,40 @@ class Linearised:
         return self._residuals(self.posterior * nodes(len(self.posterior), 1)[:, 1:])
 
     def _residuals(self, weights: Floats) -> Floats:
-        """Sum ``weights * (given - chance)`` over the nodes, to (rows, K, levels)."""
+        """Sum ``weights * (given - probability)`` over the nodes, to (rows, K, levels)."""
         given = indicators(self.codes.T, self.levels.shape, self.dtype).T
-        expected = self.levels.spread(self.answered) * (weights.mT @ self.chances)
+        expected = self.levels.spread(self.answered) * (weights.mT @ self.probabilities)
         return (weights.sum(axis=1)[..., None] * given - expected).swapaxes(0, 1)
 
-    def effects(self, direction: Floats) -> Floats:
+    def log_weight_changes(self, direction: Floats) -> Floats:
         """Return the change in each component's log weight for each row, (..., K, nodes, rows)."""
         logits = direction[..., None, :-1].astype(self.dtype)
-        means = self.levels.sums(logits * self.chances)
+        means = self.levels.sums(logits * self.probabilities)
         shares = direction[..., None, -1:].astype(self.dtype)
         return _product(logits, self.indicator.T) - _product(means, self.answered.T) + shares
 
     def mean(self, values: Floats) -> Floats:
         """Return each row's posterior mean of (..., K, nodes, rows).
 
-        That of `effects` is the product of `scores` with the direction, in far less memory.
+        That of `log_weight_changes` is the product of `scores` with the direction, in far less memory.
         """
         return (self.posterior * values).sum(axis=(-3, -2), keepdims=True)
 
-    def moved(self, values: Floats, mass: Floats) -> Floats:
+    def derivatives_of_mean(self, values: Floats, counts: Floats) -> Floats:
         """Return the derivative of the rows' total of the posterior means of `values`."""
         centred = values - self.mean(values)
-        return self.gradient(mass.astype(self.dtype) * self.posterior * centred)
+        return self.derivatives(counts.astype(self.dtype) * self.posterior * centred)
 
-    def gradient(self, weights: Floats) -> Floats:
-        """Return the derivative of the sum of `weights` times `effects`, as a direction."""
-        expected = self.levels.spread(_product(weights, self.answered)) * self.chances
+    def derivatives(self, weights: Floats) -> Floats:
+        """Return the derivatives of the sum of `weights` times `log_weight_changes`."""
+        expected = self.levels.spread(_product(weights, self.answered)) * self.probabilities
         by_class = weights.sum(axis=-2)
         logits = _product(by_class, self.indicator) - expected.sum(axis=-2)
         return np.concatenate([logits, by_class.sum(axis=-1, keepdims=True)], axis=-1)
 
 
 class Information:
-    """The observed information of rows that hold `mass` people, as an operator on directions.
+    """The observed information of rows that hold `counts` people, as an operator on directions.
 
     It is the information if everybody's class were known, less the posterior variance of the
     scores (Louis 1982). The scores' outer product would be simpler, but understates the error of
@@ -119,19 +119,19 @@ class Information:
         Each class's expected people at each level, and last in all: the scale of the diagonal.
     """
 
-    def __init__(self, rows: Linearised, mass: Floats) -> None:
-        self._rows, self._mass = rows, mass
-        members = rows.posterior * mass
-        self._expected = rows.levels.spread(members @ rows.answered) * rows.chances
+    def __init__(self, rows: Linearised, counts: Floats) -> None:
+        self._rows, self._counts = rows, counts
+        members = rows.posterior * counts
+        self._expected = rows.levels.spread(members @ rows.answered) * rows.probabilities
         self.people = np.column_stack([self._expected.sum(axis=1), members.sum(axis=(1, 2))])
 
     def times(self, direction: Floats) -> Floats:
         """Return the product of the information with a direction."""
         rows = self._rows
-        means = rows.levels.totals(direction[..., None, :-1] * rows.chances)
+        means = rows.levels.totals(direction[..., None, :-1] * rows.probabilities)
         complete = self.people * direction
         complete[..., :-1] -= (self._expected * means).sum(axis=-2)
-        return complete - rows.moved(rows.effects(direction), self._mass)
+        return complete - rows.derivatives_of_mean(rows.log_weight_changes(direction), self._counts)
 
 
 def _product(values: Floats, matrix: Floats) -> Floats:

@@ -43,7 +43,9 @@ def test_the_scores_are_finite_differences(slopes):
     rows = Linearised(mixture_at(POINT, slopes), LEVELS, CODES, dtype=float)
     expected = derivative(lambda h: log_likelihoods(mixture_at(POINT + h * direction, slopes)))
     np.testing.assert_allclose(np.tensordot(rows.scores(), direction), expected, atol=1e-7)
-    np.testing.assert_allclose(rows.mean(rows.effects(direction)).ravel(), expected, atol=1e-7)
+    np.testing.assert_allclose(
+        rows.mean(rows.log_weight_changes(direction)).ravel(), expected, atol=1e-7
+    )
 
 
 def test_the_scores_of_a_traits_slopes_are_finite_differences():
