@@ -2,7 +2,7 @@
 
     python benchmarks/classes.py coverage [--samples 250]
     python benchmarks/classes.py alarms [--samples 200]
-    python benchmarks/classes.py groups [--samples 100]
+    python benchmarks/classes.py groups [--samples 150]
     python benchmarks/classes.py speed FOLDER    # the folder of bully.csv; needs StepMix
 
 Each rate is printed with its Monte Carlo standard error.
@@ -87,9 +87,9 @@ def rate(values):
     return f"{100 * values.mean():.1f} ({100 * values.std() / np.sqrt(len(values)):.1f})"
 
 
-def settings(samples):
+def settings(samples, entropies=ENTROPIES):
     """Yield each entropy and design, with a generator of its own for each sample."""
-    for at, (entropy, design) in enumerate(itertools.product(ENTROPIES, DESIGNS)):
+    for at, (entropy, design) in enumerate(itertools.product(entropies, DESIGNS)):
         yield entropy, design, [np.random.default_rng([at, each]) for each in range(samples)]
 
 
@@ -139,7 +139,7 @@ def alarms(flags):
 def groups(flags):
     """Two classes, 1,500 people, in two groups of whole units that do not differ."""
     print("entropy, design: false alarms at 5% of the invariant model, and of the free one")
-    for entropy, design, generators in settings(flags.samples or 100):
+    for entropy, design, generators in settings(flags.samples or 150, ENTROPIES[:1]):
         yes, found = chances_at(entropy, 2), []
         for rng in generators:
             data, options = draw(1500, yes, DESIGNS[design], rng), DESIGNS[design]
@@ -175,9 +175,8 @@ def speed(flags):
     own = [timed(ours(count), 301) - timed(ours(count), 1) for count in (2, 3)]
     own, peer = (own[1] - own[0]) / 300, (timed(theirs, 13) - timed(theirs, 1)) / 12
     for clock, mine, other in zip(("wall clock", "processor"), own, peer, strict=True):
-        print(
-            f"{clock}: {1000 * mine:.1f} ms a draw, StepMix {1000 * other:.0f} ms: {other / mine:.0f} times"
-        )
+        print(f"{clock}: {1000 * mine:.1f} ms a draw, and StepMix {1000 * other:.0f} ms")
+        print(f"  {other / mine:.0f} times as fast")
 
 
 def main():

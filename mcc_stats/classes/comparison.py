@@ -17,7 +17,7 @@ from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.classes import checks
 from mcc_stats.classes.curvature import Curvature, curvature_of
 from mcc_stats.classes.inference import ratio_statistic
-from mcc_stats.classes.ladder import MOST_CLASSES, Ladder
+from mcc_stats.classes.ladder import DEFAULT_CLASSES, MOST_CLASSES, Ladder
 from mcc_stats.classes.ratio_tests import bootstrap_pvalue, vlmr_weights, weighted_chi2_tail
 from mcc_stats.classes.search import Maximum
 from mcc_stats.tabulation.build import tabulate
@@ -30,7 +30,7 @@ COLUMNS = [
 
 def compare_classes(
     data: Any,
-    max_classes: int = 6,
+    max_classes: int = DEFAULT_CLASSES,
     *,
     starts: int | Literal["auto"] = "auto",
     bootstrap: int = 0,

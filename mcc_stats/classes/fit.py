@@ -12,14 +12,14 @@ import scipy
 from mcc_stats._utils.arrays import Floats, Ints, Seed
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.display import Displayed
-from mcc_stats._utils.errors import check_integer
+from mcc_stats._utils.errors import check_choice, check_integer
 from mcc_stats._utils.onehot import one_hot
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.classes import checks
 from mcc_stats.classes.comparison import criteria_at
 from mcc_stats.classes.curvature import curvature_of
 from mcc_stats.classes.inference import chance_interval
-from mcc_stats.classes.ladder import MOST_CLASSES, Ladder
+from mcc_stats.classes.ladder import DEFAULT_CLASSES, MOST_CLASSES, Ladder
 from mcc_stats.classes.search import Maximum
 from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.table.answers import answers_of
@@ -53,6 +53,8 @@ class ClassFit(Displayed):
     _maximum: Maximum = field(repr=False)
     # As `Curvature.estimates`: for each class, the errors of its answers and last of its share.
     _errors: Floats = field(repr=False)
+    # The most classes in the paper's table of models, unless another number is asked for.
+    _compared: int = field(repr=False)
 
     @property
     def table(self) -> Table:
@@ -246,9 +248,10 @@ class ClassFit(Displayed):
         path : path, optional
             Where to write the page.
         **contents
-            ``max_classes`` (by default one more than this fit has) and ``bootstrap``, for the
-            table of models; ``predictors`` and ``outcomes``, the results of those functions for
-            this fit; and ``by``, a profile variable whose groups to compare.
+            ``max_classes`` and ``bootstrap``, for the table of models; ``predictors`` and
+            ``outcomes``, the results of those functions for this fit; and ``by``, a profile
+            variable whose groups to compare. By default the table has the models that "auto"
+            tried, or else goes to one class more than this fit has.
 
         Returns
         -------
@@ -277,8 +280,9 @@ def _likeliest(probabilities: pd.DataFrame) -> pd.Series:
 
 def fit_classes(
     data: Any,
-    n_classes: int,
+    n_classes: int | Literal["auto"],
     *,
+    max_classes: int = DEFAULT_CLASSES,
     starts: int | Literal["auto"] = "auto",
     rng: Seed = 0,
     **table_options: Any,
@@ -289,8 +293,10 @@ def fit_classes(
     ----------
     data : Table, or anything that `tabulate` takes
         The categorical data. `table_options` go to `tabulate`.
-    n_classes : int
-        The number of classes.
+    n_classes : int or "auto"
+        The number of classes; "auto" takes that of the lowest BIC.
+    max_classes : int
+        The most classes that "auto" tries.
     starts, rng
         As in `compare_classes`, whose row for `n_classes` is this very model.
 
@@ -317,18 +323,25 @@ def fit_classes(
     >>> fit.n_best == fit.n_starts, list(fit.answers.columns)
     (True, ['probability', 'se', 'low', 'high'])
     """
-    n_classes = check_integer("n_classes", n_classes, 1, MOST_CLASSES)
+    if isinstance(n_classes, str):
+        check_choice("n_classes", n_classes, ["auto"])
+        most = check_integer("max_classes", max_classes, 1, MOST_CLASSES)
+    else:
+        most = check_integer("n_classes", n_classes, 1, MOST_CLASSES)
     ladder = Ladder(tabulate(data, **table_options), starts, rng)
-    fit, notes = fit_on(ladder, n_classes)
+    maxima = ladder.up_to(most)
+    if n_classes == "auto":
+        fit, notes = _fit_of(ladder, min(maxima, key=lambda each: criteria_at(each)["bic"]), most)
+    else:
+        fit, notes = _fit_of(ladder, maxima[-1], min(most + 1, MOST_CLASSES))
     checks.warn_of(notes)
     return fit
 
 
-def fit_on(ladder: Ladder, n_classes: int) -> tuple[ClassFit, list[Diagnostic]]:
+def _fit_of(ladder: Ladder, maximum: Maximum, compared: int) -> tuple[ClassFit, list[Diagnostic]]:
     """Return one model of a ladder, and those of its diagnostics that concern the maximum."""
-    maximum = ladder.up_to(n_classes)[-1]
     curvature = curvature_of(maximum)
-    errors = np.full((n_classes, maximum.chances.shape[1] + 1), np.nan)
+    errors = np.full((maximum.n_classes, maximum.chances.shape[1] + 1), np.nan)
     with one_blas_thread():
         if curvature and checks.is_identified(curvature):
             errors = curvature.standard_errors(ladder.table.sample)
@@ -337,7 +350,7 @@ def fit_on(ladder: Ladder, n_classes: int) -> tuple[ClassFit, list[Diagnostic]]:
             *checks.check_identification([maximum], [curvature]),
             *checks.check_boundary(maximum, ladder.table),
         ]
-    fit = ClassFit((), ladder, maximum, errors)
+    fit = ClassFit((), ladder, maximum, errors, compared)
     found = [*checks.table_notes(ladder), *notes, *_check_dependence(fit.residuals)]
     return replace(fit, diagnostics=checks.warnings_first(found)), notes
 

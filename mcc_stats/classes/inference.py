@@ -37,14 +37,17 @@ def ratio_statistic(sample: Respondents, gains: Floats) -> float:
     """Return twice the log of a likelihood ratio, from what a person of each group `gains`.
 
     Under a design it is divided by the design effect of those gains: a first-order correction
-    (Rao and Scott 1984), along the one direction in which the two fits differ.
+    (Rao and Scott 1984), along the one direction in which the two fits differ. The effect is
+    at least that of the weights alone.
     """
     mass = sample.people * sample.weights
     statistic = max(2 * float(mass @ gains), 0.0)
     centred = gains - np.average(gains, weights=mass)
     if not sample.has_design or not (simple := float(mass @ centred**2)):
         return statistic
-    return statistic * simple / score_covariance(sample, [centred[:, None]]).item()
+    variance = score_covariance(sample, [centred[:, None]]).item()
+    # Units seldom add precision, but a variance from few of them is often too low by chance.
+    return statistic * simple / max(variance, float(mass * sample.weights @ centred**2))
 
 
 class Inverse(NamedTuple):

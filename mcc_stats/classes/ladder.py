@@ -14,7 +14,8 @@ from mcc_stats.classes.search import Maximum, Starts, find_maximum
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.table.table import Table
 
-MOST_CLASSES = 100
+# The classes that are tried by default, and the most that may be asked for.
+DEFAULT_CLASSES, MOST_CLASSES = 6, 100
 
 
 def check_starts(starts: Any) -> int | Literal["auto"]:

@@ -63,7 +63,7 @@ def write_up(
 ) -> Paper:
     """Gather the paper's contents, which `ClassFit.to_html` describes."""
     ladder, count = fit._ladder, fit.n_classes
-    most = min(count + 1, MOST_CLASSES) if max_classes is None else max_classes
+    most = fit._compared if max_classes is None else max_classes
     most = check_integer("max_classes", most, count, MOST_CLASSES)
     bootstrap = check_integer("bootstrap", bootstrap, 0, MAX_DRAWS)
     for name, result, kind in (

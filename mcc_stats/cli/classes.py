@@ -7,17 +7,16 @@ from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
-from mcc_stats._utils.diagnostic import Diagnostic
+from mcc_stats._utils.diagnostic import Diagnostic, grouped
 from mcc_stats._utils.errors import DataError, MCCWarning, check_integer
 from mcc_stats._utils.limits import MAX_DRAWS
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.opening import open_rows
 from mcc_stats.classes.assignment import VALUE_OPTIONS
 from mcc_stats.classes.bch import outcomes
-from mcc_stats.classes.comparison import criteria_at
-from mcc_stats.classes.fit import fit_on
+from mcc_stats.classes.fit import fit_classes
 from mcc_stats.classes.groups import grouping_of
-from mcc_stats.classes.ladder import MOST_CLASSES, Ladder
+from mcc_stats.classes.ladder import DEFAULT_CLASSES, MOST_CLASSES
 from mcc_stats.classes.paper import Paper, write_up
 from mcc_stats.classes.three_step import predictors
 from mcc_stats.cli.options import input_paths, library_options, reading_options
@@ -27,8 +26,6 @@ from mcc_stats.cli.wording import as_flags
 from mcc_stats.cli.writing import check_destination
 from mcc_stats.table.options import Reading
 from mcc_stats.tabulation.build import tabulate
-
-MAX_CLASSES = 6
 
 
 def run_classes(flags: Namespace) -> None:
@@ -42,8 +39,10 @@ def run_classes(flags: Namespace) -> None:
         # Every such warning is also a diagnostic of the result, and is told from there.
         warnings.simplefilter("ignore", MCCWarning)
         paper = _write_up(flags)
-    for note in paper.diagnostics:
-        if note.severity == "warning" and (flags.json or note in paper.fit.table.diagnostics):
+    misread = {note.code for note in paper.fit.table.diagnostics}
+    for note in grouped(paper.diagnostics):
+        # A misread table voids all that follows, so its warnings also go ahead of the tables.
+        if note.severity == "warning" and (flags.json or note.code in misread):
             tell(f"warning: {as_flags(note.message)}")
     write_report(paper, flags.output, "the tables")
     print_result(paper, flags)
@@ -53,7 +52,7 @@ def _write_up(flags: Namespace) -> Paper:
     options = library_options(flags)
     count, by = options.pop("n_clusters", None), options.pop("by", None)
     least = 1 if count is None else check_integer("n_clusters", count, 1, MOST_CLASSES)
-    most = options.pop("max_classes", max(MAX_CLASSES, least))
+    most = options.pop("max_classes", max(DEFAULT_CLASSES, least))
     most = check_integer("max_classes", most, least, MOST_CLASSES)
     bootstrap = check_integer("bootstrap", options.pop("bootstrap", 0), 0, MAX_DRAWS)
     starts, seed = options.pop("starts", "auto"), options.pop("rng", 0)
@@ -68,15 +67,13 @@ def _write_up(flags: Namespace) -> Paper:
     others = [name for name in (*causes, *effects) if name not in options.get("columns", ())]
     options["exclude"] = [*options.get("exclude", ()), *others]
     options["profile"] = [*options.get("profile", ()), *[by] * (by is not None)]
-    ladder = Ladder(tabulate(data, **options), starts, seed)
-    tell(f"read {ladder.table.description}")
+    table = tabulate(data, **options)
+    tell(f"read {table.description}")
     if by is not None:
-        grouping_of(ladder.table, by)  # Refused now, and not after the long work.
+        grouping_of(table, by)  # Refused now, and not after the long work.
 
-    if count is None:
-        count = min(ladder.up_to(most), key=lambda each: criteria_at(each)["bic"]).n_classes
-    fit, _ = fit_on(ladder, count)
-    if count == 1 and (causes or effects or by):
+    fit = fit_classes(table, count or "auto", max_classes=most, starts=starts, rng=seed)
+    if fit.n_classes == 1 and (causes or effects or by):
         paper = write_up(fit, max_classes=most, bootstrap=bootstrap)
         return replace(paper, diagnostics=(_ONE_CLASS, *paper.diagnostics))
     contents: dict[str, Any] = {"max_classes": most, "bootstrap": bootstrap, "by": by}

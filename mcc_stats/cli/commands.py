@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from mcc_stats._utils.diagnostic import grouped
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.backends.opening import open_for_table, open_rows
@@ -126,9 +127,10 @@ def _compute(function: Callable[..., Any], data: Any, flags: Namespace) -> Any:
     test = result.test if isinstance(result, Analysis) else result
     tell(f"read {test.table.description}")
     summarised = not flags.json and flags.output != "-"
-    for note in result.diagnostics:
+    misread = {note.code for note in test.table.diagnostics}
+    for note in grouped(result.diagnostics):
         # A misread table voids all that follows, so its warnings also go ahead of a summary.
-        if note.severity == "warning" and (not summarised or note in test.table.diagnostics):
+        if note.severity == "warning" and (not summarised or note.code in misread):
             tell(f"warning: {as_flags(note.message)}")
     return result
 

@@ -58,8 +58,8 @@ class Linearised:
     def scores(self) -> Floats:
         """Return the derivatives of each row's log-likelihood, (rows, K, levels + 1).
 
-        That in a level's logit is ``posterior * (given - probability)``, and that in a class's log size
-        is its posterior, from which the caller takes the class's share.
+        That in a level's logit is ``posterior * (given - probability)``, and that in a class's
+        log size is its posterior, from which the caller takes the class's share.
         """
         memberships = self.posterior.sum(axis=1).T
         return np.dstack([self._residuals(self.posterior), memberships])
@@ -89,7 +89,7 @@ class Linearised:
     def mean(self, values: Floats) -> Floats:
         """Return each row's posterior mean of (..., K, nodes, rows).
 
-        That of `log_weight_changes` is the product of `scores` with the direction, in far less memory.
+        That of `log_weight_changes` is the product of `scores` with the direction, in less memory.
         """
         return (self.posterior * values).sum(axis=(-3, -2), keepdims=True)
 

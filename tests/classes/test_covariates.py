@@ -223,3 +223,21 @@ def test_columns_that_cannot_be_used(function, fit, people):
 def test_a_predictor_that_repeats_another_is_refused(fit, people):
     with pytest.raises(ms.DataError, match="'twice' only repeats"):
         ms.predictors(fit, people.assign(twice=2 * people["x"] + 1), ["x", "twice"])
+
+
+def test_segments_of_a_continuum_are_not_corrected():
+    data, traits = ms.datasets.latent_traits(400)
+    analysis = ms.analyze(data, draws=5)
+    assert analysis.clustering.route.partition == "segments"
+    data = data.assign(y=np.asarray(traits).reshape(400, -1)[:, 0])
+    found = ms.outcomes(analysis, data, ["y"])
+    assert (found.corrected, found.diagnostics[0].code) == (False, "clusters_in_doubt")
+    np.testing.assert_allclose(
+        found.means["mean"], data["y"].groupby(analysis.clustering.labels).mean()
+    )
+    logit = sm.MNLogit(analysis.clustering.labels, sm.add_constant(data["y"])).fit(
+        disp=0, cov_type="HC0"
+    )
+    found = ms.predictors(analysis, data, ["y"]).coefficients
+    np.testing.assert_allclose(found["logit"], logit.params.T.to_numpy().ravel(), atol=1e-5)
+    np.testing.assert_allclose(found["se"], logit.bse.T.to_numpy().ravel(), rtol=1e-4)

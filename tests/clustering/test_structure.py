@@ -28,7 +28,7 @@ def one_line(draw_places, items=12):
 
 
 def two_humps():
-    return one_line(lambda rng: rng.choice([-1.6, 1.6], 1000) + rng.normal(size=1000))
+    return one_line(lambda rng: rng.choice([-2.0, 2.0], 1000) + rng.normal(size=1000))
 
 
 def steep_trait_with_shuffled_names():
