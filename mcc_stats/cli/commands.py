@@ -17,6 +17,7 @@ from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats.analysis import Analysis, analyze
 from mcc_stats.backends.opening import open_for_table, open_rows
 from mcc_stats.backends.source import Backend
+from mcc_stats.cli.app import run_app
 from mcc_stats.cli.applying import run_track, run_typing
 from mcc_stats.cli.classes import run_classes
 from mcc_stats.cli.describing import run_codebook
@@ -86,6 +87,7 @@ def run_predict(flags: Namespace) -> None:
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "app": run_app,
     "codebook": run_codebook,
     "test": run_test,
     "cluster": run_cluster,

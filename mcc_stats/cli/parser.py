@@ -4,11 +4,13 @@ import argparse
 from typing import Any, NoReturn
 
 from mcc_stats._version import __version__
+from mcc_stats.cli.app import add_app
 from mcc_stats.cli.streams import tell
 from mcc_stats.cli.table_flags import add_reading_flags, add_variable_flags, list_flag, off_flag
 from mcc_stats.estimators import ESTIMATORS
 
 _EXAMPLES = """examples:
+  mcc-stats app
   mcc-stats report survey.csv -o report.html
   mcc-stats codebook survey.csv -o book.xlsx
   mcc-stats test titanic.csv --columns Class,Sex,Survived --counts Freq
@@ -87,6 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
         for group in groups:
             group(command)
 
+    add_app(commands)
     whole = (add_variable_flags, add_reading_flags, _testing, _clustering)
     add(
         "codebook",
