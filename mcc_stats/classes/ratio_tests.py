@@ -15,6 +15,8 @@ from mcc_stats.table.cells import add_up, number_cells
 # In a bootstrap draw the larger model takes so many short runs, of which the best few go on.
 DRAW_STARTS, DRAW_FINALISTS = 16, 3
 SHORT_RUN, FINALIST = Effort(30, 1e-3), Effort(600, 1e-4)
+# The path of integration leans to the right, where exp(-s x) damps the oscillations.
+RAY = np.exp(0.4j * np.pi)
 
 
 def vlmr_weights(larger: Curvature, smaller: Curvature) -> Floats:
@@ -42,9 +44,9 @@ def vlmr_weights(larger: Curvature, smaller: Curvature) -> Floats:
 def weighted_chi2_tail(weights: Floats, statistic: float) -> float:
     """Return the chance that a weighted sum of chi-squares, each of 1 df, exceeds `statistic`.
 
-    This inverts the moment generating function M, as the integral of ``M(s) exp(-s x) / s`` up a
-    vertical line. On the line through the saddle point the integrand hardly oscillates, so that a
-    small tail keeps its digits. The statistic must not be negative.
+    This inverts the moment generating function M, as the integral of ``M(s) exp(-s x) / s`` along
+    a ray. From the saddle point the integrand falls at once, so that a small tail keeps its digits.
+    The statistic must not be negative.
     """
     if not len(weights) or (largest := weights.max()) <= 0:
         return float(statistic == 0)
@@ -56,11 +58,10 @@ def weighted_chi2_tail(weights: Floats, statistic: float) -> float:
     saddle = scipy.optimize.minimize_scalar(log_integrand, bounds=(0, 0.5), method="bounded")
     width = min(saddle.x, 0.5 - saddle.x)
 
-    def integrand(height: float) -> float:
-        return np.exp(log_integrand(saddle.x + 1j * width * height) - saddle.fun).real
+    def integrand(length: float) -> float:
+        return (RAY * np.exp(log_integrand(saddle.x + RAY * width * length) - saddle.fun)).imag
 
-    # full_output silences the warning of a slow tail, which costs only the later digits.
-    area = scipy.integrate.quad(integrand, 0, np.inf, epsrel=1e-5, limit=100, full_output=True)[0]
+    area = scipy.integrate.quad(integrand, 0, np.inf, epsrel=1e-6, limit=200)[0]
     return float(np.clip(np.exp(saddle.fun) * area * width / np.pi, 0, 1))
 
 

@@ -13,11 +13,11 @@ from mcc_stats.classes import ratio_tests
 from mcc_stats.classes.ratio_tests import weighted_chi2_tail
 
 
-@pytest.mark.parametrize("df", [1, 2, 7, 60])
+@pytest.mark.parametrize("df", [1, 2, 7, 60, 2000])
 @pytest.mark.parametrize("tail", [0.9, 0.5, 0.05, 1e-12])
 def test_equal_weights_give_the_chi_square(df, tail):
     found = weighted_chi2_tail(np.full(df, 0.3), 0.3 * stats.chi2.isf(tail, df))
-    assert found == pytest.approx(tail, rel=2e-3)
+    assert found == pytest.approx(tail, rel=1e-5)
 
 
 def test_weights_of_both_signs():
