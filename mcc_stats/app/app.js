@@ -52,8 +52,15 @@ async function followJob() {
 const go = (address) => (address ? location.assign(address) : location.reload());
 
 async function act(address, body, then) {
-  const { busy } = await post(address, body);
-  await (busy ? followJob() : go(then));
+  const { classList } = document.body;
+  if (classList.contains("waiting")) return; // The second half of a double click.
+  classList.add("waiting");
+  try {
+    const { busy } = await post(address, body);
+    await (busy ? followJob() : go(then));
+  } finally {
+    classList.remove("waiting");
+  }
 }
 
 async function upload(address, file) {
@@ -121,6 +128,9 @@ function drawRoles() {
   }
   const having = (role) => columns.filter((row) => row.dataset.role === role);
   for (const role of ["cluster", "profile"]) one(`#count-${role}`).textContent = having(role).length;
+  const batteries = all(".battery:has([data-role=cluster])").length;
+  one("#many b").textContent = batteries;
+  one("#many").hidden = batteries < Number(one("#many").dataset.least);
   for (const badge of all(".badge:not(:empty)")) badge.textContent = "";
   for (const select of all("[data-design]")) {
     const [holder] = having(select.dataset.design);
@@ -153,8 +163,12 @@ on("click", "#columns .tick input", (box, event) => {
 on("click", "[data-all]", ({ dataset }) => tick(usable(matching(columns)), dataset.all, true));
 on("click", "[data-none]", ({ dataset }) => tick(matching(columns), dataset.none, false));
 on("change", "[data-design]", ({ dataset, value }) => {
-  tick(columns, dataset.design, false);
-  if (value) giveRole([columns[value]], dataset.design);
+  // The arrow keys choose each column that they pass, and it must get its own role back.
+  const holder = columns.find((row) => row.dataset.role === dataset.design);
+  if (holder) giveRole([holder], holder.dataset.former ?? "ignore");
+  if (!value) return;
+  columns[value].dataset.former = columns[value].dataset.role;
+  giveRole([columns[value]], dataset.design);
 });
 
 function unfold(battery, isOpen) {

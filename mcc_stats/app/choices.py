@@ -36,6 +36,12 @@ def with_role(book: Codebook, places: Collection[int], role: str) -> Codebook:
     return _with_entries(book, changed)
 
 
+def with_labels(book: Codebook, labels: Mapping[int, str]) -> Codebook:
+    """Give columns the words by which reports name them."""
+    changed = {at: replace(book.entries[at], label=label.strip()) for at, label in labels.items()}
+    return _with_entries(book, changed)
+
+
 def with_changes(book: Codebook, suggested: Codebook, chosen: Codebook) -> Codebook:
     """Carry over to a new reading of a file what was `chosen` in place of the `suggested`."""
     places = {entry.column: place for place, entry in enumerate(book.entries)}
@@ -43,7 +49,8 @@ def with_changes(book: Codebook, suggested: Codebook, chosen: Codebook) -> Codeb
         if before != after and (place := places.get(after.column)) is not None:
             book = with_role(book, [place], after.role)
             if _answers(book.entries[place]) == _answers(before):
-                book = _with_entries(book, {place: after})
+                battery = book.entries[place].battery
+                book = _with_entries(book, {place: replace(after, battery=battery)})
     return book
 
 
@@ -132,9 +139,8 @@ def with_answers(book: Codebook, place: int, mend: Mapping[str, Any]) -> Codeboo
             changed[at] = _ranked(replace(entry, values=rows))
     for at in sharing(book, place)[mend["scope"]]:
         changed[at] = _mended(book.entries[at], mend["type"], edits)
-    if mend["label"] is not None:
-        changed[place] = replace(changed[place], label=mend["label"].strip())
-    return _with_entries(book, changed)
+    labels = {} if mend["label"] is None else {place: mend["label"]}
+    return with_labels(_with_entries(book, changed), labels)
 
 
 def _mended(entry: Entry, new_type: str, edits: Mapping[str, Mapping[str, Any]]) -> Entry:

@@ -7,6 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from mcc_stats.app.choices import has_words
+from mcc_stats.app.records import Survey
 from mcc_stats.reporting import wording
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.entries import CHECK, ROLE_OPTIONS, Entry
@@ -49,13 +50,25 @@ def reason(why: str) -> str:
     return _IN_WORKBOOK.sub("", _ROLE_ADVICE.sub("", why.removeprefix(CHECK)))
 
 
-def groups(book: Codebook) -> list[Group]:
+def groups(survey: Survey) -> list[Group]:
     """Return the batteries and the other columns, in the order of the file."""
-    labels, found = book.batteries["label"], dict[str | int, Group]()
-    for place, entry in enumerate(book.entries):
+    # A battery keeps the question that it came with, however its items are labelled since.
+    labels, found = survey.suggested.batteries["label"], dict[str | int, Group]()
+    for place, entry in enumerate(survey.book.entries):
         group = Group(labels[entry.battery] if entry.battery else "", [])
         found.setdefault(entry.battery or place, group).places.append(place)
     return list(found.values())
+
+
+def relabelling(survey: Survey, group: Group) -> tuple[str, dict[int, str]] | None:
+    """Offer labels without the question that a battery repeats, or else the whole ones back."""
+    first = {place: survey.suggested.entries[place] for place in group.places}
+    whole = {place: entry.label for place, entry in first.items()}
+    short = {place: title(entry, group.label) for place, entry in first.items()}
+    now = {place: survey.book.entries[place].label for place in group.places}
+    if now not in (whole, short) or any(short[at] == title(first[at]) for at in first):
+        return None
+    return ("Use short names", short) if now == whole else ("Use whole questions", whole)
 
 
 def doubts(book: Codebook) -> list[Doubt]:
@@ -117,10 +130,10 @@ def answers(entry: Entry) -> str:
     return wording.listing(labels, 4)
 
 
-def questions(book: Codebook) -> str:
+def questions(survey: Survey) -> str:
     """Say what a run clustered on, largest battery first."""
-    parts = []
-    for label, places in groups(book):
+    book, parts = survey.book, []
+    for label, places in groups(survey):
         if used := [book.entries[at] for at in places if book.entries[at].role == "cluster"]:
             name = label or title(used[0])
             name = textwrap.shorten(name, RUN_LETTERS // 2, placeholder="…").lstrip("…") or name

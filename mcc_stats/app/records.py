@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.phrases import option
 from mcc_stats.cli.wording import as_flags
 from mcc_stats.table.book import Codebook
@@ -79,10 +80,18 @@ class Survey:
     reading: dict[str, Any]
     form: Upload | None
     description: str
-    notes: dict[str, bool]  # each with whether it is a warning
+    notes: list[Diagnostic]
     preview: list[list[str]]
     suggested: Codebook
     book: Codebook
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        """The warnings about the file, but for those whose columns the user has changed since."""
+        pairs = zip(self.suggested.entries, self.book.entries, strict=True)
+        changed = {str(now.column) for first, now in pairs if first != now}
+        found = (note for note in self.notes if note.severity == "warning")
+        return [note for note in found if changed.isdisjoint(note.variables)]
 
     @property
     def flags(self) -> list[str]:

@@ -19,6 +19,7 @@ from mcc_stats.app.example import holiday_survey
 from mcc_stats.app.records import CODEBOOK, DOWNLOADS, FORMATS, Run, Upload
 from mcc_stats.app.session import Session
 from mcc_stats.app.wording import CONTROLS, HEADER_CHOICES, in_page_terms
+from mcc_stats.clustering.diagnostics import MANY_BATTERIES
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.figures.palette import cluster_colour, text_colour
 from mcc_stats.table.entries import ROLE_OPTIONS, ROLES
@@ -209,7 +210,10 @@ async def read_again(session: Session, request: Request) -> None:
 async def choose_page(session: Session, request: Request) -> Response:
     if session.survey is None:
         return RedirectResponse("/open", 303)
-    return _render(session, "choose", survey=session.survey, book=session.survey.book)
+    survey = session.survey
+    return _render(
+        session, "choose", survey=survey, book=survey.book, many_batteries=MANY_BATTERIES
+    )
 
 
 @page("/answers/{place:int}")
@@ -230,6 +234,12 @@ async def give_role(session: Session, request: Request) -> None:
     given = await _about_columns(session, request)
     check_choice("role", given["role"], ROLES)
     session.choose(choices.with_role(session.opened().book, given["places"], given["role"]))
+
+
+@action("/labels")
+async def relabel(session: Session, request: Request) -> None:
+    labels = {int(at): label for at, label in (await _about_columns(session, request)).items()}
+    session.choose(choices.with_labels(session.opened().book, labels))
 
 
 @action("/doubt")

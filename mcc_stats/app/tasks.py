@@ -1,7 +1,6 @@
 """The long work, as calls to the library. It runs in the worker, and writes to files."""
 
 import pickle
-import warnings
 from collections.abc import Mapping
 from contextlib import chdir
 from dataclasses import replace
@@ -10,6 +9,7 @@ from typing import Any
 
 import mcc_stats as ms
 from mcc_stats._utils.atomic import atomic_path
+from mcc_stats._utils.diagnostic import grouped
 from mcc_stats._utils.progress import progress
 from mcc_stats.app.records import CODEBOOK, DOWNLOADS, Run, Survey, Upload, View
 from mcc_stats.app.wording import in_page_terms
@@ -36,13 +36,18 @@ def sheet_names(path: Path) -> list[str]:
 def read_survey(file: Upload, reading: dict[str, Any], form: Upload | None) -> Survey:
     """Read a file, and return the codebook's suggestions for it."""
     rows = open_rows(file.path, Reading(**reading))
-    with warnings.catch_warnings(record=True) as caught, progress("Looking at the columns"):
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", ms.MCCWarning)
-        book = ms.codebook(rows, suggest=True, codebook=form and form.path, **reading)
-    told: list[tuple[Any, bool]] = [(each.message, True) for each in caught]
-    told += [(note.message, note.severity == "warning") for note in rows.diagnostics]
-    notes = {file.named_in(in_page_terms(text)): is_warning for text, is_warning in told}
+    options: dict[str, Any] = {"suggest": True, "codebook": form and form.path, **reading}
+    with progress("Looking at the columns"):
+        try:
+            table = ms.tabulate(rows, **options)
+            book, found = table.codebook, table.diagnostics
+        except ms.DataError:
+            # A codebook can be had even of a file that makes no table until it is mended.
+            book, found = ms.codebook(rows, **options), ()
+    # A run takes the choices as meant, so what the codebook does not doubt is warned of now.
+    doubted = set(map(str, book.doubts["column"]))
+    warned = [n for n in found if n.severity == "warning" and not doubted & {*n.variables}]
+    notes = [_reworded(n, file) for n in dict.fromkeys((*rows.diagnostics, *grouped(warned)))]
     corner = rows.preview(PREVIEW_ROWS)[0].iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS].astype(object)
     cells = [corner.columns, *corner.where(corner.notna(), None).to_numpy()]
     preview = [["" if cell in (None, "") else name(cell) for cell in row] for row in cells]
@@ -58,9 +63,8 @@ def analyze(run: Run, folder: Path) -> View:
     """Analyse by the very workbook that the user takes away, so that the command repeats it."""
     survey = run.survey
     # The report lists its settings, which must not name the private folder.
-    with chdir(run.folder):
-        with progress("Reading the answers"):
-            survey.book.to_excel(CODEBOOK)
+    with chdir(run.folder), progress("Analysing the answers"):
+        survey.book.to_excel(CODEBOOK)
         analysis = ms.analyze(
             survey.file.path, codebook=CODEBOOK, partition=run.partition, **survey.reading
         )
@@ -97,7 +101,7 @@ def write_download(run: Run, kind: str) -> None:
         elif what == "paper-tables":
             result = ms.fit_classes(analysis.clustering.table, view.n_clusters)
         with progress(f"Writing {DOWNLOADS[what].title.lower()}"):
-            result = _reworded(result, run.survey)
+            result = _for_page(result, run.survey)
             (result.to_excel if path.suffix == ".xlsx" else result.to_html)(path)
 
 
@@ -111,17 +115,17 @@ def _kept(run: Run, n_clusters: int) -> ms.Analysis:
     return pickle.loads((run.folder / f"{n_clusters}.pickle").read_bytes())
 
 
-def _reworded(result: Any, survey: Survey) -> Any:
-    notes = [
-        replace(note, finding=survey.file.named_in(note.finding), advice=in_page_terms(note.advice))
-        for note in result.diagnostics
-    ]
-    return replace(result, diagnostics=tuple(notes))
+def _reworded(note: ms.Diagnostic, file: Upload) -> ms.Diagnostic:
+    return replace(note, finding=file.named_in(note.finding), advice=in_page_terms(note.advice))
+
+
+def _for_page(result: Any, survey: Survey) -> Any:
+    return replace(result, diagnostics=tuple(_reworded(n, survey.file) for n in result.diagnostics))
 
 
 def _view(analysis: ms.Analysis, survey: Survey, folder: Path) -> View:
     with progress("Writing the report"):
-        _reworded(analysis, survey).to_html(folder / "report.html")
+        _for_page(analysis, survey).to_html(folder / "report.html")
     fit = analysis.clustering
     return View(
         folder=folder,

@@ -82,17 +82,23 @@ def test_settling_every_doubt_as_guessed_changes_no_table(data):
 
 def test_the_example_shows_batteries_demographics_and_a_weight():
     book = ms.codebook(holiday_survey(), suggest=True)
-    batteries = [group for group in listing.groups(book) if group.label]
+    survey = Survey(Upload(Path(), ""), {}, None, "", [], [], book, book)
+    batteries = [group for group in listing.groups(survey) if group.label]
     assert [len(group.places) for group in batteries] == [6, 5]
     assert listing.title(book.entries[1], batteries[0].label) == "Sun and a beach"
     assert listing.answers(book.entries[1]) == "Not at all important → Very important"
     assert book.variables.loc[["Age", "Gender"], "role"].tolist() == ["profile"] * 2
     assert [doubt.role for doubt in listing.doubts(book)] == ["weight"]
 
+    short = choices.with_labels(book, listing.relabelling(survey, batteries[0])[1])
+    assert short.variables["label"].tolist()[1:3] == ["Sun and a beach", "A comfortable hotel"]
+    back = listing.relabelling(replace(survey, book=short), batteries[0])[1]
+    assert choices.with_labels(short, back) == book
+
 
 def test_the_command_gives_back_awkward_names_and_options(data):
     book, reading = ms.codebook(data), {"sheet": "-1 'a'", "header": False, "skip_rows": 0}
-    survey = Survey(Upload(Path(), "-my $(file).xlsx"), reading, None, "", {}, [], book, book)
+    survey = Survey(Upload(Path(), "-my $(file).xlsx"), reading, None, "", [], [], book, book)
     names = {0: 'Busy, "very"', 2: "1=$HOME's"}
     view = View(Path(), "", "classes", 4, True, names, (), {})
     run = Run(1, Path(), survey, "classes", 3, 4, {3: replace(view, given_names={}), 4: view})
