@@ -16,7 +16,7 @@ Where things are
 `findings`     What is kept of that search.
 `axes`         The rotation of the traits, and people's positions on them.
 `components`   A fitted model as it places new rows.
-`information`  A fitted model's scores and information matrix, for standard errors.
+`information`  Standard errors of a fitted model. It has no part in the evidence.
 `compiled/`    Fast copies of `em` and `lbfgs`. They add nothing to the method.
 =============  ====================================================================================
 
@@ -39,6 +39,7 @@ lift
     A level's probability in a component, divided by its margin.
 evidence
     The log marginal likelihood. It and the log-likelihood are measured from that of independence.
+    The halves' fits, whose prior is given, have none: they rank their starts by the log posterior.
 
 kind
     What the data are found to hold: "groups", "poles", a "gradient", or "unclear".

@@ -1,19 +1,22 @@
 """A model's evidence, by Laplace's approximation, and the prior's variances, by empirical Bayes.
 
 The symbols are those of `latent/__init__.py`, and `prior.py` states the prior. Near the fitted
-effects, the log-likelihood is taken to be a sum of quadratics, one for each row of effects e and
-each variable::
+effects, the log-likelihood is taken to be a sum of quadratics, one for each variable and each row e
+of a class's deviations or a trait's slopes::
 
     q(e) = g @ e - e @ H @ e / 2,    H = diag(h) - outer(h, h) / sum(h)
 
 where h is the information and g the derivative at e = 0. Under a normal prior with covariance S,
-the logarithm of the mean of exp(q) has a closed form::
+the logarithm of the mean of exp(q) has a closed form, of a *peak* less an *Occam penalty*::
 
-    g @ inv(H + inv(S)) @ g / 2  -  log(det(I + S @ H)) / 2
+    g @ inv(H + inv(S)) @ g / 2  -  log(det(I + S @ G)) / 2
 
-These two terms are the *peak* and the *Occam penalty*. Each variable's S is one of 30 *candidates*:
-three *forms* by ten *strengths*. How common each is among the variables is estimated by EM, and the
-evidence averages over them.
+If the quadratics were exact, G would be H. Here both start from `complete_information`, and each is
+adjusted for its own job: H is raised for large effects (`_quadratics`), and G is discounted because
+classes and positions are not known (`_reliability`).
+
+Each variable's S is one of 30 *candidates*: three *forms* by ten *strengths*. How common each is
+among the variables is estimated by EM, and the evidence averages over them.
 """
 
 from typing import NamedTuple
@@ -59,13 +62,14 @@ def learn(model: Parameters, expectation: Expectation, levels: Levels) -> tuple[
         + sum over variables of log(mean over candidates of exp(peak - Occam penalty))
         + the terms of the intercepts, and of the shares and the skews
 
-    The second line is taken once for the classes and once for the traits.
+    In the second line the peaks and penalties are summed over the rows, and the whole is taken once
+    for the classes and once for the traits. The result is never above the log-likelihood.
     """
     n_classes, n_rows = model.n_classes, len(model.effects)
     information = complete_information(model, expectation, levels)[0]
     quadratics = _quadratics(model, expectation, information, levels)
     # What the answers tell of the effects, given that classes and positions are not known.
-    observed_information = information * _reliability(model, expectation)[:, None]
+    discounted = information * _reliability(model, expectation)[:, None]
 
     evidence = float(expectation.log_likelihood)
     evidence += _intercepts_term(model, expectation, information, levels)
@@ -76,7 +80,7 @@ def learn(model: Parameters, expectation: Expectation, levels: Levels) -> tuple[
         if rows.stop == rows.start:
             continue
         peaks = _peaks(quadratics.information[rows], quadratics.derivatives[rows], levels)
-        penalties = _occam_penalties(observed_information[rows], levels, are_classes=part == 0)
+        penalties = _occam_penalties(discounted[rows], levels, are_classes=part == 0)
         free[part], linear[part], log_mean = _average_candidates(peaks - penalties, levels)
         evidence += log_mean - quadratics.at_fit[rows].sum()
     evidence += _shares_and_skews_term(model, expectation)
@@ -98,24 +102,30 @@ def _quadratics(
     """Expand the log-likelihood about the fitted effects, less the intercepts.
 
     The information at a large effect is far below that on the way back to none (Hauck and Donner
-    1977), so a Taylor expansion would overrate small effects. So each variable's h is raised, where
-    need be, until its quadratics gain as much from 0 to the fit as the expected complete-data
-    log-likelihood does.
+    1977), so a Taylor expansion would overrate small effects. As a rough remedy, each variable's h
+    is multiplied by::
+
+        max((true gain + 1) / (abs(Taylor gain) + 1), 1)
+
+    The true gain is that of the expected complete-data log-likelihood over the margins, and the
+    Taylor gain that of the unraised quadratics from 0 to the fit. Adding 1 keeps the factor near 1
+    where both are negligible.
     """
     effects = model.effects.astype(float)
     effects[: model.n_classes] -= effects[: model.n_classes].mean(axis=0)
     # Adding a constant to a variable's effects changes nothing. With this one, H @ e is h * e.
     effects -= levels.totals(information * effects) / levels.totals(information)
-    at_fit = expectation.derivatives[len(effects) :].reshape(effects.shape)
+    derivatives_at_fit = expectation.derivatives[len(effects) :].reshape(effects.shape)
 
     logit_sums = levels.sums((expectation.observed.T * model.effects).sum(axis=0))
     true_gain = logit_sums - expectation.log_normalisers  # (J,)
-    taylor_gain = levels.sums((at_fit * effects + information * effects**2 / 2).sum(axis=0))
+    taylor_terms = derivatives_at_fit * effects + information * effects**2 / 2
+    taylor_gain = levels.sums(taylor_terms.sum(axis=0))
     factors = np.maximum((true_gain + 1) / (np.abs(taylor_gain) + 1), 1)
     information = information * levels.spread(factors)
-    at_zero = at_fit + information * effects
-    values = (at_zero * effects - information * effects**2 / 2).sum(axis=1)
-    return _Quadratics(information, at_zero, values)
+    derivatives_at_zero = derivatives_at_fit + information * effects
+    values = (derivatives_at_zero * effects - information * effects**2 / 2).sum(axis=1)
+    return _Quadratics(information, derivatives_at_zero, values)
 
 
 def _reliability(model: Parameters, expectation: Expectation) -> Floats:
@@ -144,7 +154,7 @@ class _Marginal(NamedTuple):
     """The quadratics once the free part is integrated out, under each variance v in VARIANCES."""
 
     shrinkage: Floats  # 1 / (1 + v * h), (strengths, rows, L)
-    information: Floats  # h * shrinkage, (strengths, rows, L)
+    remaining: Floats  # h * shrinkage, (strengths, rows, L)
     totals: Floats  # its sum over each variable, (strengths, rows, J)
     scale: Floats  # `Levels.scale`, centred under those weights, (strengths, rows, L)
     along_scale: Floats  # the information about the linear part, (strengths, rows, J)
@@ -175,7 +185,14 @@ def _peaks(information: Floats, derivatives: Floats, levels: Levels) -> Floats:
 
 
 def _occam_penalties(information: Floats, levels: Levels, are_classes: bool) -> Floats:
-    """Return ``log(det(I + S @ H)) / 2``, summed over the rows of h: (forms, strengths, J)."""
+    """Return ``log(det(I + S @ G)) / 2``, summed over the rows: (forms, strengths, J).
+
+    `information`, (rows, L), gives the G. The more the classes may differ, the less is known of the
+    intercepts that they share: class k tells only ``inv(inv(G[k]) + S)`` of them. Since
+    `_intercepts_term` counts them as if S were 0, for classes this adds::
+
+        (log(det(sum_k inv(inv(G[k]) + S))) - log(det(sum_k G[k]))) / 2
+    """
     marginal = _Marginal.of(information, levels)
     of_free = np.log(marginal.totals / levels.sums(information))
     of_free -= levels.sums(np.log(marginal.shrinkage))
@@ -183,9 +200,9 @@ def _occam_penalties(information: Floats, levels: Levels, are_classes: bool) -> 
     of_linear = 1 + _linear_variances(levels)[:, :, None] * along_scale
     log_determinants = (of_free[_FREE_INDEX] + np.log(of_linear)).sum(axis=2)
     if are_classes:
-        # The more the classes may differ, the less is known of the intercepts that they share. So
-        # the intercepts' determinant, which `_intercepts_term` takes as if they did not, shrinks.
-        log_determinants += _log_determinant(marginal.information.sum(axis=1), levels)[_FREE_INDEX]
+        # First for the free part alone. The linear part then shrinks each class's information in
+        # one direction, along the scale, by the factor `of_linear`.
+        log_determinants += _log_determinant(marginal.remaining.sum(axis=1), levels)[_FREE_INDEX]
         log_determinants -= _log_determinant(information.sum(axis=0), levels)
         log_determinants += np.log((along_scale / of_linear).sum(axis=2) / along_scale.sum(axis=2))
     return log_determinants / 2
@@ -212,8 +229,8 @@ def _average_candidates(log_evidence: Floats, levels: Levels) -> tuple[Floats, F
     n_forms, n_strengths, n_variables = log_evidence.shape
     is_nominal = ~levels.ordered
     log_evidence = np.where(is_nominal, log_evidence[:1], log_evidence)
-    peaks = log_evidence.max(axis=(0, 1))
-    likelihoods = np.exp(log_evidence - peaks).reshape(-1, n_variables)
+    maxima = log_evidence.max(axis=(0, 1))
+    likelihoods = np.exp(log_evidence - maxima).reshape(-1, n_variables)
     forms, strengths = np.full(n_forms, 1 / n_forms), np.full(n_strengths, 1 / n_strengths)
     for _ in range(CANDIDATE_STEPS):
         probabilities = forms[:, None] * strengths
@@ -231,7 +248,7 @@ def _average_candidates(log_evidence: Floats, levels: Levels) -> tuple[Floats, F
     posterior[1:, :, is_nominal] = 0
     free = np.tensordot(np.sqrt(VARIANCES[_FREE_INDEX]), posterior, 2) ** 2
     linear = (np.sqrt(_linear_variances(levels)) * posterior).sum(axis=(0, 1)) ** 2
-    return free, linear, float((peaks + np.log(means)).sum())
+    return free, linear, float((maxima + np.log(means)).sum())
 
 
 def _log_determinant(information: Floats, levels: Levels) -> Floats:
@@ -259,7 +276,8 @@ def _shares_and_skews_term(model: Parameters, expectation: Expectation) -> float
     """Integrate the shares and the skews out, and count the relabellings that give the same model.
 
     The shares' multinomial likelihood, at the expected class sizes, gives way to its Dirichlet
-    integral. The classes can be ordered in K! ways, and each trait reflected.
+    integral. The classes can be ordered in K! ways, and each trait reflected. Permutations and
+    rotations of the traits are not counted, which tends to understate the evidence of two or more.
     """
     gammaln, n_classes = scipy.special.gammaln, model.n_classes
     sizes, all_pseudo = expectation.derivatives[:n_classes], n_classes * SHARE_PSEUDO_COUNT

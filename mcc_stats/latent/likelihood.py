@@ -42,8 +42,8 @@ def nodes(n_classes: int, n_traits: int) -> Floats:
     points, log_weights = np.zeros((1, 0)), np.zeros(1)
     if n_traits in GRIDS:
         spacing, radius = GRIDS[n_traits]
-        # Each class shifts the grid, so that several integrate more finely than one. A single class
-        # gets a finer grid, or they would win by that alone.
+        # Class effects along the slopes can act as offsets of the nodes, so a factor mixture could
+        # gain from finer quadrature alone. One trait in one class gets a finer grid to match.
         if n_classes == n_traits == 1:
             spacing /= 2
         axis = spacing * np.arange(-(radius // spacing), radius // spacing + 1)

@@ -1,11 +1,14 @@
 """The prior, and the penalty that it puts on one model.
 
-The symbols are those of `latent/__init__.py`. The parts of the prior are independent:
+The symbols are those of `latent/__init__.py`. A class's effects are ``mu + e[k]``: intercepts that
+all classes share, and its own deviations. These parts are independent:
 
-- The shares are Dirichlet, with SHARE_PSEUDO_COUNT for each class.
+- The shares are Dirichlet, with the concentration SHARE_PSEUDO_COUNT for each class, which is flat.
+  The mode is found in the log shares, whose Jacobian adds that many people to each class.
 - Each entry of `Parameters.skews` is normal, with SKEW_VARIANCE.
-- A level's intercept, the mean of the classes' effects there, is normal with INTERCEPT_VARIANCE.
-- Over one variable's levels, a class's deviations from the intercepts, or a trait's slopes, are
+- Each level's intercept is normal with INTERCEPT_VARIANCE. That is nearly flat, so a fit takes the
+  intercepts to be the mean of the classes' effects.
+- Over one variable's levels, each class's deviations, and each trait's slopes, are
   normal with the covariance ``free * I + linear * outer(scale, scale)``: a free part for each
   level, plus a multiple of the levels' places on their scale (`Levels.scale`).
 

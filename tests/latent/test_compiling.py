@@ -21,7 +21,7 @@ FIT = """
 import json
 import mcc_stats as ms
 
-found = ms.structure(ms.datasets.latent_classes(100, 5)[0])
+found = ms.structure(ms.datasets.latent_classes(60, 4, classes=2, signal=0.8)[0])
 print(json.dumps([found.kind, found.n_clusters, found.evidence["evidence"].tolist()]))
 """
 # The quickest kernel to compile.
@@ -47,7 +47,7 @@ def run(code, folder=None, **variables):
 
 @pytest.fixture(scope="module")
 def right():
-    found = ms.structure(ms.datasets.latent_classes(100, 5)[0])
+    found = ms.structure(ms.datasets.latent_classes(60, 4, classes=2, signal=0.8)[0])
     evidence = pytest.approx(found.evidence["evidence"].tolist(), abs=1e-3)
     return [found.kind, found.n_clusters, evidence]
 

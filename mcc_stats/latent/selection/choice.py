@@ -37,7 +37,7 @@ def choose_classes(
     replication : dict
         By size, that of those plain classes and of the winner.
     winner : tuple or None
-        The size of the classes that have more evidence than all their rivals, if any do.
+        The size of the model that the evidence favours, as `hold_contest` defines it, if any.
     """
     ceiling = max(penalised, key=penalised.__getitem__)
     merit = {k: replication[k, 0] + FINER_BONUS * np.log(k) for k in penalised if 2 < k <= ceiling}
@@ -65,9 +65,13 @@ def _simulated_replication(splits: Iterable[Floats], noise: Floats) -> list[list
     """Return each partition's replication in simulated samples, (samples, partitions).
 
     `splits` has each partition's replication in each split, and `noise`, (samples, SPLITS), is
-    standard normal. A simulated value is the splits' mean plus a random contrast among them, so
-    partitions that vary together in the splits do so here. The splits share their people, so
-    replication varies more between samples than between them: it gets twice their deviation.
+    standard normal. With r a partition's values and e the noise, a simulated value is::
+
+        mean(r) + 2 * sum(e * (r - mean(r))) / sqrt(SPLITS - 1), and at most 1
+
+    All partitions share the noise, so those that vary together in the splits do so here. The
+    standard deviation is twice that of the splits. The 2 is a convention: the splits share their
+    people, so they vary less than samples do.
     """
     weights = 2 / np.sqrt(SPLITS - 1) * (noise - noise.mean(axis=1, keepdims=True)) + 1 / SPLITS
     return np.minimum(weights @ np.transpose([*splits]), 1.0).tolist()
@@ -90,9 +94,14 @@ def chances_of_classes(
 ) -> Floats:
     """Return the chance that a second sample picks each number of classes, from 0 up.
 
-    `choose_classes` is run again on simulated criteria and replications. `differences` has, by K,
-    those of the log-likelihood between the two halves of each split. One has the variance of the
-    whole sample's log-likelihood, and the difference between two samples has twice that.
+    `choose_classes` is run again on simulated criteria and replications, with the `winner` fixed.
+    `differences` has, by K, the first half's log-likelihood less the second's in each split, d.
+    With standard normal e, a simulated criterion is::
+
+        penalised + sqrt(2 / SPLITS) * sum(e * d)
+
+    A difference of two halves varies as much as their sum, which is the whole sample's
+    log-likelihood, and the difference between two whole samples has twice that variance.
     """
     noise = rng.standard_normal((SIMULATED_SAMPLES, 2, SPLITS))
     shifts = np.sqrt(2 / SPLITS) * noise[:, 0] @ np.transpose([differences[k] for k in penalised])

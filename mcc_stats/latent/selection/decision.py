@@ -31,7 +31,8 @@ CLASS_LEAD = 1.0
 MIXTURE_LEAD, MIXTURE_LEAD_SHARE = 8.0, 0.03
 # It does not count at all if reshaping makes up more than this share of its classes' differences.
 MOST_RESHAPING = 0.5
-# Both models are wrong for real answers, so its classes are groups only if they replicate so well.
+# Neither a factor mixture nor pure traits fit real answers exactly. So its lead makes groups only
+# if the clusters that are then chosen, which may be plain classes, replicate this well.
 MIXTURE_REPLICATION = 0.7
 # A chain explains the data if it leaves less than this share of the pairs' association. Its prior
 # is of another form, which suits many levels better, so it must lead classes by this factor.
@@ -82,8 +83,8 @@ class Contest(NamedTuple):
     ) -> Decision:
         """Name the kind. The two arguments take more fits, so they are called only if need be.
 
-        `replication` returns that of the chosen classes, and `poles` the valley between two poles,
-        if there are any.
+        `replication` returns that of the classes that `choose_classes` picks, with or without a
+        trait. `poles` returns the valley between two poles, if there are any.
         """
         classes, traits, mixture, chain = self.classes, self.traits, self.factor_mixture, self.chain
         # 1. Is there any evidence, from enough people and variables?
@@ -95,7 +96,8 @@ class Contest(NamedTuple):
             reason = "Neither classes nor a gradient fits clearly better than independent answers."
             return Decision("unclear", reason, 0.0)
 
-        # 2. Does a chain, with no latent variable, explain the association?
+        # 2. Does a chain, with no latent variable, explain the association? Its kind is "gradient",
+        # since it too has no groups, and any clusters are only convenient cuts.
         any_classes = max(classes, mixture)
         if (
             chain
@@ -111,8 +113,8 @@ class Contest(NamedTuple):
         mixture_leads = mixture > max(classes + CLOSE, traits + needed)
         if mixture_leads and not classes_lead and not replication() >= MIXTURE_REPLICATION:
             reason = (
-                "Classes with a gradient inside them fit best, but they are not shown to come back "
-                "in halves of the people."
+                "Classes with a gradient inside them fit best, but the chosen clusters are not "
+                "shown to come back in halves of the people."
             )
             return Decision("unclear", reason, 0.0, favours_classes=True)
         if mixture_leads:
@@ -139,7 +141,12 @@ def _beats(kind: Kind, winner: str, loser: str, lead: float) -> Decision:
 
 
 def hold_contest(families: Families) -> tuple[Contest, Size | None]:
-    """Fit the three families; also return the size of any classes that beat all their rivals."""
+    """Fit the three families; return their contest, and the size of the *winner* if there is one.
+
+    The winner is the model that `choose_classes` prefers. It is the best factor mixture, if that
+    counts, leads plain classes by SETTLED, and is less than CLOSE behind pure traits. Otherwise it
+    is the best plain classes, if no other model has more evidence.
+    """
     sample, levels = families.sample, families.sample.levels
     classes = best(families.classes())
     traits = best(families.traits(target=classes.evidence))
@@ -151,6 +158,7 @@ def hold_contest(families: Families) -> tuple[Contest, Size | None]:
         chain = fit_chain(sample)
         # Classes in a row also beat one bell-shaped trait when people are just spread evenly.
         # That is one more distribution to try, so it must gain more than a close rival would.
+        # Both have the same parameters, so a gain in log posterior stands for one in evidence.
         if traits.size[1] == 1:
             of_traits += max(gain_of_plateau(traits, sample) - CLOSE, 0)
     # A factor mixture counts only if it clearly beats both of its parts: classes, and one trait.

@@ -109,6 +109,7 @@ class Families:
     def traits(self, target: float) -> list[Fit]:
         """Return pure traits from one up, while their evidence might pass `target`."""
         fits = [self.fit(1), self.fit(1, 1)]
+        # Fewer traits than variables, but two can always be tried.
         most_traits = min(MOST_TRAITS, max(len(self.sample.levels.shape) - 1, 2))
         while _is_worth_extending(fits, 1 + most_traits, TRAIT_PATIENCE, target):
             n_traits = len(fits)

@@ -74,21 +74,21 @@ def compare(whole: Ints, halves: list[Ints], counts: Floats, n_clusters: int) ->
     return Replication(np.reshape(rands, (-1, 2)).mean(axis=1), np.mean(clusters, axis=0))
 
 
-def both_halves(splits: Floats) -> list[Floats]:
+def both_halves(first_shares: Floats) -> list[Floats]:
     """Return each cell's share in each half, given those in the first half of each split."""
-    return [each for share in splits for each in (share, 1 - share)]
+    return [each for share in first_shares for each in (share, 1 - share)]
 
 
 class Halves:
     """The latent models of a sample's halves, each fitted when it is first asked for.
 
-    `splits`, (SPLITS, N), has the share of each cell's people in the first half of each split.
+    `first_shares`, (SPLITS, N), has the share of each cell in the first half of each split.
     Unless `refine`, a half's clusters are its merged basins, with no EM.
     """
 
-    def __init__(self, whole: Families, splits: Floats, refine: bool = True) -> None:
-        self.whole, self.splits, self.refine = whole, splits, refine
-        self.shares = both_halves(splits)
+    def __init__(self, whole: Families, first_shares: Floats, refine: bool = True) -> None:
+        self.whole, self.splits, self.refine = whole, first_shares, refine
+        self.shares = both_halves(first_shares)
         self._families: dict[int, Families] = {}
         self._labels: dict[tuple[int, Size], Ints] = {}
 

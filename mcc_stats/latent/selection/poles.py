@@ -27,7 +27,7 @@ HALF_DISTANCES, SHARES = (1.4, 1.6, 2.0, 2.5, 3.2), (0.25, 0.33, 0.41, 0.5, 0.59
 # The rounds of L-BFGS that refit the traits under a distribution, and their tolerance.
 ROUNDS, TOLERANCE = 4, 0.02
 
-# A distribution's log density at standardised positions, up to a constant.
+# A distribution's log density, up to a constant, at values of u (see `likelihood.py`).
 LogDensity = Callable[[Floats], Floats]
 
 
@@ -41,11 +41,11 @@ class Humps(NamedTuple):
     half_distance: float
     share: float
 
-    def log_density(self, positions: Floats) -> Floats:
+    def log_density(self, u: Floats) -> Floats:
         """Return their `LogDensity`."""
         shares = np.array([1 - self.share, self.share])
         means = 2 * self.half_distance * np.array([-self.share, 1 - self.share])
-        distances = positions[..., None] * np.sqrt(1 + shares @ means**2) - means
+        distances = u[..., None] * np.sqrt(1 + shares @ means**2) - means
         return np.log(np.exp(-(distances**2) / 2) @ shares + 1e-300)
 
     @property
@@ -61,9 +61,9 @@ HUMPS = [
 ]
 
 
-def _plateau(positions: Floats) -> Floats:
+def _plateau(u: Floats) -> Floats:
     """The `LogDensity` of an even spread, with rounded edges."""
-    return -((positions / 1.8) ** 20)
+    return -((u / 1.8) ** 20)
 
 
 def _weight_ratios(model: Parameters, axis: Floats, densities: Sequence[LogDensity]) -> Floats:
@@ -72,9 +72,9 @@ def _weight_ratios(model: Parameters, axis: Floats, densities: Sequence[LogDensi
     A factor is that density over the normal's, scaled so that the weights still sum to 1. Its
     posterior mean is a cell's likelihood under that distribution, over that under the normal.
     """
-    positions, log_weights = model.grid[:, 1:] @ axis, model.grid[:, 0]
-    log_densities = np.maximum([density(positions) for density in densities], -30)
-    reweighted = log_densities + positions**2 / 2 + log_weights
+    u, log_weights = model.grid[:, 1:] @ axis, model.grid[:, 0]
+    log_densities = np.maximum([density(u) for density in densities], -30)
+    reweighted = log_densities + u**2 / 2 + log_weights
     return np.exp(scipy.special.log_softmax(reweighted, axis=1) - log_weights).T
 
 
