@@ -95,5 +95,5 @@ def _are_strangers(before: Ints, after: Ints) -> bool:
             size = max(old.max(), new.max()) + 1
             first, second = (np.bincount(each, minlength=size) / len(each) for each in (old, new))
             excess[both] += (old == new) - second[old] - first[new] + first @ second
-            room += len(old) * (1 - first @ second)
+            room += len(old) * float(1 - first @ second)
     return bool(excess.sum() <= max(LEAST_Z * np.sqrt((excess**2).sum()), LEAST_KAPPA * room))
