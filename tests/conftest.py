@@ -20,6 +20,9 @@ def pytest_sessionstart(session):
     # A command that a test starts in another folder must run this copy, and so share its cache.
     paths = [str(Path(mcc_stats.__file__).parents[1]), os.environ.get("PYTHONPATH")]
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    if session.config.getoption("numprocesses", None):
+        # The workers fill the cores, so threads of their own would only wait for one another.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     shape = np.array([2, 2])
     sample = sample_of(np.eye(2, dtype=int), np.ones(2), shape, shape > 2)
     model = plain.refined(fits.independence(sample), sample, 1)[1]

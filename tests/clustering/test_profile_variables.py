@@ -51,6 +51,7 @@ def test_plain_shares_have_wilsons_interval_and_pearsons_test():
     assert tests.loc["v"].tolist() == pytest.approx([pearson.statistic, 4, pearson.pvalue, False])
 
 
+@pytest.mark.extended
 def test_the_correction_undoes_known_misclassification():
     rng = np.random.default_rng(0)
     truth = np.array([[0.7, 0.3, 0.0], [0.2, 0.3, 0.5]])
@@ -79,6 +80,7 @@ def test_classes_that_the_answers_barely_tell_apart_are_not_corrected():
     pd.testing.assert_frame_equal(shares, compare(table, np.arange(2), None)[0])
 
 
+@pytest.mark.extended
 def test_sampling_units_that_lean_their_own_way_raise_no_false_alarms():
     rng, units, pvalues = np.random.default_rng(0), np.repeat(np.arange(40), 20), []
     for _ in range(150):

@@ -56,7 +56,9 @@ QUICK = [
     (Frequencies(), "bootstrap"),
 ]
 CASES = [(estimator, kind, name) for estimator, kind in QUICK for name in TABLES]
-CASES.append((Hierarchical(draws=100, tune=100, chains=2), "posterior", "small"))
+# PyMC takes half a minute to compile its first model.
+SLOW = Hierarchical(draws=100, tune=100, chains=2)
+CASES.append(pytest.param(SLOW, "posterior", "small", marks=pytest.mark.extended))
 
 
 @pytest.fixture(scope="module")

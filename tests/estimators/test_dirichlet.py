@@ -92,6 +92,7 @@ def test_a_prior_must_be_positive_and_single(options):
         Dirichlet(**options)
 
 
+@pytest.mark.extended
 def test_the_hierarchical_model_recovers_a_known_concentration():
     rng, kappa, shape = np.random.default_rng(0), 150, (5, 5, 4, 3)
     margins = [rng.dirichlet(np.full(levels, 8.0)) for levels in shape]

@@ -36,6 +36,7 @@ def test_agreement_is_scikit_learns_adjusted_rand_index_over_people():
     assert found.loc[4, "diagnostics"] == ("prior_outweighs_data",)
 
 
+@pytest.mark.extended
 def test_plain_classes_survive_every_default_setting_on_the_wide_route():
     data = ms.datasets.latent_classes(120, 8, classes=2, signal=0.8)[0]
     found = sensitivity(data, hierarchical=False)

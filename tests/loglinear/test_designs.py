@@ -168,6 +168,7 @@ def rare(rng):
 
 
 @pytest.mark.parametrize(("simulate", "least"), [(routed, 3), (leaning, 3), (rare, 0)])
+@pytest.mark.extended
 def test_false_alarms_hold(simulate, least):
     alarms = 0
     for seed in range(100):
@@ -192,6 +193,7 @@ def half_answered(rng):
 
 
 @pytest.mark.parametrize("simulate", [one_heavy_person, one_big_unit, half_answered])
+@pytest.mark.extended
 def test_the_resampled_reference_is_centred_on_independent_answers(simulate):
     distances = []
     for seed in range(12):

@@ -69,6 +69,7 @@ def test_permutation_agrees_with_the_exact_distribution():
 
 
 @pytest.mark.parametrize("shape", [(300, 5, 3), (100, 20, 2)])
+@pytest.mark.extended
 def test_false_alarms_hold_on_sparse_tables(shape):
     tables = [ms.datasets.independent(*shape, rng=seed) for seed in range(120)]
     tests = [ms.clusterability(data, resamples=39, alpha=0.1, rng=999) for data in tables]

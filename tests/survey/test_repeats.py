@@ -101,6 +101,7 @@ def test_a_respondent_stays_one_unit_across_strata_and_yields_to_a_psu():
     assert ms.tabulate(rows, id="id", psu="town").sample.units.max() + 1 == 12
 
 
+@pytest.mark.extended
 def test_repeated_noise_keeps_the_error_rate():
     with warnings.catch_warnings(action="ignore", category=ms.MCCWarning):
         tests = (
