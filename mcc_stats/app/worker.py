@@ -13,7 +13,6 @@ from typing import Any
 
 from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.progress import Stage, current_stage
-from mcc_stats.app.wording import in_page_terms
 
 STAGE_SECONDS = 0.2
 _DIED = (
@@ -105,6 +104,9 @@ def _tell_stages(pipe: Connection, finished: threading.Event) -> None:
 
 
 def _explain(error: Exception) -> str:
+    # Not at the top: until `_serve` begins, Ctrl+C would print a traceback from a slow import.
+    from mcc_stats.app.wording import in_page_terms
+
     if isinstance(error, DataError | OSError):
         return in_page_terms(error)
     if isinstance(error, MemoryError):
