@@ -108,7 +108,8 @@ class Gauge(ABC):
         uncorrelated with the score of the shares.
         """
         sample = self.model.table.sample
-        return np.diag(sample.covariance(effects[sample.cells]))
+        weighted = effects * self.model.weights_in_fit[:, None]
+        return np.diag(sample.covariance(weighted[sample.cells]))
 
 
 def _pairs(before: Rows, after: Rows) -> Floats:

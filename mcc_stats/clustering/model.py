@@ -146,6 +146,11 @@ class Model(ABC):
         return None
 
     @property
+    def weights_in_fit(self) -> Floats:
+        """How many times each cell's people counted in the fit: 1, unless it saw a subsample."""
+        return np.ones(self.table.n_cells)
+
+    @property
     def map_places(self) -> Floats | None:
         """Each cell's place on the one or two axes that were cut; None if no axis was."""
         return None

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from mcc_stats._utils.arrays import Floats, Ints
+from mcc_stats._utils.arrays import Floats, Ints, blocks, thin
 from mcc_stats._utils.threads import one_blas_thread
 from mcc_stats.clustering.gradients import responses_of
 from mcc_stats.clustering.profiles import as_index_level
 from mcc_stats.latent.components import Components
 from mcc_stats.latent.information import Linearised
+from mcc_stats.latent.sample import BLOCK_ENTRIES
 from mcc_stats.loglinear.rao_scott import rao_scott
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.table import Table
@@ -22,12 +23,19 @@ LEVEL = 0.9
 LEAST_RELIABILITY = 0.2
 # A contrast with less variance than this is rounding error.
 _NEGLIGIBLE = 1e-9
-# Past this many parameters, or people times parameters, the intervals take the classes as known.
-MOST_PARAMETERS, MOST_SCORES = 2_000, 20_000_000
+# Past this many parameters the intervals take the classes as known.
+MOST_PARAMETERS = 2_000
+# The information and the derivatives are averages, taken over at most this many people, and people
+# times parameters.
+MOST_TAKEN, MOST_SCORES = 30_000, 20_000_000
 
 
 def compare(
-    table: Table, labels: Ints, memberships: Floats | None, classes: Components | None = None
+    table: Table,
+    labels: Ints,
+    memberships: Floats | None,
+    classes: Components | None = None,
+    weights_in_fit: Floats | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Describe the clusters by the table's profile variables.
 
@@ -41,6 +49,8 @@ def compare(
         are defined by the answers, as basins and cuts of a gradient are: nobody is then misplaced.
     classes : Components, optional
         The fit that gave the memberships. Without it they are taken as known.
+    weights_in_fit : ndarray, shape (n_cells,), optional
+        How many times each cell counted in that fit, if not once.
 
     Returns
     -------
@@ -68,8 +78,10 @@ def compare(
     keys, tests = [], []
     shares: list[Floats] = [np.empty((0, 3))]
     with one_blas_thread():
-        error = _ModelError.of(table, classes) if classes else None
-        likely = error.held_out(group.weights) if error else likely
+        error = _ModelError.of(table, classes, weights_in_fit) if classes else None
+        # With more people than that, each of them pulls the fit too little to matter.
+        if error and len(error.taken) == len(group.cells):
+            likely = error.held_out(group.weights * error.weights_in_fit)
         for variable in group.profile:
             # Those who did not answer stay in the design, with rows of zeros.
             answers = (variable.codes[:, None] == np.arange(len(variable.levels))).astype(float)
@@ -101,9 +113,14 @@ class _ModelError:
 
     `own` and `shared` are `Linearised.scores` and `slope_scores`; `scores` has both on one axis.
     `inverse` is the inverse of their covariance, which stands for the information because the
-    observed one does not cover the slopes.
+    observed one does not cover the slopes. They are those of the groups `taken`, which stand for
+    `mass` people each: all of them, unless they are very many.
     """
 
+    table: Table
+    classes: Components
+    weights_in_fit: Floats
+    taken: Ints
     own: Floats
     shared: Floats
     scores: Floats
@@ -111,19 +128,25 @@ class _ModelError:
     mass: Floats
 
     @classmethod
-    def of(cls, table: Table, classes: Components) -> "_ModelError | None":
+    def of(
+        cls, table: Table, classes: Components, weights_in_fit: Floats | None = None
+    ) -> "_ModelError | None":
         group, levels = table.respondents, responses_of(table).levels
         size = len(classes.log_shares) // classes.n_nodes * (len(levels.margins) + 1)
-        if size > MOST_PARAMETERS or size * len(group.cells) > MOST_SCORES:
+        if size > MOST_PARAMETERS:
             return None
-        mass = group.people * group.weights
-        people = Linearised(classes, levels, table.answers.codes[group.cells], dtype=float)
+        everyone = group.people * group.weights
+        taken, mass = thin(everyone, min(MOST_TAKEN, MOST_SCORES // size))
+        mass = mass * (everyone.sum() / mass.sum())
+        people = Linearised(classes, levels, table.answers.codes[group.cells[taken]], dtype=float)
         own, shared = people.scores(), people.slope_scores()
         scores = np.hstack([own.reshape(len(mass), -1), shared.sum(axis=1)])
         total = mass @ scores
         information = (scores.T * mass) @ scores - np.outer(total, total) / mass.sum()
         # A unit ridge stands for the fit's weak prior, and fixes the logits' arbitrary origin.
-        return cls(own, shared, scores, np.linalg.inv(information + np.eye(len(total))), mass)
+        inverse = np.linalg.inv(information + np.eye(len(total)))
+        counted = np.ones(len(everyone)) if weights_in_fit is None else weights_in_fit[group.cells]
+        return cls(table, classes, counted, taken, own, shared, scores, inverse, mass)
 
     def held_out(self, weights: Floats) -> Floats:
         """Return each person's memberships under the fit to everybody else.
@@ -138,12 +161,26 @@ class _ModelError:
 
     def effect(self, influence: Floats, shares: Floats, fitted: Floats) -> Floats:
         """Return each person's effect on a cluster's shares through the fit, (groups, levels)."""
-        weights = self.mass * influence
+        weights, fitted = self.mass * influence[self.taken], fitted[self.taken]
         own = np.tensordot(weights, self.own, 1)[..., None] * shares[:, None]
         shared = np.tensordot(weights, self.shared, 1).T @ shares
         gradient = np.vstack([*own, shared]) - self.scores.T @ (weights[:, None] * fitted)
-        effects = self.scores @ (self.inverse @ gradient)
-        return np.average(effects, axis=0, weights=self.mass) - effects
+        group = self.table.respondents
+        effects = self._scores_times(self.inverse @ gradient)[group.cells]
+        mean = np.average(effects, axis=0, weights=group.people * group.weights)
+        return (mean - effects) * self.weights_in_fit[:, None]
+
+    def _scores_times(self, directions: Floats) -> Floats:
+        """Multiply every cell's scores by `directions`, (parameters, m), without holding them."""
+        responses, size = responses_of(self.table), self.own[0].size
+        own, slopes = directions[:size].T.reshape(-1, *self.own.shape[1:]), directions[size:].T
+        width = max(len(own) * len(self.classes.log_shares), self.own.shape[2])
+        parts = []
+        for block in blocks(len(responses.codes), BLOCK_ENTRIES // width):
+            rows = Linearised(self.classes, responses.levels, responses.codes[block], dtype=float)
+            effects = rows.effects(own) + (rows.slope_effects(slopes) if slopes.size else 0)
+            parts.append(rows.mean(effects)[:, 0, 0].T)
+        return np.vstack(parts)
 
 
 def _can_correct(group: Respondents, members: Floats) -> bool:

@@ -75,11 +75,16 @@ def run_round(
 
 
 def fit_model(
-    start: Parameters | Fit, sample: Sample, rounds: int, given: Prior | None = None
+    start: Parameters | Fit,
+    sample: Sample,
+    rounds: int,
+    given: Prior | None = None,
+    strictness: float = 1.0,
 ) -> Fit:
     """Alternate a round of L-BFGS with learning the prior, or keep to a prior that is `given`.
 
-    If the start is a `Fit`, this goes on from where it stopped, with its prior.
+    If the start is a `Fit`, this goes on from where it stopped, with its prior. `strictness`
+    divides the tolerance's share of the log-likelihood.
     """
     model = start.parameters if isinstance(start, Fit) else start
     expectation, levels, converged = model.expect(sample), sample.levels, False
@@ -89,7 +94,7 @@ def fit_model(
         prior, evidence = given, -np.inf
     else:
         prior, evidence = learn(model, expectation, levels)
-    share = TRAIT_TOLERANCE if model.n_traits else CLASS_TOLERANCE
+    share = (TRAIT_TOLERANCE if model.n_traits else CLASS_TOLERANCE) / strictness
     for _ in range(rounds):
         tolerance, before = max(LEAST_TOLERANCE, share * expectation.log_likelihood), evidence
         penalty = Penalty.of(prior, levels, model, expectation)

@@ -86,6 +86,13 @@ class Linearised:
         shares = direction[..., None, -1:].astype(self.dtype)
         return _product(logits, self.indicator.T) - _product(means, self.answered.T) + shares
 
+    def slope_effects(self, direction: Floats) -> Floats:
+        """Return the same for a change, (..., levels), in the slopes of a trait."""
+        n_classes = len(self.posterior)
+        logits = np.zeros((*direction.shape[:-1], n_classes, direction.shape[-1] + 1))
+        logits[..., :-1] = direction[..., None, :]
+        return self.effects(logits) * nodes(n_classes, 1)[:, 1:]
+
     def mean(self, values: Floats) -> Floats:
         """Return each row's posterior mean of (..., K, nodes, rows).
 

@@ -59,7 +59,8 @@ def wide_from_state(state: State, route: Route, **shared: Any) -> WideModel:
     else:
         mixture = _mixture_from_state(state["mixture"], count, width) if route.refine else None
         build, own = ClassModel, {"merges": _tree_from_state(state["path"], table.n_cells)}
-        own["mixture"] = mixture
+        own["mixture"], counts = mixture, state.get("fitted_to_all")
+        own["fitted_to_all"] = None if counts is None else frozenset(map(int, counts))
     return build(
         ladder={model.n_classes: model for model in models},
         findings=structure and _findings_from_state(structure, int(table.answers.shape.sum())),
@@ -81,6 +82,7 @@ def _classes_to_state(model: ClassModel) -> State:
     return {
         "path": {"merges": model.merges.merges, "basins": model.merges.basins},
         "mixture": model.mixture and _mixture_to_state(model.mixture),
+        "fitted_to_all": None if model.fitted_to_all is None else sorted(model.fitted_to_all),
     }
 
 

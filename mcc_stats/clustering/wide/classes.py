@@ -29,19 +29,36 @@ from mcc_stats.latent.selection.search import Search
 # A draw's refit stops once a step promises this much for each effect. Reweighting gains about a
 # half.
 TOLERANCE = 0.005
+# The most cells that the final fit saw in a file saved before format 4.
+OLDER_FINAL_CELLS = 20_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ClassModel(WideModel):
-    """The tree of basins, and the `mixture` of this K if its borders were refined."""
+    """The tree of basins, and the `mixture` of this K if its borders were refined.
+
+    `fitted_to_all` has the K whose fits went on from the search's cells to all. It is None in a
+    file saved before format 4.
+    """
 
     merges: MergeTree
     mixture: Components | None = None
+    fitted_to_all: frozenset[int] | None
 
     @property
     def parameters(self) -> Parameters:
         """The model of these clusters, whose classes come in another order."""
         return self.ladder[self.cut_to or self.n_clusters]
+
+    @cached_property
+    def weights_in_fit(self) -> Floats:  # type: ignore[override]
+        most = OLDER_FINAL_CELLS if self.fitted_to_all is None else self.searched
+        if self.table.n_cells <= most or self.parameters.n_classes in (self.fitted_to_all or ()):
+            return np.ones(self.table.n_cells)
+        responses, weights = self.responses, np.zeros(self.table.n_cells)
+        cells, sample = responses.thinned(most)
+        weights[cells] = sample.counts / responses.counts[cells] * responses.people / sample.people
+        return weights
 
     def memberships(self, codes: Ints) -> Floats:
         if self.mixture is None:

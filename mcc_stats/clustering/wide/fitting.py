@@ -36,7 +36,6 @@ from mcc_stats.latent.selection.decision import CLOSE
 from mcc_stats.latent.selection.families import MOST_CLASSES
 from mcc_stats.latent.selection.search import (
     LEAST_EVIDENCE,
-    MOST_CELLS,
     Choice,
     Search,
     Weighing,
@@ -90,7 +89,7 @@ class WideFitting:
             refine=self.refine,
             merge=self.merge,
             scores=scores.assign(chosen=scores.index == model.n_clusters),
-            notes=self._notes(model.searched, partition),
+            notes=self._notes(model.searched),
             partition=partition,
         )
 
@@ -130,14 +129,15 @@ class WideFitting:
         count, n_traits = choice.size
         unrefined = None if self.refine else search.merge_down(refine=False)
         fits = search.fits_by_count(n_traits, unrefined)
-        scores, fits = _score_table(search, fits), search.final_fits(fits, count)
+        scores, final = _score_table(search, fits), search.final_fits(fits, count)
         rival = _rival(scores["marginal_likelihood"], count)
         model = ClassModel(
-            findings=findings_of(weighing, count, fits[count], rival),
+            findings=findings_of(weighing, count, final[count], rival),
             refits=Refits(self.seed, halves=search),
             chances=choice.chances,
             merges=MergeTree(search.basins, (unrefined or search.families.path).merges),
-            **self._shared(search, fits, scores),
+            fitted_to_all=frozenset(k for k in final if final[k] is not fits[k]),
+            **self._shared(search, final, scores),
         )
         return model.with_clusters(count if self.merge else max(fits)), scores
 
@@ -196,10 +196,8 @@ class WideFitting:
             "merge": self.merge,
         }
 
-    def _notes(self, searched: int, partition: str) -> tuple[str, ...]:
+    def _notes(self, searched: int) -> tuple[str, ...]:
         limits = {"The starting forest": LANDMARKS, "The search and its halves": searched}
-        if searched < MOST_CELLS and partition != "segments":
-            limits["The final fit"] = MOST_CELLS
         cells = self.table.n_cells
         return tuple(
             f"{part} used a fixed subsample of at most {most:,} of the {cells:,} cells."

@@ -94,7 +94,7 @@ class Search:
 
     @cached_property
     def large_sample(self) -> Sample:
-        """The most cells that any model is fitted to."""
+        """The most cells on which models are compared."""
         return self.table.thinned(MOST_CELLS)[1]
 
     def merge_down(self, refine: bool) -> MergePath:
@@ -190,14 +190,17 @@ class Search:
         return fits
 
     def final_fits(self, fits: dict[int, Fit], chosen: int | None) -> dict[int, Fit]:
-        """Fit the chosen K to convergence. After a subsample, move the fits to the large sample."""
+        """Fit the chosen K to convergence. After a subsample, move the fits to the whole table."""
         sample, counts = self.sample, [chosen] if chosen else []
-        if len(sample.counts) < min(len(self.table.counts), MOST_CELLS) and self.most < MOST_CELLS:
-            sample = self.large_sample
+        if len(sample.counts) < len(self.table.counts):
+            sample = self.table
             counts += [k for k in fits if k != chosen and fits[k].size in self.families.fits]
+        # Sampling error costs as much log-likelihood at any size, so the tolerance must not grow.
+        strictness = max(len(sample.counts) / MOST_CELLS, 1)
 
         def refit(k: int) -> Fit:
-            return fit_model(fits[k].parameters, sample, 2 * ROUNDS if k == chosen else 1)
+            rounds = 2 * ROUNDS if k == chosen else 1
+            return fit_model(fits[k].parameters, sample, rounds, strictness=strictness)
 
         refits = in_parallel(refit, counts)
         return fits | {
