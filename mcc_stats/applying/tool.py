@@ -25,7 +25,7 @@ from mcc_stats.clustering.result import Clustering
 from mcc_stats.table.options import ColumnFinder, as_list
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import quote_some
-from mcc_stats.tabulation.new_rows import label_rows
+from mcc_stats.tabulation.labelling import label_rows
 
 FOLDS = 5
 # Conventions: a question is worth asking if it adds a point of accuracy, and a questionnaire

@@ -1,5 +1,6 @@
 """Counting and labelling inside Dask."""
 
+import uuid
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
+from mcc_stats.backends.batches import KEY_RANGE, added_columns, keys_like, packed, unpacked
 from mcc_stats.backends.source import (
     Backend,
+    OnBatch,
     number_distinct_rows,
     unused_names,
 )
@@ -59,8 +62,47 @@ class DaskSource(Backend):
 
         return self.data.map_partitions(look_up, meta=meta)
 
+    def count_hashes(self, columns: list[Any], first: int | None = None) -> int:
+        hashes = self.data[columns].map_partitions(_hashes, meta=("hash", np.uint64))
+        return int(hashes.nunique().compute())
+
+    def _summarise(self, columns: list[Any], summary: OnBatch) -> list[Any]:
+        import dask
+
+        work, parts = _sent_once(summary), self.data[columns].to_delayed()
+        return unpacked(dask.compute(*(dask.delayed(packed)(work, part) for part in parts)))
+
+    def _count_keys(self, columns: list[Any], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        like = keys_like()
+        keys = self.data[columns].map_partitions(
+            lambda part: added_columns(keyed, part, like), meta=like, clear_divisions=True
+        )
+        sums = keys.groupby("key").sum(split_out=keys.npartitions).reset_index()
+        return sums[sums["key"] / KEY_RANGE < sums["people"] * rate].compute()
+
+    def _extend(self, columns: list[Any], work: OnBatch, like: pd.DataFrame, n_rows: int) -> Any:
+        def extend(part: pd.DataFrame, assign: OnBatch) -> pd.DataFrame:
+            values = added_columns(assign, part[columns], like)
+            return part.assign(**{name: values[name].array for name in values})
+
+        meta = self.data._meta.assign(**{name: like[name].array for name in like})
+        return self.data.map_partitions(extend, _sent_once(work), meta=meta)
+
     def _to_pandas(self, rows: Any) -> pd.DataFrame:
         return rows.copy()
+
+
+def _sent_once(work: OnBatch) -> Any:
+    """Make a function, with the fit that it holds, one task that all partitions share."""
+    import dask
+
+    return dask.delayed(work, name=f"mcc-{uuid.uuid4().hex}", traverse=False)
+
+
+def _hashes(part: pd.DataFrame) -> pd.Series:
+    # Lists and the like cannot be hashed as they are.
+    texts = dict.fromkeys(part.columns[part.dtypes == np.dtype(object)], str)
+    return pd.util.hash_pandas_object(part.astype(texts), index=False).rename("hash")
 
 
 def _sum_distinct(part: pd.DataFrame, weight: str, limit: int) -> pd.DataFrame:

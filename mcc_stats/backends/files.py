@@ -2,6 +2,7 @@
 
 import glob
 import os
+from collections.abc import Iterator
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
@@ -11,7 +12,8 @@ from urllib.parse import unquote
 import pandas as pd
 
 from mcc_stats._utils.errors import DataError
-from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors, quote
+from mcc_stats.backends.batches import batch_rows, regrouped
+from mcc_stats.backends.duckdb import DuckDBSource, connect, plain_errors, quote, unreadable
 from mcc_stats.backends.source import Source, unused_names
 from mcc_stats.backends.text import TextFiles, check_same_columns, is_text
 from mcc_stats.readers.arrow import arrow_to_pandas, notice_lost_order, restore_types, stored_index
@@ -140,10 +142,68 @@ def _open_parquet(files: list[Path], subject: str, partitions: dict[str, list[An
         )
     kind = f"{len(files):,} Parquet files" if len(files) > 1 else "Parquet"
     restore = partial(_restore, schemas[0], _categories(files[0], schemas[0]))
-    source = DuckDBSource(relation, subject, kind, [*names, *partitions], restore)
+    source = _ParquetFiles(relation, subject, kind, [*names, *partitions], restore, is_ours=True)
+    source.files = files
+    source.schema = None if by_name or unused_names(names, []) != names else schemas[0]
     source.metadata = stored_index(schemas[0])
     source.diagnostics = tuple(notice_lost_order(schemas[0]))
     return source
+
+
+class _ParquetFiles(DuckDBSource):
+    """Parquet `files`, with their `schema` if they share one.
+
+    Parquet stores text as codes. DuckDB spells them out for a batch, and finding the distinct
+    values again would take most of the time. So Arrow reads the batches where it can.
+    """
+
+    files: list[Path]
+    schema: Any
+
+    def _coded_schema(self, columns: list[Any]) -> Any:
+        """Return the columns' types with text as codes; None if Arrow may not agree with DuckDB."""
+        import pyarrow as pa
+
+        if self.schema is None or not set(columns) <= set(self.schema.names):
+            return None
+        fields = []
+        for name in columns:
+            kind = self.schema.field(name).type
+            values = kind.value_type if pa.types.is_dictionary(kind) else kind
+            if values in (pa.string(), pa.large_string()):
+                kind = pa.dictionary(pa.int32(), pa.string())
+            elif not (
+                pa.types.is_integer(kind) or kind in (pa.float32(), pa.float64(), pa.bool_())
+            ):
+                return None
+            fields.append((name, kind))
+        return pa.schema(fields)
+
+    def _empty_batch(self) -> Any:
+        schema = self._coded_schema(self.columns)
+        return super()._empty_batch() if schema is None else schema.empty_table()
+
+    def _batches(self, columns: list[Any]) -> Iterator[Any]:
+        import pyarrow as pa
+
+        if (schema := self._coded_schema(columns)) is None:
+            yield from super()._batches(columns)
+            return
+        try:
+            yield from regrouped(self._pieces(schema))
+        except (OSError, pa.ArrowException) as error:
+            raise unreadable(self.subject, error) from error
+
+    def _pieces(self, schema: Any) -> Iterator[Any]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        texts = [field.name for field in schema if pa.types.is_dictionary(field.type)]
+        for file in self.files:
+            with file.open("rb") as stream:
+                reader = pq.ParquetFile(stream, read_dictionary=texts, pre_buffer=False)
+                for piece in reader.iter_batches(batch_rows(len(schema)), columns=schema.names):
+                    yield piece.select(schema.names).cast(schema)
 
 
 def _restore(

@@ -1,18 +1,19 @@
 """Rows of question text that another program read as people, at the top of any source."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.arrays import Bools, Floats
 from mcc_stats.backends.memory import MemorySource
-from mcc_stats.backends.source import Backend, Source, number_distinct_rows
+from mcc_stats.backends.source import Backend, OnBatch, Source, number_distinct_rows
 from mcc_stats.readers import headers
 from mcc_stats.table.numbers import parse_numbers
-from mcc_stats.table.values import unused_label
+from mcc_stats.table.values import read_column, unused_label
 
 
 def below_header(source: Source, header_rows: int | None) -> Source:
@@ -83,6 +84,37 @@ class _HeadedBackend(Backend):
     def _join(self, columns: list[Any], keys: Any, values: pd.DataFrame) -> Any:
         return self.inner._join(self._own(columns), keys, values)
 
+    def count_hashes(self, columns: list[Any], first: int | None = None) -> int:
+        return self.inner.count_hashes(self._own(columns), first)
+
+    def _summarise(self, columns: list[Any], summary: OnBatch) -> list[Any]:
+        return self.inner._summarise(self._own(columns), summary)
+
+    def _count_keys(self, columns: list[Any], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        return self.inner._count_keys(self._own(columns), keyed, rate)
+
+    def _extend(self, columns: list[Any], work: OnBatch, like: pd.DataFrame, n_rows: int) -> Any:
+        return self.inner._extend(self._own(columns), work, like, n_rows)
+
+    @property
+    def _find_nobody(self) -> Callable[[pd.DataFrame], Bools]:
+        return partial(_equal_rows, self.header)
+
+    def _most_joined(self, n_columns: int) -> int:
+        return self.inner._most_joined(n_columns)
+
     def _to_pandas(self, rows: Any) -> pd.DataFrame:
         names = dict(zip(self.inner.columns, self.columns, strict=True))
         return self.inner._to_pandas(rows).rename(columns=names)
+
+
+def _equal_rows(header: pd.DataFrame, rows: pd.DataFrame) -> Bools:
+    """Mark the rows that equal a row of the header in every column, since a batch has no place."""
+    is_equal = np.ones((len(header), len(rows)), bool)
+    for at in range(header.shape[1]):
+        if not len(suspects := np.flatnonzero(is_equal.any(axis=0))):
+            break
+        top, below = read_column(header.iloc[:, at]), read_column(rows.iloc[suspects, at])
+        same = np.array([[top.values[row] == each for each in below.values] for row in top.rows])
+        is_equal[:, suspects] &= same[:, below.rows]
+    return np.logical_or.reduce(is_equal)

@@ -3,10 +3,19 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats.backends.source import Assign, Source, append_columns, class_names, unused_names
+from mcc_stats.backends.batches import KEY_RANGE, batches_of
+from mcc_stats.backends.source import (
+    Assign,
+    OnBatch,
+    Source,
+    append_columns,
+    class_names,
+    unused_names,
+)
 from mcc_stats.readers.metadata import ColumnMetadata
 
 
@@ -33,6 +42,16 @@ class MemorySource(Source):
     def frame(self, columns: Sequence[Hashable]) -> pd.DataFrame:
         wanted = set(columns)
         return self.rows.loc[:, [name in wanted for name in self.columns]]
+
+    def summarise(self, columns: Sequence[Hashable], summary: OnBatch) -> list[Any]:
+        is_person = np.arange(len(self.rows)) >= self.header_rows
+        is_person[np.asarray(self.blank_rows, int)] = False
+        rows = self.rows.loc[:, list(columns)]
+        return [*map(summary, batches_of(rows if is_person.all() else rows[is_person]))]
+
+    def count_keys(self, columns: Sequence[Hashable], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        sums = pd.concat(self.summarise(columns, keyed)).groupby("key", as_index=False).sum()
+        return sums[sums["key"] / KEY_RANGE < sums["people"] * rate]
 
     def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
         values, kinds = assign(self), class_names(self.original)

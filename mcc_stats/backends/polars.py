@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
+from mcc_stats.backends.batches import KEY_RANGE, added_columns, keys_like, packed, unpacked
 from mcc_stats.backends.source import (
     Backend,
+    OnBatch,
     key_names,
     split_weights,
 )
@@ -54,7 +56,61 @@ class PolarsSource(Backend):
         )
         return joined.drop(names).rename({new: old for old, new in self.plain.items()} | added)
 
+    def count_hashes(self, columns: list[Any], first: int | None = None) -> int:
+        import polars as pl
+
+        rows = self.data if first is None else self.data.head(first)
+        hashes = rows.select(pl.struct(self._pick(columns)).hash().n_unique())
+        return hashes.collect(engine="streaming").item()
+
+    def _summarise(self, columns: list[Any], summary: OnBatch) -> list[Any]:
+        import polars as pl
+
+        def on_frame(rows: Any) -> Any:
+            return pl.DataFrame({"packed": [packed(summary, arrow_to_pandas(rows.to_arrow()))]})
+
+        found = _mapped(self.data.select(self._pick(columns)), on_frame, {"packed": pl.Binary})
+        return unpacked(found.collect(engine="streaming")["packed"])
+
+    def _count_keys(self, columns: list[Any], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        import polars as pl
+
+        def on_frame(rows: Any) -> Any:
+            return pl.from_pandas(added_columns(keyed, arrow_to_pandas(rows.to_arrow()), like))
+
+        like = keys_like()
+        keys = _mapped(self.data.select(self._pick(columns)), on_frame, pl.from_pandas(like).schema)
+        sums = keys.group_by("key").sum()
+        few = sums.filter(pl.col("key") / KEY_RANGE < pl.col("people") * rate)
+        return few.collect(engine="streaming").to_pandas()
+
+    def _extend(self, columns: list[Any], work: OnBatch, like: pd.DataFrame, n_rows: int) -> Any:
+        import polars as pl
+
+        added = {f"value{position}": name for position, name in enumerate(like)}
+        plain, picked = like.set_axis(list(added), axis="columns"), self._pick(columns)
+
+        def on_frame(rows: Any) -> Any:
+            answers = arrow_to_pandas(rows.select(picked).to_arrow())
+            return rows.hstack(pl.from_pandas(added_columns(work, answers, plain)))
+
+        schema = {**self.data.collect_schema(), **pl.from_pandas(plain).schema}
+        extended = _mapped(self.data, on_frame, schema)
+        return extended.rename({new: old for old, new in self.plain.items()} | added)
+
     def _pick(self, columns: Sequence[Hashable]) -> list[Any]:
         import polars as pl
 
         return [pl.col(self.plain[name]) for name in columns]
+
+
+def _mapped(data: Any, work: Any, schema: Any) -> Any:
+    """Run `work` on each piece that Polars streams. It needs every column, and makes new ones."""
+    return data.map_batches(
+        work,
+        schema=schema,
+        streamable=True,
+        predicate_pushdown=False,
+        projection_pushdown=False,
+        slice_pushdown=False,
+    )

@@ -8,18 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.arrays import Bools, Floats
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, TooManyRowsError
-from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
+from mcc_stats._utils.limits import most_cells
 from mcc_stats._utils.phrases import option
 from mcc_stats._utils.progress import progress
+from mcc_stats.backends.batches import keys_like, spread_out
 from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.readers.metadata import ColumnMetadata
 from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import find_columns
 
 Assign = Callable[[Any], pd.DataFrame]
+# A function of a batch of rows. It may run in another process, so it must hold no connection.
+OnBatch = Callable[[pd.DataFrame], Any]
+
+# Past this many different rows, a function on each batch is cheaper than a join on all columns.
+MOST_JOINED = 50_000
+# The first rows, which show whether most rows differ.
+GLANCED_ROWS = 1_000
 
 
 class Source(ABC):
@@ -71,6 +79,17 @@ class Source(ABC):
         overwritten.
         """
 
+    @abstractmethod
+    def summarise(self, columns: Sequence[Hashable], summary: OnBatch) -> list[Any]:
+        """Return the `summary` of each batch of some columns, without headers and blank lines."""
+
+    @abstractmethod
+    def count_keys(self, columns: Sequence[Hashable], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        """Add up the ``people`` by the ``key`` that `keyed` gives each row, and return a few keys.
+
+        They are those for which ``key / KEY_RANGE < people * rate``.
+        """
+
 
 class Backend(Source):
     """Rows that stay in another library, which counts them and joins results back to them."""
@@ -95,6 +114,30 @@ class Backend(Source):
     def _join(self, columns: list[Any], keys: Any, values: pd.DataFrame) -> Any:
         """Add to every row the `values` of its row in `keys`, with null matching null."""
 
+    @abstractmethod
+    def count_hashes(self, columns: list[Any], first: int | None = None) -> int:
+        """Return a quick lower bound on the number of distinct rows. The `first` rows will do."""
+
+    @abstractmethod
+    def _summarise(self, columns: list[Any], summary: OnBatch) -> list[Any]:
+        """Return the `summary` of each batch of these columns, under any names."""
+
+    @abstractmethod
+    def _count_keys(self, columns: list[Any], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        """As `count_keys`, with the batches of `_summarise`."""
+
+    @abstractmethod
+    def _extend(self, columns: list[Any], work: OnBatch, like: pd.DataFrame, n_rows: int) -> Any:
+        """Add what `work` computes from each batch, as the columns of `like`, lazily if it can."""
+
+    @property
+    def _find_nobody(self) -> Callable[[pd.DataFrame], Bools] | None:
+        """What marks the headers and blank lines in a batch of all columns, if there are any."""
+        return None
+
+    def _most_joined(self, n_columns: int) -> int:
+        return min(MOST_JOINED, most_cells(n_columns))
+
     def _to_pandas(self, rows: Any) -> pd.DataFrame:
         """Convert rows that the backend returned."""
         return arrow_to_pandas(rows)
@@ -118,14 +161,48 @@ class Backend(Source):
         return self._to_pandas(keys), weights
 
     def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
+        """Label each distinct row once, and join. Raise `TooManyRowsError` if they are many."""
         names = find_columns(columns, self.columns)
-        keys, weights = self._distinct(names, None)
-        values = assign(self._to_pandas(keys)[weights > 0]).set_axis(np.flatnonzero(weights > 0))
+        keys, weights = self._distinct(names, None, self._most_joined(len(names)))
         # A header's rows are in no cluster.
-        whole = {name: dtype for name, dtype in values.dtypes.items() if dtype.kind == "i"}
-        values = values.reindex(range(len(weights))).fillna(dict.fromkeys(whole, -1)).astype(whole)
+        values = spread_out(assign(self._to_pandas(keys)[weights > 0]), weights > 0)
         values.columns = unused_names(values.columns, self.columns)
         return self._join(names, keys, values)
+
+    def attach_by_batch(
+        self, columns: Sequence[Hashable], assign: OnBatch, like: pd.DataFrame, n_rows: int
+    ) -> Any:
+        """As `attach`, for `n_rows` that may all differ. `assign` gives columns such as `like`."""
+        named = like.iloc[:0].set_axis(unused_names(like.columns, self.columns), axis="columns")
+        return self._extend(*self._on_people(columns, assign, like.iloc[:0]), named, n_rows)
+
+    def summarise(self, columns: Sequence[Hashable], summary: OnBatch) -> list[Any]:
+        found = self._summarise(*self._on_people(columns, summary))
+        return [each for each in found if each is not None]
+
+    def count_keys(self, columns: Sequence[Hashable], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        found = self._count_keys(*self._on_people(columns, keyed, keys_like()), rate)
+        return found[found["key"] >= 0]
+
+    def _on_people(
+        self, columns: Sequence[Hashable], work: OnBatch, like: pd.DataFrame | None = None
+    ) -> tuple[list[Any], OnBatch]:
+        """Return the columns to read, and `work` as it is done on the people of such a batch.
+
+        If it computes columns, `like` has their types, and the other rows get -1 or a blank.
+        """
+        wanted, find_nobody = list(columns), self._find_nobody
+        read = wanted if find_nobody is None else self.columns
+
+        def on_batch(rows: pd.DataFrame) -> Any:
+            rows = rows.set_axis(read, axis="columns").reset_index(drop=True)
+            if find_nobody is None:
+                return work(rows)
+            is_person = ~find_nobody(rows)
+            found = work(rows.loc[is_person, wanted]) if is_person.any() else like
+            return found if like is None else spread_out(found, is_person)
+
+        return read, on_batch
 
     def _count_written(self, columns: list[Any], counts: Hashable) -> tuple[pd.DataFrame, Floats]:
         """Bring back counts such as "1,200" as text, to be read by the same rules as in a frame."""
@@ -135,19 +212,25 @@ class Backend(Source):
         first = np.unique(groups, return_index=True)[1]
         return rows.iloc[first].reset_index(drop=True), np.bincount(groups, weights).astype(float)
 
-    def _distinct(self, columns: list[Any], counts: Any) -> tuple[Any, Floats]:
-        limit = min(MAX_CELLS, MAX_CODES // len(columns))
+    def _distinct(
+        self, columns: list[Any], counts: Any, limit: int | None = None
+    ) -> tuple[Any, Floats]:
+        limit = limit or most_cells(len(columns))
         with progress("Counting rows"):
-            keys, weights = self._group(columns, counts, limit + 1)
-        if len(weights) > limit:
-            raise TooManyRowsError(
-                f"The data has more than {limit:,} different rows, which is the limit; "
-                "choose fewer columns with "
-                + option("columns")
-                + ", leave out identifiers and measurements, "
-                "or take a sample."
-            )
-        return keys, weights
+            if not self._surely_exceeds(columns, limit):
+                keys, weights = self._group(columns, counts, limit + 1)
+                if len(weights) <= limit:
+                    return keys, weights
+        raise TooManyRowsError(
+            f"The data has more than {limit:,} different rows, which is the limit; "
+            "choose fewer columns with " + option("columns") + "."
+        )
+
+    def _surely_exceeds(self, columns: list[Any], limit: int) -> bool:
+        """Spare a grouping of millions of wide rows, if their hashes show that it is in vain."""
+        first = self.head(GLANCED_ROWS).loc[:, columns].astype(str)
+        mostly_differ = 2 * len(first.drop_duplicates()) > GLANCED_ROWS
+        return mostly_differ and self.count_hashes(columns, 2 * limit) > limit
 
 
 def class_names(data: Any) -> list[tuple[str, str]]:

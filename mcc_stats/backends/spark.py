@@ -1,6 +1,6 @@
 """Counting and labelling inside Spark."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import reduce
 from operator import and_
 from typing import Any
@@ -8,8 +8,18 @@ from typing import Any
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.limits import most_cells
+from mcc_stats.backends.batches import (
+    KEY_RANGE,
+    added_columns,
+    keys_like,
+    packed,
+    regrouped,
+    unpacked,
+)
 from mcc_stats.backends.source import (
     Backend,
+    OnBatch,
     append_columns,
     key_names,
     split_weights,
@@ -58,6 +68,60 @@ class SparkSource(Backend):
         matches = reduce(and_, (column.eqNullSafe(lookup[key]) for column, key in pairs))
         joined = self.data.join(functions.broadcast(lookup), matches, "left")
         return joined.drop(*names).toDF(*self.columns, *values)
+
+    def _most_joined(self, n_columns: int) -> int:
+        # A join needs no Python on the workers, so it serves for as long as it can.
+        return most_cells(n_columns)
+
+    def count_hashes(self, columns: list[Any], first: int | None = None) -> int:
+        from pyspark.sql import functions
+
+        # A limit would gather the first rows on one worker, which is slower than hashing all.
+        return self.data.select(functions.xxhash64(*self._pick(columns))).distinct().count()
+
+    def _summarise(self, columns: list[Any], summary: OnBatch) -> list[Any]:
+        def on_partition(pieces: Iterator[Any]) -> Iterator[Any]:
+            import pyarrow as pa
+
+            for rows in regrouped(pieces):
+                yield pa.record_batch({"packed": [packed(summary, arrow_to_pandas(rows))]})
+
+        found = self.data.select(self._pick(columns)).mapInArrow(on_partition, "packed binary")
+        return unpacked(found.toArrow()["packed"].to_pylist())
+
+    def _count_keys(self, columns: list[Any], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        from pyspark.sql import functions
+
+        def on_partition(pieces: Iterator[Any]) -> Iterator[Any]:
+            import pyarrow as pa
+
+            for rows in regrouped(pieces):
+                keys = added_columns(keyed, arrow_to_pandas(rows), keys_like())
+                yield pa.RecordBatch.from_pandas(keys, preserve_index=False)
+
+        rows = self.data.select(self._pick(columns))
+        keys = rows.mapInArrow(on_partition, "key long, people double")
+        sums = keys.groupBy("key").agg(functions.sum("people").alias("people"))
+        return sums.filter(sums["key"] / KEY_RANGE < sums["people"] * rate).toArrow().to_pandas()
+
+    def _extend(self, columns: list[Any], work: OnBatch, like: pd.DataFrame, n_rows: int) -> Any:
+        import pyarrow as pa
+        from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+        from pyspark.sql.types import StructType
+
+        positions = [self.columns.index(name) for name in columns]
+        plain = like.set_axis([f"value{at}" for at in range(like.shape[1])], axis="columns")
+        added = from_arrow_schema(pa.Schema.from_pandas(plain, preserve_index=False))
+        types = to_arrow_schema(added)
+
+        def on_partition(pieces: Iterator[Any]) -> Iterator[Any]:
+            for rows in regrouped(pieces):
+                values = added_columns(work, arrow_to_pandas(rows.select(positions)), plain)
+                extended = append_columns(rows, values).cast(pa.schema([*rows.schema, *types]))
+                yield from extended.to_batches()
+
+        schema = StructType([*self.data.schema, *added])
+        return self.data.mapInArrow(on_partition, schema).toDF(*self.columns, *like)
 
     def _pick(self, columns: Sequence[Hashable]) -> list[Any]:
         return [self.data[self.columns.index(name)] for name in columns]

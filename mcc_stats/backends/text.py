@@ -17,11 +17,11 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
-from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.arrays import Bools, Floats
 from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.progress import progress
 from mcc_stats.backends.duckdb import DuckDBError, DuckDBSource, connect, plain_errors, quote
-from mcc_stats.backends.source import unused_names
+from mcc_stats.backends.source import OnBatch, unused_names
 from mcc_stats.readers import streaming
 from mcc_stats.readers.delimited import QuoteError, quotings, split_text
 from mcc_stats.readers.files import FileContents, read_file
@@ -82,7 +82,7 @@ class TextFiles(DuckDBSource):
         kind = f"{len(parts):,} files, the first " * (len(parts) > 1) + ", ".join(
             first.found.phrases
         )
-        super().__init__(relations[0], self.subject, kind, first.names)
+        super().__init__(relations[0], self.subject, kind, first.names, is_ours=True)
         notes = {note.code: note for part in reversed(parts) for note in part.found.notes}
         self.diagnostics, self.metadata = tuple(notes.values()), first.found.metadata
         if any(part.found.blank_rows for part in parts):
@@ -131,6 +131,23 @@ class TextFiles(DuckDBSource):
 
     def _group(self, columns: list[Any], counts: Any, limit: int) -> tuple[Any, Floats]:
         return self._checked(lambda: DuckDBSource._group(self, columns, counts, limit))
+
+    def count_hashes(self, columns: list[Any], first: int | None = None) -> int:
+        return self._checked(lambda: DuckDBSource.count_hashes(self, columns, first))
+
+    def summarise(self, columns: Sequence[Hashable], summary: OnBatch) -> list[Any]:
+        return self._checked(lambda: DuckDBSource.summarise(self, columns, summary))
+
+    def count_keys(self, columns: Sequence[Hashable], keyed: OnBatch, rate: float) -> pd.DataFrame:
+        return self._checked(lambda: DuckDBSource.count_keys(self, columns, keyed, rate))
+
+    @property
+    def _find_nobody(self) -> Callable[[pd.DataFrame], Bools] | None:
+        return _blank_rows if self.blank_rows else None
+
+
+def _blank_rows(rows: pd.DataFrame) -> Bools:
+    return (rows.isna() | rows.eq("")).all(axis="columns").to_numpy(bool)
 
 
 def _open(connection: Any, file: Path, reading: dict[str, Any]) -> _Part:

@@ -31,7 +31,7 @@ from mcc_stats.readers.bytes_to_text import load_bytes
 from mcc_stats.reporting.records import to_record
 from mcc_stats.saving import load
 from mcc_stats.table.options import Reading
-from mcc_stats.tabulation.new_rows import label_rows
+from mcc_stats.tabulation.labelling import label_rows
 
 _CAUTIONS = {
     "no_evidence": "These clusters are not findings: noise can be split just as well, and their "

@@ -28,9 +28,8 @@ from mcc_stats.clustering.tree import ClusterTree
 from mcc_stats.clustering.wide.model import structure_of
 from mcc_stats.estimators.protocol import Estimate, Estimator
 from mcc_stats.loglinear.explained import ExplainedAssociation, explained_association
-from mcc_stats.table.cells import find_cells
 from mcc_stats.table.table import Table
-from mcc_stats.tabulation.new_rows import label_rows
+from mcc_stats.tabulation.labelling import label_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -210,7 +209,9 @@ class Clustering(Displayed):
     def _profile_comparison(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         classes = self.model.classes if self.table.respondents.profile else None
         memberships = self.cell_probabilities if classes else None
-        return compare(self.table, self.cell_labels, memberships, classes)
+        return compare(
+            self.table, self.cell_labels, memberships, classes, self.model.weights_in_fit
+        )
 
     @property
     def profile_shares(self) -> pd.DataFrame:
@@ -351,7 +352,7 @@ class Clustering(Displayed):
             -1 for a dropped row. On the rows that were fitted it equals `labels`.
         """
         encoded = self.table.encode(new_data)
-        cells = find_cells(encoded.codes, self.table.codes, self.table.shape)
+        cells = self.table._cell_index.find(encoded.codes)
         labels, unseen = self.cell_labels[cells], (cells < 0) & ~encoded.dropped
         codes = encoded.codes[unseen]
         shares = self.model.memberships(codes)

@@ -254,6 +254,10 @@ def describe_data(table: Table) -> str:
             f"and {variables}. Sizes count rows{', weighted' * is_weighted(table)}; the effective "
             f"sample size is {number(round(table.effective_size))}."
         )
+    if table.sampled:
+        what = "rows" if options.counts is None else "people"
+        drawn, held = map(number, table.sampled)
+        text += f" This is a random sample: {drawn} of the {held} {what} in the data."
     if blank:
         text += f" Another {number(blank)} answered nothing and {'is' if blank == 1 else 'are'}"
         text += " in no cluster."

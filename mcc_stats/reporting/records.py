@@ -65,6 +65,7 @@ def _table(table: Table) -> dict[str, Any]:
             if each.off_scale
         },
         "batteries": {each.name: each.battery for each in table.codebook.codings if each.battery},
+        "sampled": table.sampled and table.sampled._asdict(),
         "has_design": table.respondents.has_design,
         "profile_variables": [each.name for each in table.respondents.profile],
     }
@@ -113,6 +114,7 @@ def _clustering(fit: Clustering) -> dict[str, Any]:
     return {
         "n_clusters": fit.n_clusters,
         "sizes": fit.sizes.tolist(),
+        "sampled": fit.table.sampled and fit.table.sampled._asdict(),
         "clusters": clusters,
         "solutions": fit.solutions.reset_index(),
         "importance": fit.importance.to_dict(),

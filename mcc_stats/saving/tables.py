@@ -26,7 +26,7 @@ from mcc_stats.table.measurements import Measurement
 from mcc_stats.table.options import Options, Reading, RowFilter
 from mcc_stats.table.respondents import ProfileVariable, Respondents
 from mcc_stats.table.routing import BoxQuestion, Routing
-from mcc_stats.table.table import Table
+from mcc_stats.table.table import Sampled, Table
 
 
 def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
@@ -51,6 +51,7 @@ def table_to_state(table: Table) -> tuple[dict[str, Any], Arrays]:
         "ignores_missing": bool(table.ignores_missing),
         "variable_labels": encode_value(table.variable_labels),
         "n_blank": int(table.n_blank),
+        "sampled": table.sampled and table.sampled._asdict(),
         "left_out": encode_value(table.left_out),
         "joins": [_join_to_state(join) for join in table.joins],
         "asked_joins": None if asked is None else [*map(_join_to_state, asked)],
@@ -88,7 +89,7 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
     if state["row_index"] is not None:
         index = index_from_state(state["row_index"], "row_index", arrays)
         rows = pd.Series(arrays["row_cells"], index=index, name="cell")
-    saved, asked = state["options"], state["asked_joins"]
+    saved, asked, drawn = state["options"], state["asked_joins"], state.get("sampled")
     options = Options(
         counts=decode_value(saved["counts"]),
         weights=decode_value(saved["weights"]),
@@ -138,6 +139,7 @@ def table_from_state(state: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         ignores_missing=state["ignores_missing"],
         variable_labels=decode_value(state["variable_labels"]),
         n_blank=state["n_blank"],
+        sampled=Sampled(int(drawn["rows"]), int(drawn["of"])) if drawn else None,
         left_out=decode_value(state["left_out"]),
         joins=tuple(_join_from_state(each, len(codings)) for each in state["joins"]),
         _respondents=_respondents_from_state(state["respondents"], arrays),

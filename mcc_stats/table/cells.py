@@ -43,6 +43,29 @@ def find_cells(codes: Ints, cells: Ints, shape: Sequence[int]) -> Ints:
     return places[numbers[len(cells) :]]
 
 
+class CellIndex:
+    """`find_cells` for many batches of rows: the cells are hashed and sorted only once."""
+
+    def __init__(self, cells: Ints, shape: Sequence[int]) -> None:
+        self.cells, self.shape = cells, shape
+        self.factors = np.random.default_rng(0).integers(2**63, size=len(shape))
+        self.hashes, self.order = np.unique(self._hashed(cells), return_index=True)
+
+    def _hashed(self, codes: Ints) -> Ints:
+        return np.einsum("ij,j->i", codes, self.factors)
+
+    def find(self, codes: Ints) -> Ints:
+        """Return the place among the cells of each row of `codes`, or -1."""
+        if len(self.hashes) < len(self.cells):  # Two cells share a hash.
+            return find_cells(codes, self.cells, self.shape)
+        hashes, places = self._hashed(codes), np.full(len(codes), -1)
+        at = np.searchsorted(self.hashes, hashes).clip(max=len(self.hashes) - 1)
+        rows = np.flatnonzero(self.hashes[at] == hashes)
+        cells = self.order[at[rows]]
+        places[rows] = np.where((self.cells[cells] == codes[rows]).all(axis=1), cells, -1)
+        return places
+
+
 def add_up(cells: Ints, people: Floats | None) -> Floats:
     """Return the people in each cell, to the same last digit whatever the order of the rows."""
     if people is None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from mcc_stats._utils.display import Displayed
 from mcc_stats._utils.errors import DataError
 from mcc_stats.table.answers import Answers, Closing, Join, answers_of
 from mcc_stats.table.book import Codebook
+from mcc_stats.table.cells import CellIndex
 from mcc_stats.table.coding import Coding, Encoded
 from mcc_stats.table.measurements import Measurement
 from mcc_stats.table.options import Options
@@ -25,8 +26,15 @@ PUBLISHED_VARIABLES = 3
 WELL_FILLED = 2
 # The variables, and the levels of each, that show how alike the people of a sampling unit are.
 MOST_VARIABLES_WEIGHED, MOST_LEVELS_WEIGHED = 40, 5
-# The positions and the level numbers of the rows of weight 0 whose cell is not in the table.
+# The positions and the level numbers of the rows, of weight 0 or not sampled, that are in no cell.
 Uncounted: TypeAlias = tuple[Ints, Ints] | None
+
+
+class Sampled(NamedTuple):
+    """The `rows` that were drawn, `of` so many in the data. With counts, both are people."""
+
+    rows: int
+    of: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +74,9 @@ class Table(Displayed):
         The answers after which people were asked little else. Its contents may change.
     measurements : tuple
         The numbers in their own units, for medians and quartiles. Their contents may change.
+    sampled : tuple or None
+        If the data had more different rows than a table holds: the ``rows`` that were drawn from
+        it, ``of`` how many. All counts are then those of the sample.
     """
 
     variables: tuple[Hashable, ...]
@@ -90,6 +101,7 @@ class Table(Displayed):
     closing: Closing = field(default_factory=dict)
     _asked_joins: tuple[Join, ...] | None = None
     measurements: tuple[Measurement, ...] = ()
+    sampled: Sampled | None = None
 
     @classmethod
     def from_counts(
@@ -272,9 +284,13 @@ class Table(Displayed):
             levels=levels, codes=list(self.codes.T), names=self.variables, verify_integrity=False
         )
 
+    @cached_property
+    def _cell_index(self) -> CellIndex:
+        return CellIndex(self.codes, self.shape)
+
     @property
     def row_cells(self) -> pd.Series:
-        """Each input row's cell number, on the input's index; -1 for a dropped row.
+        """Each input row's cell number, on the input's index; -1 for a row in no cell.
 
         Rows that a backend counted are fetched from it on first use.
         """
@@ -282,7 +298,7 @@ class Table(Displayed):
 
     @property
     def uncounted(self) -> Uncounted:
-        """The positions and level numbers of rows of weight 0 that are in no cell, or None."""
+        """The positions and level numbers of weightless or unsampled rows in no cell, or None."""
         return self._placed[1]
 
     @cached_property

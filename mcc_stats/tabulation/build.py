@@ -4,6 +4,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, Literal, TypeVar
@@ -15,7 +16,7 @@ from mcc_stats._utils.errors import DataError, MCCWarning, TooManyRowsError
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_rows
-from mcc_stats.backends.source import Backend, Source
+from mcc_stats.backends.source import Source
 from mcc_stats.readers.frames import as_frame, is_file
 from mcc_stats.survey.columns import repeats, screening, tools
 from mcc_stats.survey.copies import find_joins
@@ -31,7 +32,7 @@ from mcc_stats.table.options import Options, Reading, as_list, check_flag, missi
 from mcc_stats.table.table import Table
 from mcc_stats.tabulation.crosstabs import looks_like_crosstab, unfold_array, unfold_crosstab
 from mcc_stats.tabulation.new_rows import PREVIEW_ROWS
-from mcc_stats.tabulation.rows import Rows, read_backend, read_frame
+from mcc_stats.tabulation.rows import Rows, read_frame, read_gathered
 from mcc_stats.tabulation.rows_to_cells import count_rows
 
 Result = TypeVar("Result")
@@ -171,7 +172,8 @@ def tabulate(
     Notes
     -----
     Only observed cells are kept, so the cost grows with the rows and not with the full table. A
-    backend groups its own rows, and only the distinct ones come back to be read.
+    backend groups its own rows, and only the distinct ones come back to be read. If they are more
+    than a table holds, a sample is drawn with a fixed seed, and `Table.sampled` says how large.
 
     Weights are scaled to average 1. `Table.effective_size` is then (sum w)^2 / sum w^2 [1]_, or
     less if the people of a sampling unit answer alike.
@@ -312,20 +314,9 @@ def _finished(
         grid = source.frame(source.columns)
         grid = grid.set_index(grid.columns[0])
         return finish(*_from_crosstab(grid, options, source.description, source.diagnostics))
-    try:
-        return finish(*_from_source(source, options))
-    except TooManyRowsError:
-        if options.bins != "auto" or options.as_typed:
-            raise
-    rows, options = _from_source(source, replace(options, bins=None))
-    note = Diagnostic(
-        "numbers_left_out",
-        "With its numbers, the data has more different rows than a table can hold.",
-        "They were left out, so the results say nothing about them.",
-        "To use them, round them in the data, choose fewer columns or take a sample.",
-        "warning",
-    )
-    return finish(replace(rows, notes=(*rows.notes, note)), options)
+    with suppress(TooManyRowsError):
+        return finish(*_from_source(source, options, sample=False))
+    return finish(*_from_source(source, options, sample=True))
 
 
 def _from_crosstab(
@@ -352,8 +343,8 @@ def _from_cells(
     return read_frame(cells, source, roles, options, may_be_weights=False), options
 
 
-def _from_source(source: Source, options: Options) -> tuple[Rows, Options]:
-    """Read the rows. A backend finds the distinct ones, which are cleaned as any frame is."""
+def _from_source(source: Source, options: Options, *, sample: bool) -> tuple[Rows, Options]:
+    """Read the rows, or a `sample`. A backend's distinct rows are cleaned as any frame is."""
     preview, is_whole = source.preview(PREVIEW_ROWS)
     if len(preview) <= source.header_rows:
         raise DataError("The data has no rows; give at least one row of values.")
@@ -366,10 +357,10 @@ def _from_source(source: Source, options: Options) -> tuple[Rows, Options]:
         options, notes = repeats.inspect(preview, source, options, is_whole=is_whole)
         if options.id != given.id:
             options = replace(options, guessed_id=True)
-    if is_whole or not isinstance(source, Backend):
-        rows = read_frame(preview, source, roles, options)
+    if sample or not is_whole:
+        rows = read_gathered(preview.iloc[:PREVIEW_ROWS], source, roles, options, sample=sample)
     else:
-        rows = read_backend(preview, source, roles, options)
+        rows = read_frame(preview, source, roles, options)
     return replace(rows, notes=(*rows.notes, *notes)), options
 
 

@@ -87,6 +87,20 @@ def _number(column: Column) -> tuple[Ints, list[str]]:
     return np.array(codes)[column.rows], names
 
 
+def without_strata(design: Design, options: Options) -> Design:
+    """Return the design of a sample that was drawn across the strata, and so gains nothing by them.
+
+    A missing stratum stays missing, to be refused.
+    """
+    strata, units = design.strata, design.units
+    if strata is None:
+        return design
+    if units is not None and options.psu is not None:
+        # Units are often numbered afresh in each stratum.
+        units = np.where(units < 0, -1, _combine([strata + 1, units + 1])[1])
+    return Design(design.weights, np.minimum(strata, 0), units, ["the sample"])
+
+
 def _by_respondent(design: Design, people: Floats) -> Design:
     """Settle a design whose units are respondents. One who has a single row is no cluster."""
     assert design.units is not None

@@ -1,9 +1,9 @@
 """Code new rows by the rules that made a table."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,13 @@ from mcc_stats._utils.errors import DataError, MCCWarning
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.memory import MemorySource
 from mcc_stats.backends.opening import open_for_table
-from mcc_stats.backends.source import Assign, Backend, Source
-from mcc_stats.readers.metadata import NOTHING_KNOWN
+from mcc_stats.backends.source import Source
+from mcc_stats.readers.metadata import NOTHING_KNOWN, ColumnMetadata
 from mcc_stats.survey.items import Item
 from mcc_stats.survey.roles import refuse_duplicates
-from mcc_stats.table.cells import find_cells
 from mcc_stats.table.coding import MISSING, UNSEEN, Coding, Encoded
 from mcc_stats.table.numbers import parse_counts
-from mcc_stats.table.options import ColumnFinder, RowFilter
+from mcc_stats.table.options import ColumnFinder, Options, RowFilter
 from mcc_stats.table.routing import answered_nothing
 from mcc_stats.table.table import Table, Uncounted
 from mcc_stats.table.values import Column, quote_some, read_column
@@ -38,8 +37,36 @@ PREVIEW_ROWS = 5_000
 ENOUGH_ROWS = 5
 
 
-class _DistinctRows(MemorySource):
+class DistinctRows(MemorySource):
     """A backend's distinct rows. They do not show how common an answer is."""
+
+
+class Values(NamedTuple):
+    """Each column with its values as the table spells them, which it knows, and what is amiss."""
+
+    columns: dict[Hashable, Column]
+    known: dict[Hashable, Bools]
+    notes: list[Diagnostic]
+
+
+class Batch(MemorySource):
+    """Some of a backend's rows, whose values are `read` as in the whole columns.
+
+    Once the whole `is_checked`, a batch refuses nothing and warns of nothing. It keeps its codes,
+    since each column that is added asks for them.
+    """
+
+    def __init__(
+        self,
+        rows: pd.DataFrame,
+        metadata: Mapping[Any, ColumnMetadata],
+        read: Callable[[Mapping[Hashable, Item]], Values],
+        *,
+        is_checked: bool,
+    ) -> None:
+        super().__init__(rows, None, metadata=metadata)
+        self.read, self.is_checked = read, is_checked
+        self.encoded: dict[Table, Encoded] = {}
 
 
 @dataclass(frozen=True)
@@ -64,53 +91,60 @@ def read_rows(table: Table, new_data: Any) -> tuple[Encoded, list[Diagnostic]]:
     """Return the coded rows, and what is amiss in them. All new rows come this way."""
     options = table.codebook.options
     source = open_for_table(new_data, table)
-    frame = source.frame(_columns_to_read(table, source))
+    if isinstance(source, Batch) and table in source.encoded:
+        return source.encoded[table], []
+    frame = source.frame(columns_to_read(table, source))
     coded = _code(table, frame, source, are_new=True)
     codes = _with_gaps(table, coded.codes)
     nobody = _find_nobody(table, source, frame, codes)
-    if not isinstance(source, _DistinctRows):
+    dropped = nobody | _dropped(table, coded.codes)
+    encoded = Encoded(codes, dropped, frame.index)
+    if isinstance(source, Batch) and source.is_checked:
+        return source.encoded.setdefault(table, encoded), []
+    if not isinstance(source, DistinctRows):
         _refuse_unrecognised(table, coded, ~nobody)
 
     gaps = _refused_gaps(table, coded.codes) & ~nobody[:, None]
     if options.missing == "error" and gaps.any():
         first = int(gaps.any(axis=0).argmax())
         refuse_missing(table.codebook.codings[first].column, gaps[:, first].sum())
-    dropped = nobody | _dropped(table, coded.codes)
     unknown = coded.codes == UNSEEN if table.ignores_missing else codes == UNSEEN
     silent = nobody | (gaps.any(axis=1) if options.missing == "drop" else False)
     silent |= dropped & ~(coded.codes == UNSEEN).any(axis=1)
-    notes = _notice_unseen(table, coded, unknown & ~silent[:, None]) + coded.notes
+    notes = notice_unseen(_values_at(table, coded, unknown & ~silent[:, None])) + coded.notes
     told = {name for note in notes if note.code == "far_from_fit" for name in note.variables}
     notes += notice_shifts(table, codes[~dropped], _people(table, source, frame, ~dropped), told)
-    return Encoded(codes, dropped, frame.index), notes
+    return encoded, notes
 
 
 def fetch_cells(source: Source, table: Table) -> tuple[pd.Series, Uncounted]:
-    """Return the cell of each row that was counted where it lay, and the weightless without one."""
-    frame = source.frame(_columns_to_read(table, source))
+    """Return the cell of each row that was counted where it lay, and the codes of those in none."""
+    frame = source.frame(columns_to_read(table, source))
     raw = _code(table, frame, source).codes
     codes = _with_gaps(table, raw)
     dropped = _dropped(table, raw) | _find_nobody(table, source, frame, codes)
-    cells = np.where(dropped, -1, find_cells(codes, table.codes, table.shape))
-    weightless = np.flatnonzero((cells < 0) & ~dropped)
-    has_some = len(weightless) and table.codebook.options.weights is not None
-    uncounted = (weightless, codes[weightless]) if has_some else None
+    cells = np.where(dropped, -1, table._cell_index.find(codes))
+    # These have a weight of 0, or were not drawn.
+    others = np.flatnonzero((cells < 0) & ~dropped)
+    has_some = len(others) and (table.sampled or table.codebook.options.weights is not None)
+    uncounted = (others, codes[others]) if has_some else None
     return pd.Series(cells, frame.index, name="cell"), uncounted
 
 
-def label_rows(table: Table, data: Any, assign: Assign) -> Any:
-    """Return `data` with the columns that `assign` computes added, as `Source.attach` does."""
-    source = open_for_table(data, table)
-    names = _columns_to_read(table, source)
-    if not isinstance(source, Backend):
-        return source.attach(names, assign)
+def refuse_wrong_data(table: Table, source: Source) -> None:
+    """Refuse a backend's rows at once if most answers in the first of them are not the table's."""
     first, _ = source.preview(PREVIEW_ROWS)
     _refuse_unrecognised(table, _code(table, first, source), np.ones(len(first), bool))
 
-    def assign_distinct(rows: pd.DataFrame) -> pd.DataFrame:
-        return assign(_DistinctRows(rows, None, metadata=source.metadata))
 
-    return source.attach(names, assign_distinct)
+def find_respondents(options: Options, rows: pd.DataFrame) -> Bools:
+    """Mark the rows of a batch that stand for somebody: no preview, and no count of 0."""
+    counted = np.ones(len(rows), bool)
+    for name in _counts_in(options, list(rows.columns)):
+        counted &= parse_counts(rows[name], options.thousands) > 0
+    for marks, name in _filters_in(options, list(rows.columns)):
+        counted &= ~marks.marks(read_column(rows[name]))
+    return counted
 
 
 def refuse_missing(name: Hashable, people: float) -> NoReturn:
@@ -126,21 +160,21 @@ def refuse_missing(name: Hashable, people: float) -> NoReturn:
     )
 
 
-def _columns_to_read(table: Table, source: Source) -> list[Hashable]:
+def columns_to_read(table: Table, source: Source) -> list[Hashable]:
     """Add the counts and the marks of previews, if present, as a row may stand for nobody."""
     found = table.codebook.find_columns(source.columns, source.aliases)
-    marking = [name for _, name in _filters_in(table, source.columns)]
-    return list(dict.fromkeys([*found.values(), *_counts_in(table, source.columns), *marking]))
+    options = table.codebook.options
+    marking = [name for _, name in _filters_in(options, source.columns)]
+    return list(dict.fromkeys([*found.values(), *_counts_in(options, source.columns), *marking]))
 
 
-def _filters_in(table: Table, available: list[Hashable]) -> list[tuple[RowFilter, Hashable]]:
-    finder, filters = ColumnFinder(available), table.codebook.options.row_filters
+def _filters_in(options: Options, available: list[Hashable]) -> list[tuple[RowFilter, Hashable]]:
+    finder, filters = ColumnFinder(available), options.row_filters
     return [(each, name) for each in filters for name in finder.called(each.column)]
 
 
-def _counts_in(table: Table, available: list[Hashable]) -> list[Hashable]:
-    counts = table.codebook.options.counts
-    return [] if counts is None else ColumnFinder(available).called(counts)
+def _counts_in(options: Options, available: list[Hashable]) -> list[Hashable]:
+    return [] if options.counts is None else ColumnFinder(available).called(options.counts)
 
 
 def _by_column(table: Table) -> dict[Hashable, list[Coding]]:
@@ -152,13 +186,29 @@ def _by_column(table: Table) -> dict[Hashable, list[Coding]]:
 
 def _code(table: Table, frame: pd.DataFrame, source: Source, *, are_new: bool = False) -> _Coded:
     """Code rows. Only all the rows of a new batch are vetted, not the fit's own or a preview."""
-    rules, available, wanted = table.codebook, list(frame.columns), _by_column(table)
+    rules, available = table.codebook, list(frame.columns)
     found = rules.find_columns(available, source.aliases)
     refuse_duplicates(list(found.values()), available)
     items = {
         name: Item(read_column(frame[actual]), source.metadata.get(actual, NOTHING_KNOWN))
         for name, actual in found.items()
     }
+    columns, known, notes = (
+        source.read(items)
+        if isinstance(source, Batch)
+        else read_values(table, items, are_new=are_new)
+    )
+    codes = np.empty((len(frame), len(rules.codings)), np.int32, order="F")
+    for position, coding in enumerate(rules.codings):
+        column = columns.get(coding.column)
+        codes[:, position] = UNSEEN if column is None else coding.code_rows(column)
+    rules.routing.apply(rules.codings, list(codes.T), MISSING)
+    return _Coded(codes, columns, known, notes)
+
+
+def read_values(table: Table, items: Mapping[Hashable, Item], *, are_new: bool) -> Values:
+    """Decide what each column's values mean, from how often each occurs and not from the rows."""
+    rules, wanted = table.codebook, _by_column(table)
     settled, extents = (settle_codes(items, rules), extents_of(table)) if are_new else ({}, {})
     columns, known, notes = {}, {}, []
     for name, item in items.items():
@@ -166,12 +216,7 @@ def _code(table: Table, frame: pd.DataFrame, source: Source, *, are_new: bool = 
         if name in extents:
             columns[name], noticed = read_new_numbers(columns[name], wanted[name][0], extents[name])
             notes += noticed
-    codes = np.empty((len(frame), len(rules.codings)), np.int32, order="F")
-    for position, coding in enumerate(rules.codings):
-        column = columns.get(coding.column)
-        codes[:, position] = UNSEEN if column is None else coding.code_rows(column)
-    rules.routing.apply(rules.codings, list(codes.T), MISSING)
-    return _Coded(codes, columns, known, notes)
+    return Values(columns, known, notes)
 
 
 def _with_gaps(table: Table, codes: Ints) -> Ints:
@@ -211,25 +256,25 @@ def _find_nobody(table: Table, source: Source, frame: pd.DataFrame, codes: Ints)
     """Mark headers, blank lines, previews, a closing total, and counts of 0 outside the table."""
     nobody = np.arange(len(frame)) < source.header_rows
     nobody[np.asarray(source.blank_rows, int)] = True
-    for name in _counts_in(table, list(frame.columns)):
-        if isinstance(source, _DistinctRows):
+    for name in _counts_in(table.codebook.options, list(frame.columns)):
+        if isinstance(source, DistinctRows):
             # Blank lines have no count.
             nobody |= frame.isna().all(axis="columns").to_numpy()
         body = np.flatnonzero(~nobody)
         counts = parse_counts(frame[name].iloc[body], table.codebook.options.thousands)
         empty = body[counts == 0]
-        nobody[empty] = find_cells(codes[empty], table.codes, table.shape) < 0
+        nobody[empty] = table._cell_index.find(codes[empty]) < 0
         nobody[body[-1:]] |= ends_in_total(frame.iloc[body], counts) is not None
-    for marks, name in _filters_in(table, list(frame.columns)):
+    for marks, name in _filters_in(table.codebook.options, list(frame.columns)):
         nobody |= marks.marks(read_column(frame[name]))
     return nobody
 
 
 def _people(table: Table, source: Source, frame: pd.DataFrame, rows: Bools) -> Floats | None:
     """Return the people in each of some rows; None for a backend's distinct rows."""
-    if isinstance(source, _DistinctRows):
+    if isinstance(source, DistinctRows):
         return None
-    for name in _counts_in(table, list(frame.columns)):
+    for name in _counts_in(table.codebook.options, list(frame.columns)):
         return parse_counts(frame[name][rows], table.codebook.options.thousands)
     return np.ones(rows.sum())
 
@@ -268,15 +313,24 @@ def _refuse_unrecognised(table: Table, coded: _Coded, rows: Bools) -> None:
     )
 
 
-def _notice_unseen(table: Table, coded: _Coded, unknown: Bools) -> list[Diagnostic]:
-    unseen = []
-    for position in np.flatnonzero(unknown.any(axis=0)):
+def _values_at(table: Table, coded: _Coded, marked: Bools) -> dict[Hashable, list[Any]]:
+    """Return each variable's values in its `marked` rows, (rows, variables)."""
+    values = {}
+    for position in np.flatnonzero(marked.any(axis=0)):
         coding = table.codebook.codings[position]
-        if (column := coded.columns.get(coding.column)) is None:
-            continue
-        values = [column.values[at] for at in np.unique(column.rows[unknown[:, position]])]
-        shown = ["(missing)" if value is None else value for value in values]
-        unseen.append(f"{quote_some(shown, 3)} in {coding.name!r}")
+        if (column := coded.columns.get(coding.column)) is not None:
+            places = np.unique(column.rows[marked[:, position]])
+            values[coding.name] = [column.values[at] for at in places]
+    return values
+
+
+def notice_unseen(values: Mapping[Hashable, list[Any]]) -> list[Diagnostic]:
+    """Warn of the values, by variable, for which the table has no level."""
+    unseen = [
+        f"{quote_some(['(missing)' if each is None else each for each in odd], 3)} in {name!r}"
+        for name, odd in values.items()
+        if odd
+    ]
     if not unseen:
         return []
     more = f"; and in {len(unseen) - 5:,} more variables" if len(unseen) > 5 else ""

@@ -20,10 +20,12 @@ from mcc_stats.survey.items import Summaries, apply_given
 from mcc_stats.survey.roles import Roles
 from mcc_stats.table.numbers import parse_counts, parse_numbers
 from mcc_stats.table.options import Options, RowFilter
+from mcc_stats.table.table import Sampled
 from mcc_stats.table.values import Column, read_column
 from mcc_stats.tabulation.crosstabs import ends_in_sums, ends_in_total
-from mcc_stats.tabulation.design import Design, notice_weights, read_design
+from mcc_stats.tabulation.design import Design, notice_weights, read_design, without_strata
 from mcc_stats.tabulation.new_rows import PREVIEW_ROWS, fetch_cells
+from mcc_stats.tabulation.sampling import draw_sample
 
 GLANCED_ROWS = 500
 
@@ -50,6 +52,8 @@ class Rows:
         The first rows of the columns that are neither candidates nor profile columns.
     marked : dict
         The rows that each of the options' row filters marks.
+    drawn : Sampled or None
+        If the rows are a sample of the data: how many, of how many.
     """
 
     roles: Roles
@@ -66,6 +70,7 @@ class Rows:
     fetch: Callable[..., Any] | None = None
     unread: list[Column] = field(default_factory=list)
     marked: Mapping[RowFilter, Bools] = field(default_factory=dict)
+    drawn: Sampled | None = None
 
     @cached_property
     def counted(self) -> Floats | None:
@@ -151,8 +156,10 @@ def read_frame(
     return replace(rows, unread=_glance(body, roles), index=frame.index, positions=positions)
 
 
-def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: Options) -> Rows:
-    """Have a backend count its distinct rows, without the columns that would make all distinct."""
+def read_gathered(
+    preview: pd.DataFrame, source: Source, roles: Roles, options: Options, *, sample: bool
+) -> Rows:
+    """Read a backend's distinct rows, or a `sample` of any source, with the columns worth using."""
     body = preview.iloc[source.header_rows :]
     columns = [read_column(body[name]) for name in roles.candidates]
     ignored = {name for name, entry in roles.given.items() if entry.role == "ignore"}
@@ -172,23 +179,37 @@ def read_backend(preview: pd.DataFrame, source: Backend, roles: Roles, options: 
         return read_frame(preview, source, roles, options)
     marking = [each.column for each in options.row_filters]
     keys = list(dict.fromkeys([*kept, *roles.profile, *options.design, *marking]))
-    if options.thousands is None or options.counts is None:
-        cells, people = source.count(keys, options.counts)
+    drawn = None
+    if sample:
+        cells, people, drawn, notes = draw_sample(source, keys, options)
     else:
-        cells, repeats = source.count([*keys, options.counts])
-        people = parse_counts(cells[options.counts], options.thousands) * repeats
-    notes = []
-    if options.counts is not None:
-        # A closing total is the largest count, wherever the backend put it.
-        last = np.argsort(np.arange(len(people)) == people.argmax(), kind="stable")
-        if total := ends_in_total(cells.iloc[last], people[last]):
-            cells, people, notes = cells.iloc[last[:-1]], people[last[:-1]], [total]
+        assert isinstance(source, Backend)
+        cells, people, notes = _count_distinct(source, keys, options)
     if options.counts is not None and options.weights is None:
         first = np.nan_to_num(parse_numbers(preview[options.counts], options.thousands))
         notes += notice_weights(preview, first, options.counts)
     rows = _read(cells, people, source, replace(roles, candidates=kept), options, notes)
+    if drawn:
+        rows = replace(rows, drawn=drawn, design=without_strata(rows.design, options))
     fetch = partial(fetch_cells, source)
     return replace(rows, unread=_glance(body, roles), sampled=sampled, fetch=fetch)
+
+
+def _count_distinct(
+    source: Backend, columns: list[Hashable], options: Options
+) -> tuple[pd.DataFrame, Floats, list[Diagnostic]]:
+    """Return the distinct rows, the people in each, and a note if one was a closing total."""
+    if options.thousands is None or options.counts is None:
+        cells, people = source.count(columns, options.counts)
+    else:
+        cells, repeats = source.count([*columns, options.counts])
+        people = parse_counts(cells[options.counts], options.thousands) * repeats
+    if options.counts is not None:
+        # A closing total is the largest count, wherever the backend put it.
+        last = np.argsort(np.arange(len(people)) == people.argmax(), kind="stable")
+        if total := ends_in_total(cells.iloc[last], people[last]):
+            return cells.iloc[last[:-1]], people[last[:-1]], [total]
+    return cells, people, []
 
 
 def _glance(frame: pd.DataFrame, roles: Roles) -> list[Column]:

@@ -9,7 +9,7 @@ import pandas as pd
 from mcc_stats._utils.arrays import Bools, Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import DataError, TooManyRowsError
-from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
+from mcc_stats._utils.limits import most_cells
 from mcc_stats._utils.phrases import option
 from mcc_stats.table.book import Codebook
 from mcc_stats.table.cells import add_up, find_cells, number_cells
@@ -61,6 +61,7 @@ def count_rows(rows: Rows, book: Codebook) -> Table:
         ignores_missing=ignores,
         variable_labels={c.name: c.label for c in (*codings, *book.profile) if c.label},
         n_blank=n_blank,
+        sampled=rows.drawn,
         measurements=measure((*codings, *book.profile), columns, cells, rows),
     )
 
@@ -254,11 +255,11 @@ def _incomplete(
 
 def check_size(n_cells: int, n_variables: int) -> None:
     """Refuse too many observed cells."""
-    most = min(MAX_CELLS, MAX_CODES // n_variables)
+    most = most_cells(n_variables)
     if n_cells > most:
         raise TooManyRowsError(
             f"The data has {n_cells:,} different rows, and the limit for {n_variables:,} variables "
-            f"is {most:,}; choose fewer columns, pool rare levels with "
+            f"is {most:,}; choose fewer columns, or pool rare levels with "
             + option("pool_below")
-            + " or take a sample."
+            + "."
         )

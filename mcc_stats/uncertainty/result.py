@@ -16,7 +16,6 @@ from mcc_stats._utils.limits import MAX_COASSIGNMENT_CELLS
 from mcc_stats.clustering.model import largest_first
 from mcc_stats.clustering.result import Clustering
 from mcc_stats.estimators.chains import as_inference_data
-from mcc_stats.table.cells import find_cells
 from mcc_stats.uncertainty import frequencies, overlap, replay
 from mcc_stats.uncertainty.consensus import Consensus, find_consensus
 from mcc_stats.uncertainty.diagnostics import SURE_CELL, find_doubts
@@ -177,7 +176,7 @@ class Stability(Displayed):
         """
         table = self.clustering.table
         encoded = table.encode(new_data)
-        cells = np.where(encoded.dropped, -1, find_cells(encoded.codes, table.codes, table.shape))
+        cells = np.where(encoded.dropped, -1, table._cell_index.find(encoded.codes))
         return pd.Series(_pick(self._confidences, cells), encoded.index, name="confidence")
 
     @cached_property

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import mcc_stats as ms
+from mcc_stats._utils import limits
 from mcc_stats.backends import files, source, text
 from mcc_stats.backends.duckdb import connect
 from mcc_stats.backends.opening import open_rows
@@ -66,25 +67,6 @@ def assert_same_table(found, expected):
     assert (found.ordered, found.missing_codes) == (expected.ordered, expected.missing_codes)
     np.testing.assert_array_equal(found.codes, expected.codes)
     np.testing.assert_array_equal(found.counts, expected.counts)
-
-
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
-        from pyspark.sql import SparkSession
-
-        settings = {
-            "spark.driver.host": "127.0.0.1",
-            "spark.driver.bindAddress": "127.0.0.1",
-            "spark.ui.enabled": "false",
-            "spark.ui.showConsoleProgress": "false",
-            "spark.sql.shuffle.partitions": "2",
-            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-        }
-        session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
-        yield session
-        session.stop()
 
 
 @pytest.fixture(params=["parquet", "folder", "glob", "duckdb", "polars", *EXTENDED])
@@ -163,7 +145,7 @@ def test_counts_written_as_text_are_read(hold):
 
 
 def test_too_many_distinct_rows_are_refused(hold, monkeypatch):
-    monkeypatch.setattr(source, "MAX_CELLS", 50)
+    monkeypatch.setattr(limits, "MAX_CELLS", 50)
     with pytest.raises(ms.DataError, match="more than 50 different rows"):
         open_rows(hold(survey()), Reading()).count(["id", "n"])
 

@@ -12,7 +12,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import mcc_stats as ms
-from mcc_stats.backends import source
+from mcc_stats._utils import limits
 from mcc_stats.table.ranges import cuts
 from mcc_stats.tabulation import build
 
@@ -143,7 +143,7 @@ def test_new_rows_may_lie_outside_the_range_or_lack_the_number(missing):
     assert np.array_equal(fit.predict(data.to_numpy()), fit.predict(data))
 
 
-def test_a_backend_gives_the_same_bins_or_says_that_it_cannot(monkeypatch):
+def test_a_backend_gives_the_same_bins_and_keeps_numbers_in_a_sample(monkeypatch):
     monkeypatch.setattr(build, "PREVIEW_ROWS", 200)
     data = PAIR.assign(x=np.sort(NUMBERS["signed"]))
     table, expected = ms.tabulate(duckdb.from_df(data)), ms.tabulate(data)
@@ -151,9 +151,9 @@ def test_a_backend_gives_the_same_bins_or_says_that_it_cannot(monkeypatch):
         expected.levels,
         expected.row_cells.tolist(),
     )
-    monkeypatch.setattr(source, "MAX_CELLS", 100)
-    with pytest.warns(ms.MCCWarning, match="With its numbers"):
-        assert ms.tabulate(duckdb.from_df(data)).variables == ("q1", "q2")
+    monkeypatch.setattr(limits, "MAX_CELLS", 400)
+    sampled = ms.tabulate(duckdb.from_df(data))
+    assert (sampled.variables, sampled.sampled.of) == (("q1", "q2", "x"), len(data))
 
 
 def test_reports_give_quartiles_and_mean_steps(tmp_path):

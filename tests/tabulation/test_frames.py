@@ -15,7 +15,6 @@ import mcc_stats as ms
 from mcc_stats._utils import limits
 from mcc_stats.saving.tables import table_from_state, table_to_state
 from mcc_stats.table.numbers import parse_counts
-from mcc_stats.tabulation import rows_to_cells
 
 ROWS = [("a", 1, True), ("b", 2, False), (None, 10, True), ("a", None, None), ("b", 2, False)] * 4
 NAMES = ["count", "cluster", "density"]
@@ -434,6 +433,6 @@ def test_limits(monkeypatch):
         ms.tabulate(np.eye(3, limits.MAX_VARIABLES + 1))
     with pytest.raises(ms.DataError, match=r"'x' has 10,001 levels.*pool_below"):
         beside(range(limits.MAX_LEVELS + 1), columns=["x", "p"])
-    monkeypatch.setattr(rows_to_cells, "MAX_CELLS", 10)
+    monkeypatch.setattr(limits, "MAX_CELLS", 10)
     with pytest.raises(ms.DataError, match=r"16 different rows.*fewer columns"):
-        ms.tabulate(TITANIC)
+        ms.Table.from_counts(np.ones((4, 4)))

@@ -15,7 +15,6 @@ import pandas as pd
 from mcc_stats._utils.arrays import Floats, Ints
 from mcc_stats._utils.diagnostic import Diagnostic
 from mcc_stats._utils.errors import TooManyRowsError
-from mcc_stats._utils.limits import MAX_CELLS, MAX_CODES
 from mcc_stats._utils.phrases import option
 from mcc_stats.backends.source import Backend, Source
 from mcc_stats.readers.metadata import NOTHING_KNOWN
@@ -75,12 +74,9 @@ def inspect(
         others = [other for other in free if other != name and other not in markers]
         if not (is_stated or _rows_agree(rows, others, people, is_named)):
             continue
-        sizes = _count_in(source, name) if is_partial else sizes
-        if sizes.max(initial=0) > 1:
-            # A backend brings back each respondent's rows apart, and they must fit.
-            fits = not is_partial or sizes.sum() <= min(MAX_CELLS, MAX_CODES // len(rows.columns))
-            note = _notice_repeats(name, sizes, markers, is_allowed_for=fits)
-            return (replace(options, id=name) if fits else options), [note]
+        n_people, n_rows = _count_in(source, name) if is_partial else (len(sizes), sizes.sum())
+        if n_rows > n_people:
+            return replace(options, id=name), [_notice_repeats(name, n_people, n_rows, markers)]
     return _keep_one_imputation(rows, source, imputations, options)
 
 
@@ -147,31 +143,31 @@ def _rows_agree(rows: pd.DataFrame, names: list[Hashable], people: Ints, is_name
     return bool(agrees or lasting.sum() > 1)
 
 
-def _count_in(source: Source, name: Hashable) -> Floats:
-    """Have a backend count each respondent's rows. Return none if they are too many to list."""
+def _count_in(source: Source, name: Hashable) -> tuple[int, float]:
+    """Have a backend count the respondents that a column names, and their rows."""
     assert isinstance(source, Backend)
     try:
         values, sizes = source.count([name])
     except TooManyRowsError:
-        return np.empty(0)
-    return sizes[values[name].notna().to_numpy()]
+        parts = source.summarise([name], lambda rows: (rows[name].count(), len(rows)))
+        named, total = np.sum(parts, axis=0)
+        # A blank has a hash too.
+        return source.count_hashes([name]) - int(named < total), float(named)
+    is_named = values[name].notna().to_numpy()
+    return int(is_named.sum()), float(sizes[is_named].sum())
 
 
 def _notice_repeats(
-    name: Hashable, sizes: Floats, markers: list[Hashable], *, is_allowed_for: bool
+    name: Hashable, n_people: int, n_rows: float, markers: list[Hashable]
 ) -> Diagnostic:
     one = f"the rows of one value of {markers[0]!r}" if markers else "one row for each"
     return Diagnostic(
         "repeated_respondents",
-        f"The rows repeat their respondents: {name!r} names {len(sizes):,} of them in "
-        f"{sizes.sum():,.0f} rows.",
+        f"The rows repeat their respondents: {name!r} names {n_people:,} of them in "
+        f"{n_rows:,.0f} rows.",
         "Each respondent was taken as one sampling unit, so the repeats add no evidence; sizes "
-        "and shares still count rows."
-        if is_allowed_for
-        else "They are too many to tell apart, so the test and the clusters rest on the repeats.",
-        "Give " + option("id", name) + f" to confirm that, or keep only {one}."
-        if is_allowed_for
-        else f"Keep only {one}.",
+        "and shares still count rows.",
+        "Give " + option("id", name) + f" to confirm that, or keep only {one}.",
         "warning",
         (str(name),),
     )
