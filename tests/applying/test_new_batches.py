@@ -147,6 +147,7 @@ def ordinary(rows, rng):
 
 
 @pytest.mark.parametrize("rows", [1, 20, 500])
+@pytest.mark.extended
 def test_ordinary_batches_give_no_warning(rows):
     rng, warned = np.random.default_rng(rows), 0
     for _ in range(10):

@@ -93,6 +93,7 @@ def test_shares_are_unbiased_where_counted_labels_are_not(fit):
     assert (tracking.method, len(tracking.changes), len(tracking.transitions)) == ("latent", 0, 0)
 
 
+@pytest.mark.extended
 def test_changes_cover_and_a_mere_change_of_shares_gives_no_warning(fit):
     covered, warned = [], 0
     for seed in range(10):
@@ -130,6 +131,7 @@ def test_a_respondents_repeated_rows_count_once_as_in_the_fit():
     assert not codes_of(tracking)
 
 
+@pytest.mark.extended
 def test_the_intervals_of_transitions_cover():
     rng, covered = np.random.default_rng(0), []
     moves = np.array([[0.7, 0.2, 0.1], [0.1, 0.75, 0.15], [0.15, 0.25, 0.6]])

@@ -26,7 +26,7 @@ def survey():
     ("shape", "options"),
     [
         ((1000, 30, 2), {"classes": 8, "signal": 0.8}),
-        ((300, 1000, 2), {"classes": 2, "signal": 0.2}),
+        pytest.param((300, 1000, 2), {"classes": 2, "signal": 0.2}, marks=pytest.mark.extended),
         ((500, 12, 3), {"classes": 4, "signal": 0.7, "noise_variables": 12}),
         ((600, 8, 20), {"classes": 3, "signal": 0.7}),
     ],

@@ -27,6 +27,7 @@ def analysis():
     return ms.analyze(latent_classes(600, 10, signal=0.6, rng=1)[0], draws=30)
 
 
+@pytest.mark.extended
 def test_stated_replication_is_near_that_seen_in_a_second_sample():
     gaps, hopes = [], []
     for seed in range(6):
@@ -129,6 +130,7 @@ def test_names_and_orders_change_nothing(seed):
     pd.testing.assert_frame_equal(one.solutions[:3], two.solutions[:3], atol=0.01, rtol=1e-4)
 
 
+@pytest.mark.extended
 def test_a_hundred_rows_of_many_items_have_no_cluster_of_one_or_two():
     data, truth = latent_classes(100, 600, 3, classes=2, signal=0.3, rng=3)
     assert adjusted_rand_score(truth, ms.cluster(data).labels) == 1

@@ -78,6 +78,7 @@ def test_poles_get_their_two_sides():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.extended
 def test_steep_yes_or_no_items_on_one_normal_trait_make_no_poles(seed):
     rng = np.random.default_rng(seed)
     uncut = 4 * (rng.normal(size=(1500, 1)) - rng.normal(0, 0.5, 14)) + rng.logistic(
