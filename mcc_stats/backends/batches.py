@@ -101,3 +101,9 @@ def spread_out(values: pd.DataFrame, is_person: Any) -> pd.DataFrame:
 def keys_like() -> pd.DataFrame:
     """Return the columns that `Source.count_keys` computes, with no rows."""
     return pd.DataFrame({"key": np.zeros(0, np.int64), "people": np.zeros(0)})
+
+
+def few_keys(keys: pd.DataFrame, rate: float) -> pd.DataFrame:
+    """Do `Source.count_keys` on a frame that holds all the rows of its keys."""
+    sums = keys.groupby("key", as_index=False).sum()
+    return sums[sums["key"] / KEY_RANGE < sums["people"] * rate]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.arrays import Floats
-from mcc_stats.backends.batches import KEY_RANGE, added_columns, keys_like, packed, unpacked
+from mcc_stats.backends.batches import added_columns, few_keys, keys_like, packed, unpacked
 from mcc_stats.backends.source import (
     Backend,
     OnBatch,
@@ -77,8 +77,8 @@ class DaskSource(Backend):
         keys = self.data[columns].map_partitions(
             lambda part: added_columns(keyed, part, like), meta=like, clear_divisions=True
         )
-        sums = keys.groupby("key").sum(split_out=keys.npartitions).reset_index()
-        return sums[sums["key"] / KEY_RANGE < sums["people"] * rate].compute()
+        together = keys.shuffle("key", ignore_index=True)
+        return together.map_partitions(few_keys, rate, meta=like).compute()
 
     def _extend(self, columns: list[Any], work: OnBatch, like: pd.DataFrame, n_rows: int) -> Any:
         def extend(part: pd.DataFrame, assign: OnBatch) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mcc_stats._utils.diagnostic import Diagnostic
-from mcc_stats.backends.batches import KEY_RANGE, batches_of
+from mcc_stats.backends.batches import batches_of, few_keys
 from mcc_stats.backends.source import (
     Assign,
     OnBatch,
@@ -50,8 +50,7 @@ class MemorySource(Source):
         return [*map(summary, batches_of(rows if is_person.all() else rows[is_person]))]
 
     def count_keys(self, columns: Sequence[Hashable], keyed: OnBatch, rate: float) -> pd.DataFrame:
-        sums = pd.concat(self.summarise(columns, keyed)).groupby("key", as_index=False).sum()
-        return sums[sums["key"] / KEY_RANGE < sums["people"] * rate]
+        return few_keys(pd.concat(self.summarise(columns, keyed)), rate)
 
     def attach(self, columns: Sequence[Hashable], assign: Assign) -> Any:
         values, kinds = assign(self), class_names(self.original)

@@ -1,5 +1,6 @@
 """Counting and labelling inside Spark."""
 
+import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from functools import reduce
 from operator import and_
@@ -86,7 +87,7 @@ class SparkSource(Backend):
             for rows in regrouped(pieces):
                 yield pa.record_batch({"packed": [packed(summary, arrow_to_pandas(rows))]})
 
-        found = self.data.select(self._pick(columns)).mapInArrow(on_partition, "packed binary")
+        found = _mapped(self.data.select(self._pick(columns)), on_partition, "packed binary")
         return unpacked(found.toArrow()["packed"].to_pylist())
 
     def _count_keys(self, columns: list[Any], keyed: OnBatch, rate: float) -> pd.DataFrame:
@@ -100,7 +101,7 @@ class SparkSource(Backend):
                 yield pa.RecordBatch.from_pandas(keys, preserve_index=False)
 
         rows = self.data.select(self._pick(columns))
-        keys = rows.mapInArrow(on_partition, "key long, people double")
+        keys = _mapped(rows, on_partition, "key long, people double")
         sums = keys.groupBy("key").agg(functions.sum("people").alias("people"))
         return sums.filter(sums["key"] / KEY_RANGE < sums["people"] * rate).toArrow().to_pandas()
 
@@ -121,7 +122,14 @@ class SparkSource(Backend):
                 yield from extended.to_batches()
 
         schema = StructType([*self.data.schema, *added])
-        return self.data.mapInArrow(on_partition, schema).toDF(*self.columns, *like)
+        return _mapped(self.data, on_partition, schema).toDF(*self.columns, *like)
 
     def _pick(self, columns: Sequence[Hashable]) -> list[Any]:
         return [self.data[self.columns.index(name)] for name in columns]
+
+
+def _mapped(data: Any, on_partition: Any, schema: Any) -> Any:
+    with warnings.catch_warnings():
+        # Spark checks its support of pandas here, though it hands over nothing but Arrow.
+        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+        return data.mapInArrow(on_partition, schema)

@@ -87,7 +87,10 @@ class Linearised:
         return _product(logits, self.indicator.T) - _product(means, self.answered.T) + shares
 
     def slope_effects(self, direction: Floats) -> Floats:
-        """Return the same for a change, (..., levels), in the slopes of a trait."""
+        """Return the same for a change, (..., levels), in the slopes of a trait.
+
+        As in `slope_scores`, the skew is taken as 0, since `Components` does not keep it.
+        """
         n_classes = len(self.posterior)
         logits = np.zeros((*direction.shape[:-1], n_classes, direction.shape[-1] + 1))
         logits[..., :-1] = direction[..., None, :]

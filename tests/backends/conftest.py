@@ -1,5 +1,7 @@
 """A local Spark session, which the extended tests share."""
 
+import sys
+
 import pytest
 
 
@@ -7,6 +9,7 @@ import pytest
 def spark(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
         from pyspark.sql import SparkSession
 
         settings = {

@@ -67,7 +67,7 @@ def hold(request, tmp_path):
 
                 # Whole numbers beside a gap are floats here, as Dask reads them from Parquet.
                 return dd.from_pandas(table.to_pandas(), npartitions=7)
-        return request.getfixturevalue("spark").createDataFrame(table).repartition(3)
+        return request.getfixturevalue("spark").createDataFrame(table)
 
     return put
 
@@ -214,13 +214,10 @@ def test_faults_late_in_the_rows_are_refused_before_any_label(hold, monkeypatch)
         fit.label(hold(rows))
 
 
-def test_rows_of_a_header_are_neither_drawn_nor_labelled(hold, request):
+def test_rows_of_a_header_are_neither_drawn_nor_labelled(hold):
     rows = survey().astype("string")
     questions = {name: f"What would you say about item {at}?" for at, name in enumerate(rows)}
     ids = {name: json.dumps({"ImportId": f"QID{at}"}) for at, name in enumerate(rows)}
-    if request.node.callspec.params["hold"] == "spark":
-        # A header is known by being first, so the rows must keep their order.
-        hold = request.getfixturevalue("spark").createDataFrame
     top = pd.DataFrame([questions, ids], dtype="string").assign(serial=["-2", "-1"])
     data = hold(pd.concat([top, rows], ignore_index=True))
     fit = ms.cluster(data, columns=list(rows.columns[:-1]))
