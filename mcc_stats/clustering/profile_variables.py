@@ -178,7 +178,9 @@ class _ModelError:
         parts = []
         for block in blocks(len(responses.codes), BLOCK_ENTRIES // width):
             rows = Linearised(self.classes, responses.levels, responses.codes[block], dtype=float)
-            effects = rows.effects(own) + (rows.slope_effects(slopes) if slopes.size else 0)
+            effects = rows.log_weight_changes(own) + (
+                rows.slope_effects(slopes) if slopes.size else 0
+            )
             parts.append(rows.mean(effects)[:, 0, 0].T)
         return np.vstack(parts)
 

@@ -94,7 +94,7 @@ class Linearised:
         n_classes = len(self.posterior)
         logits = np.zeros((*direction.shape[:-1], n_classes, direction.shape[-1] + 1))
         logits[..., :-1] = direction[..., None, :]
-        return self.effects(logits) * nodes(n_classes, 1)[:, 1:]
+        return self.log_weight_changes(logits) * nodes(n_classes, 1)[:, 1:]
 
     def mean(self, values: Floats) -> Floats:
         """Return each row's posterior mean of (..., K, nodes, rows).

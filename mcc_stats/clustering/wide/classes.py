@@ -126,7 +126,7 @@ class ClassModel(WideModel):
         search = refits.halves
         halves = search.halves
         if not self.refine:
-            halves = Halves(search.families, halves.splits, refine=False)
+            halves = Halves(search.families, halves.first_shares, refine=False)
         sizes = [(cut.n_clusters, cut.parameters.n_traits * self.refine) for cut in cuts]
         labels = [cut.labels[search.cells] for cut in cuts]
         return list(halves.replicate(dict(zip(sizes, labels, strict=True))).values())

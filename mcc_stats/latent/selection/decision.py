@@ -40,14 +40,14 @@ CHAIN_UNEXPLAINED, CHAIN_LEAD = 0.1, 1.1
 
 
 class Decision(NamedTuple):
-    """The kind and why, and the `margin` of evidence by which it missed being another.
+    """The kind and why, and the `lead` in evidence over the rival that the reason names.
 
     `favours_classes` says that classes beat all pure traits, and so give the clusters by default.
     """
 
     kind: Kind
     reason: str
-    margin: float
+    lead: float
     favours_classes: bool = False
 
 

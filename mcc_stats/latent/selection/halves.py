@@ -87,7 +87,7 @@ class Halves:
     """
 
     def __init__(self, whole: Families, first_shares: Floats, refine: bool = True) -> None:
-        self.whole, self.splits, self.refine = whole, first_shares, refine
+        self.whole, self.first_shares, self.refine = whole, first_shares, refine
         self.shares = both_halves(first_shares)
         self._families: dict[int, Families] = {}
         self._labels: dict[tuple[int, Size], Ints] = {}

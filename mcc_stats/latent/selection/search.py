@@ -30,7 +30,8 @@ FIRST_ENTRIES = 1_000_000
 LEAST_SAVING = 0.4
 # One cluster stands unless some model has this much evidence.
 LEAST_EVIDENCE = 2.0
-# A cluster of fewer people than this cannot be found in both halves, so its K is never chosen.
+# A cluster of so few people cannot be found in both halves, so its K is not chosen. In a tiny
+# sample a tenth of the people is enough.
 FEWEST_MEMBERS = 2.5
 # A second sample's best BIC may lie this many classes past this one's, so those are refitted too.
 PAST_BEST_BIC = 2
@@ -110,7 +111,7 @@ class Search:
         return Criteria(gain, fit.evidence - base.evidence, gain - penalty)
 
     def _may_be_chosen(self, fit: Fit) -> bool:
-        """Say whether a fit has from two classes up to one a basin, each with enough people."""
+        """Say whether a fit has 2 or more classes, no more than the basins, and none too small."""
         sizes = np.bincount(fit.parameters.labels(self.sample), self.sample.counts, fit.size[0])
         least = min(FEWEST_MEMBERS, self.sample.people / 10)
         return 1 < len(sizes) <= len(self.families.path.models) and sizes.min() > least
@@ -126,7 +127,7 @@ class Search:
     def choose(self, winner: Size | None, seed: int) -> Choice:
         """Refit the candidates on the halves, and apply `choose_classes`.
 
-        `winner` is the size of the classes that beat all their rivals, if any do. If one of its
+        `winner` is the size that `hold_contest` returns, if it returns any. If one of that model's
         classes is too small, the best of its family with none such takes its place.
         """
         if winner:
@@ -163,7 +164,7 @@ class Search:
 
     def leaves_doubt(self, decision: Decision, winner: Size | None) -> bool:
         """Say whether the kind is in doubt, or the large sample shows one more class."""
-        if decision.margin < SETTLED:
+        if decision.lead < SETTLED:
             return True
         if winner is None:
             return False
@@ -214,7 +215,7 @@ class Weighing(NamedTuple):
     Attributes
     ----------
     winner : tuple or None
-        The size of the classes that beat all their rivals.
+        The size of the classes that the evidence favours, as `hold_contest` defines it.
     valley : Valley or None
         That between the poles.
     """
