@@ -40,6 +40,7 @@ plugins:
 nav:
   - Home: index.md
   - Tutorial: getting-started.md
+  - The app: app.md
   - How to:
       - input.md
       - codebook.md

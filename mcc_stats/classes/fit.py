@@ -113,11 +113,12 @@ class ClassFit(Displayed):
 
         ``se`` is its sandwich standard error, which follows the design: 0 for a probability that
         is held on the boundary, and NaN if the model is not identified. The 95% interval,
-        from ``low`` to ``high``, is Wilson's at the sample size that the error implies.
+        from ``low`` to ``high``, is Wilson's around that error.
         """
         maximum, table = self._maximum, self.table
         sample, levels = maximum.sample, maximum.sample.levels
         people = levels.spread((maximum.posterior.T * sample.counts) @ (sample.codes >= 0))
+        people *= table.sample.effective_size / sample.people
         chances, errors = maximum.chances, self._errors[:, :-1]
         low, high = chance_interval(table.sample, chances, errors, people)
         keys = [

@@ -88,14 +88,13 @@ def interval(sample: Respondents, estimate: Floats, se: Floats) -> tuple[Floats,
 def chance_interval(
     sample: Respondents, chance: Floats, se: Floats, people: Floats
 ) -> tuple[Floats, Floats]:
-    """Return Wilson's interval for a probability, at the sample size that its `se` implies.
+    """Return Wilson's interval for a probability, around its `se` instead of the binomial one.
 
-    That is at most the `people` behind it, so an estimate of 0 or 1 still gets an interval.
+    Away from the estimate the variance changes as that of a share of so many `people` does, so an
+    estimate of 0 or 1 still gets an interval.
     """
-    spread = chance * (1 - chance)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        size = np.where(se == 0, people, np.minimum(spread / se**2, people))
-        return share_interval(sample, chance, spread / size, size, LEVEL)
+    # With nobody behind it, a probability has no interval.
+    return share_interval(sample, chance, se**2, np.where(people > 1e-9, people, np.nan), LEVEL)
 
 
 def chi2_pvalue(sample: Respondents, statistic: Floats | float, df: float) -> Floats:

@@ -114,7 +114,7 @@ def _inference(paper: Paper) -> list[str]:
     fit, codes = paper.fit, {note.code for note in paper.fit.diagnostics}
     sentences = [
         "Standard errors are robust (sandwich) errors from the observed information, and the 95% "
-        "intervals of probabilities are Wilson intervals at the sample size that they imply."
+        "intervals of probabilities are Wilson intervals based on them."
     ]
     if "boundary_estimates" in codes:
         sentences.append("Probabilities estimated at 0 or 1 were held fixed.")

@@ -89,13 +89,13 @@ def profile_plot(fit: ClassFit) -> str:
     for at, (label, share) in enumerate(zip(class_names(count), fit.shares, strict=True)):
         places = np.arange(len(labels)) + 0.7 * ((at + 0.5) / count - 0.5)
         chances, _, low, high = values[:, at].T
-        look: dict[str, Any] = {"color": cluster_colour(at), "clip_on": False}
+        look: dict[str, Any] = {"color": cluster_colour(at)}
         canvas.ax.hlines(places, low, high, linewidth=1.3, **look)
         marker = MARKERS[at % len(MARKERS)]
         canvas.ax.plot(
             chances, places, marker, markersize=4.5, label=f"{label} ({share:.0%})", **look
         )
     canvas.ax.hlines(np.arange(1, len(labels)) - 0.5, 0, 1, color=PALE, linewidth=0.5, zorder=0)
-    canvas.ax.set_xlim(0, 1)
+    canvas.ax.set_xlim(-0.015, 1.015)
     canvas.name_axes("Probability of the answer")
     return _as_address(canvas, min(count, 5))

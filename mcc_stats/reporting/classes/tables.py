@@ -23,6 +23,12 @@ MOST_RESIDUALS = 10
 # Odds ratios past this, or below its inverse, are written with an exponent.
 LARGEST_PLAIN = 1e5
 _CRITERIA = {"aic": "AIC", "bic": "BIC", "abic": "aBIC", "caic": "CAIC"}
+ALPHA = 0.05
+_GROUP_MODELS = {
+    "pooled": "the same classes, in the same shares",
+    "invariant": "the same classes, in different shares",
+    "free": "different classes, whose shares cannot be compared",
+}
 _TESTS = {"vlmr_p": "VLMR p", "blrt_p": "BLRT p"}
 
 
@@ -62,7 +68,7 @@ def models_blocks(models: pd.DataFrame, chosen: int) -> list[Block]:
     tests = [key for key in _TESTS if key in models]
     rows = [
         [
-            f"{count} (reported)" if count == chosen else str(count),
+            f"{count}*" if count == chosen else str(count),
             *_criteria(row),
             Figure(row["smallest_share"]),
             *(_p(row[key]) for key in tests),
@@ -72,11 +78,11 @@ def models_blocks(models: pd.DataFrame, chosen: int) -> list[Block]:
     ]
     header = ["Classes", *_CRITERIA_HEADER, "Smallest class", *map(_TESTS.get, tests)]
     lowest = [f"{label} at {models[key].idxmin()}" for key, label in _CRITERIA.items()]
+    drawn = ", and BLRT the bootstrap likelihood-ratio test," * ("blrt_p" in tests)
     key = Aside(
-        f"Lower criteria are better; the lowest are {wording.series(lowest)}. aBIC is the "
-        "sample-size adjusted BIC, and CAIC the consistent AIC. VLMR is the Vuong-Lo-Mendell-Rubin "
-        f"test{' and BLRT the bootstrap likelihood-ratio test' * ('blrt_p' in tests)}, against the "
-        "row above."
+        f"* The model reported. Lower criteria are better; the lowest are {wording.series(lowest)}"
+        ". aBIC is the sample-size adjusted BIC, and CAIC the consistent AIC. VLMR is the "
+        f"Vuong-Lo-Mendell-Rubin test{drawn} against the row above."
     )
     return [Grid([*map(str, header), "Starts at the maximum"], rows), key]
 
@@ -110,10 +116,13 @@ def answers_blocks(fit: ClassFit) -> list[Block]:
             row += [Figure(chance, 3), "fixed" if se == 0 else Figure(se, 3)]
         rows.append(row)
     header = [text for label in class_names(fit.n_classes) for text in (label, "SE")]
-    key = "The probability of each answer in each class, with its robust standard error."
+    blocks: list[Block] = [
+        "The probability of each answer in each class, with its robust standard error:",
+        Grid(["Variable", "Answer", *header], rows, text_columns=2),
+    ]
     if (values[..., 1] == 0).any():
-        key += " A probability on the boundary, at 0 or 1, is held fixed."
-    return [Grid(["Variable", "Answer", *header], rows, text_columns=2), Aside(key)]
+        blocks.append(Aside("A probability on the boundary, at 0 or 1, is held fixed."))
+    return blocks
 
 
 def classification_section(fit: ClassFit) -> Section:
@@ -261,11 +270,13 @@ def groups_section(groups: GroupComparison) -> Section:
         [name(group), *(Figure(each, 3) for each in row)]
         for group, *row in groups.shares.itertuples()
     ]
-    finding = {
-        "pooled": "BIC prefers the pooled model: the same classes, in the same shares.",
-        "invariant": "BIC prefers the invariant model: the same classes, in different shares.",
-        "free": "BIC prefers the free model: the classes differ, so do not compare their shares.",
-    }[groups.models["bic"].idxmin()]
+    rejected = groups.models.index[groups.models["pvalue"] <= ALPHA]
+    tested = rejected[-1] if len(rejected) else "pooled"
+    best = groups.models["bic"].idxmin()
+    finding = f"The tests, at {ALPHA:.0%}, favour the {tested} model: {_GROUP_MODELS[tested]}. "
+    finding += (
+        "So does BIC." if best == tested else f"BIC favours the {best} one: {_GROUP_MODELS[best]}."
+    )
     blocks: list[Block] = [
         finding,
         Grid(["Model", *_CRITERIA_HEADER, "Likelihood ratio", "df", "p"], models),

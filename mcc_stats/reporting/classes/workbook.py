@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from mcc_stats.reporting.blocks import Figure, Grid, Section
 from mcc_stats.reporting.classes import outline, tables
@@ -33,7 +34,7 @@ def write_paper(paper: Paper, path: str | os.PathLike[str]) -> None:
         summary = Sheet(book, "Summary", [60, 60])
         summary.banner(outline.paper_banner(paper))
         summary.sections([methods_section(paper)])
-        _add_elbow(_sheet(book, outline.models_section(paper)), len(paper.models))
+        _add_elbow(_sheet(book, outline.models_section(paper)), paper.models)
         _sheet(book, outline.classes_section(fit))
         _profile_sheet(book, fit)
         _sheet(book, _intervals(fit))
@@ -66,9 +67,9 @@ def _series(at: int) -> dict[str, Any]:
     return {"line": colour | {"width": 1.5}, "marker": marker}
 
 
-def _add_elbow(sheet: Sheet, count: int) -> None:
+def _add_elbow(sheet: Sheet, models: pd.DataFrame) -> None:
     chart, title = sheet.book.add_chart({"type": "line"}), sheet.sheet.name
-    last = _FIRST_MODEL + count - 1
+    last = _FIRST_MODEL + len(models) - 1
     for at, column in enumerate(_CRITERIA):
         cells = {
             "name": [title, _FIRST_MODEL - 1, column],
@@ -77,7 +78,9 @@ def _add_elbow(sheet: Sheet, count: int) -> None:
         }
         chart.add_series(cells | _series(at))
     chart.set_x_axis({"name": "Number of classes"})
-    chart.set_y_axis({"name": "Criterion", "num_format": "#,##0"})
+    # An axis from 0 would flatten the elbow.
+    least = 10 * (models[["aic", "abic"]].min(axis=None) // 10)
+    chart.set_y_axis({"name": "Criterion", "num_format": "#,##0", "min": least})
     chart.set_size(_CHART_SIZE)
     sheet.sheet.insert_chart(sheet.at + 1, 0, chart)
 
