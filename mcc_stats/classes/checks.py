@@ -25,8 +25,9 @@ def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
 
 
 def most_identified(maximum: Maximum) -> int:
-    """Return the most parameters that the full table could identify: its cells, less one."""
-    return math.prod(maximum.sample.levels.shape.tolist()) - 1
+    """Return the most parameters that a table can identify: under its cells and its people."""
+    sample = maximum.sample
+    return min(math.prod(sample.levels.shape.tolist()), round(sample.people)) - 1
 
 
 def is_identified(curvature: Curvature) -> bool:

@@ -191,7 +191,11 @@ class _Grouped:
                 maxima.append(found := self._search(own, classes_with(shares, common, own)))
                 posterior[cells], log_likelihoods[cells] = found.posterior, found.log_likelihoods
                 advance()
-        return _Model(maxima, found.n_parameters * self.n_groups, posterior, log_likelihoods)
+        # A question that nobody in a group answered has no parameters there.
+        unasked = np.array([(each.sample.codes < 0).all(axis=0) for each in maxima])
+        spared = self.n_classes * int((unasked @ (self.sample.levels.shape - 1)).sum())
+        parameters = sum(each.n_parameters for each in maxima) - spared
+        return _Model(maxima, parameters, posterior, log_likelihoods)
 
 
 def groups_on(ladder: Ladder, by: Hashable, n_classes: int) -> GroupComparison:

@@ -196,3 +196,9 @@ def test_dont_know_is_left_out_with_a_note_whose_advice_counts_it(people):
 def test_options_that_cannot_be_used(options, people):
     with pytest.raises(ms.DataError, match=next(iter(options))):
         ms.compare_classes(people, columns=["q*"], **options)
+
+
+def test_more_parameters_than_people_are_too_many(people):
+    with pytest.warns(ms.MCCWarning):
+        fit = ms.fit_classes(people[:12], 2, columns=["q*"], starts=3)
+    assert "too_many_parameters" in codes(fit)

@@ -131,3 +131,8 @@ def test_groups_that_cannot_be_compared(grouped):
         ms.compare_groups(grouped.assign(side="left"), "side", 2)
     with pytest.raises(ms.DataError, match="not a profile variable"):
         ms.compare_groups(ms.tabulate(grouped), "side", 2)
+
+
+def test_a_question_that_one_group_was_not_asked_has_no_parameters_there(grouped):
+    data = grouped.assign(q0=grouped["q0"].where(grouped["side"] == "left"))
+    assert ms.compare_groups(data, "side", 2, starts=4)["parameters"].tolist() == [13, 14, 24]
