@@ -84,7 +84,8 @@ class Assigned:
         note = Diagnostic(
             "rows_lack_values",
             f"Of {self.people(rows | ~rows):,} respondents with a cluster, {self.people(rows):,} "
-            f"lack a value: {counts}. They are at the index {quote_some(self.index[rows].tolist())}.",
+            f"lack a value: {counts}. They are at the index "
+            f"{quote_some(self.index[rows].tolist())}.",
             meaning,
             "If they are many, or unlike the others, impute the values first.",
             variables=tuple(map(str, lacking)),
