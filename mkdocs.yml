@@ -39,8 +39,11 @@ plugins:
 
 nav:
   - Home: index.md
-  - Tutorial: getting-started.md
-  - The app: app.md
+  - Start:
+      - guide-analyst.md
+      - guide-researcher.md
+      - guide-programmer.md
+      - app.md
   - How to:
       - input.md
       - codebook.md
@@ -60,6 +63,7 @@ nav:
       - benchmarks.md
   - Reference:
       - command.md
+      - diagnostics.md
       - api.md
       - saved-format.md
       - limits.md

@@ -21,7 +21,9 @@ BLOCK = '<div style="overflow-x: auto; padding: .5em 0">'
 def gather():
     """Copy the pages, and the files that they link to, with docs/ as the root."""
     shutil.rmtree(GATHERED, ignore_errors=True)
-    shutil.copytree(ROOT / "docs", GATHERED, ignore=shutil.ignore_patterns("*.py", "__pycache__"))
+    shutil.copytree(
+        ROOT / "docs", GATHERED, ignore=shutil.ignore_patterns("*.py", "*.toml", "__pycache__")
+    )
     shutil.copytree(
         ROOT / "vignettes", GATHERED / "vignettes", ignore=shutil.ignore_patterns("__pycache__")
     )
@@ -33,6 +35,7 @@ def gather():
 
 
 def repointed(markdown):
+    markdown = markdown.replace("](../README.md", "](index.md")
     markdown = re.sub(r"\]\((\.\./)?docs/", r"](\1", markdown)
     return re.sub(r"\]\(\.\./(?=vignettes/|CONTRIBUTING|CITATION)", "](", markdown)
 

@@ -1,6 +1,7 @@
 """The README and the manual are true: their code runs and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -20,6 +21,8 @@ SHELLS = {"sh", "bash", "shell", "console"}
 NOT_CODE = {"text", "math", "json", "toml"}
 # The tests have the package installed already.
 AS_MODULE = re.compile(r"^(python -m pip install \S+ && )?python -m mcc_stats ")
+# The analyst's guide starts from the files that this script writes.
+MAKES_DATA = "python vignettes/shoppers.py"
 # A block that needs a development extra runs with the extended tests.
 EXTRAS = re.compile(r"^\s*(import|from) (dask|pyspark|stepmix|kmodes|kmedoids)\b", re.MULTILINE)
 
@@ -43,13 +46,16 @@ def steps(page):
             found += [
                 ("command", line, command)
                 for command in commands
-                if re.search(r"(^|\| *)mcc-stats ", command)
+                if re.search(r"(^|\| *)mcc-stats ", command) or command.startswith(MAKES_DATA)
             ]
     return found
 
 
 def run_command(command):
     words = shlex.split(command, comments=True)
+    if command == MAKES_DATA:
+        runpy.run_path(str(ROOT / words[1]), run_name="__main__")
+        return
     if words[0] != "mcc-stats" or {"|", "<", ">", "&&"} & set(words):
         program = f'mcc-stats() {{ {shlex.quote(sys.executable)} -m mcc_stats "$@"; }}'
         subprocess.run(["bash", "-o", "pipefail", "-c", f"{program}\n{command}"], check=True)
@@ -133,6 +139,24 @@ def test_the_command_page_names_every_flag_and_no_other():
 def test_the_api_page_draws_on_every_public_name():
     listed = re.findall(r"(?m)^::: mcc_stats\.(\w+)$", (ROOT / "docs/api.md").read_text())
     assert sorted(listed) == sorted(set(ms.__all__) - {"__version__"})
+
+
+def test_the_page_of_diagnostics_is_current():
+    page = runpy.run_path(str(ROOT / "docs/diagnostics.py"))["page"]()
+    written = (ROOT / "docs/diagnostics.md").read_text(encoding="utf-8")
+    assert written == page, "Run python docs/diagnostics.py."
+
+
+def test_the_page_of_diagnostics_has_every_code_in_whole_sentences():
+    page = (ROOT / "docs/diagnostics.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| `(\w+)` \S+ \| (.*) \| (.*) \|$", page)
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("mcc_stats/**/*.py"))
+    # Found by another road than the script's.
+    codes = set(re.findall(r'Diagnostic\(\s*"(\w+)"', source))
+    assert len(codes) > 90
+    assert codes <= {code for code, *_ in rows}
+    sentences = re.compile(r"[A-Z`][^{}]*\.")
+    assert [row for row in rows if not all(map(sentences.fullmatch, row[1:]))] == []
 
 
 def test_citation_names_this_version():

@@ -77,3 +77,10 @@ def next_year(first, truth, seed=1):
     answered = second["Uses coupons"].dropna()
     second.loc[answered.index, "Uses coupons"] = rng.permutation(answered.to_numpy())
     return second[rng.random(len(types)) < 0.85]
+
+
+if __name__ == "__main__":
+    first, truth = export()
+    first.to_csv("shoppers.csv", index=False)
+    next_year(first, truth).to_csv("next-year.csv", index=False)
+    print("Wrote shoppers.csv and next-year.csv.")
