@@ -25,7 +25,7 @@ from mcc_stats.cli.options import cluster_names, input_paths, library_options, r
 from mcc_stats.cli.results import check_report_path, print_result, tell_reading, write_report
 from mcc_stats.cli.streams import show_json, tell
 from mcc_stats.cli.wording import as_flags
-from mcc_stats.cli.writing import check_destination, table_format, write_table
+from mcc_stats.cli.writing import check_destination, check_room, table_format, write_table
 from mcc_stats.loglinear.independence import clusterability
 from mcc_stats.readers.bytes_to_text import load_bytes
 from mcc_stats.reporting.records import to_record
@@ -118,6 +118,8 @@ def _check_outputs(flags: Namespace) -> None:
         check_destination(path, input_paths(flags))
     if len({Path(path).expanduser().resolve() for path in paths}) < len(paths):
         raise DataError("-o and --save name the same file; give each its own.")
+    if flags.output is not None and flags.command != "report":
+        check_room(flags.output, flags.file, reading_options(flags))
 
 
 def _compute(function: Callable[..., Any], data: Any, flags: Namespace) -> Any:
@@ -158,6 +160,9 @@ def _label(analysis: Analysis, data: Any, flags: Namespace) -> tuple[Any, list[s
     added: list[str] = []
     if "scores" in flags and analysis.structure.loadings.empty:
         tell(f"warning: There are no scores to add. {analysis.structure.reason}")
+
+    if fit.table.sampled and "probabilities" not in flags:
+        tell("only the sampled rows have a confidence; --probabilities covers every row")
 
     def assign(rows: Any) -> pd.DataFrame:
         parts = [fit.cluster_columns(rows), analysis.stability.confidence_of(rows).to_frame()]

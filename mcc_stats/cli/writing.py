@@ -21,7 +21,7 @@ from mcc_stats._utils.excel import CELL_UNITS, fits_cell, write_text
 from mcc_stats._utils.limits import MAX_CODES
 from mcc_stats._utils.progress import progress
 from mcc_stats.backends.duckdb import plain_errors, quote
-from mcc_stats.backends.files import list_files
+from mcc_stats.backends.files import list_files, open_files
 from mcc_stats.cli.labelled import write_labelled
 from mcc_stats.readers.arrow import arrow_to_pandas
 from mcc_stats.readers.metadata import ColumnMetadata
@@ -45,6 +45,26 @@ def check_destination(path: str, inputs: Iterable[str]) -> None:
     for source in inputs:
         if _is_among(target, source):
             raise DataError(f"Writing {path!r} would change the input; choose another name.")
+
+
+def check_room(path: str, source: str, reading: dict[str, Any]) -> None:
+    """Refuse, before any work is done, to write a big file in a format that cannot hold it."""
+    suffix = table_format(path)
+    if suffix in (".xlsx", ".sav", ".dta") and (rows := open_files(source, reading)):
+        _check_size(suffix, sum(rows.summarise(rows.columns[:1], len)), len(rows.columns) + 1)
+
+
+def _check_size(suffix: str, n_rows: int, n_columns: int) -> None:
+    if suffix == ".xlsx" and (n_rows >= EXCEL_ROWS or n_columns > EXCEL_COLUMNS):
+        raise DataError(
+            f"An Excel sheet holds {EXCEL_ROWS - 1:,} rows and {EXCEL_COLUMNS:,} columns, and "
+            "the data has more; write .csv or .parquet instead."
+        )
+    if suffix != ".xlsx" and n_rows * n_columns > MAX_CODES:
+        raise DataError(
+            f"An SPSS or Stata file is written from memory, and the data has more than "
+            f"{MAX_CODES:,} values; write .csv or .parquet instead."
+        )
 
 
 def _is_among(target: Path, source: str) -> bool:
@@ -180,11 +200,7 @@ def _in_memory(rows: Any) -> pd.DataFrame:
     most = MAX_CODES // len(rows.columns)
     with plain_errors("the rows to write"):
         frame = arrow_to_pandas(rows.limit(most + 1).to_arrow_table())
-    if len(frame) > most:
-        raise DataError(
-            f"An SPSS or Stata file is written from memory, and the data has more than "
-            f"{MAX_CODES:,} values; write .csv or .parquet instead."
-        )
+    _check_size(".sav", *frame.shape)
     return frame
 
 
@@ -194,11 +210,7 @@ def _write_excel(rows: Any, path: Path) -> None:
     if not isinstance(rows, pd.DataFrame):
         with plain_errors("the rows to write"):
             rows = arrow_to_pandas(rows.limit(EXCEL_ROWS).to_arrow_table())
-    if len(rows) >= EXCEL_ROWS or rows.shape[1] > EXCEL_COLUMNS:
-        raise DataError(
-            f"An Excel sheet holds {EXCEL_ROWS - 1:,} rows and {EXCEL_COLUMNS:,} columns, and "
-            "the data has more; write .csv or .parquet instead."
-        )
+    _check_size(".xlsx", *rows.shape)
     with path.open("wb") as stream, xlsxwriter.Workbook(stream) as book:
         sheet = book.add_worksheet("clusters")
         sheet.freeze_panes(1, 0)

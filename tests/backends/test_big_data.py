@@ -272,3 +272,11 @@ def test_the_index_of_cells_agrees_with_sorting():
     found = CellIndex(cells, [3] * 6).find(rows)
     assert found.tolist() == find_cells(rows, cells, [3] * 6).tolist()
     assert found.max() >= 0
+
+
+def test_too_many_rows_for_excel_are_refused_before_the_analysis(tmp_path, monkeypatch, capsys):
+    survey().to_parquet(given := tmp_path / "rows.parquet")
+    monkeypatch.setattr("mcc_stats.cli.writing.EXCEL_ROWS", 5_000)
+    monkeypatch.delattr("mcc_stats.cli.commands.analyze")
+    assert main(["cluster", str(given), "-o", str(tmp_path / "out.xlsx")])
+    assert "4,999 rows" in capsys.readouterr().err
