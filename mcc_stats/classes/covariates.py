@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mcc_stats._utils.arrays import Bools, Floats
 from mcc_stats._utils.diagnostic import Diagnostic
@@ -15,6 +14,7 @@ from mcc_stats.backends.source import Source
 from mcc_stats.survey.columns.screening import MANY_LEVELS
 from mcc_stats.survey.roles import refuse_duplicates
 from mcc_stats.table.coding import Coding
+from mcc_stats.table.numbers import read_number
 from mcc_stats.table.options import ColumnFinder, as_list
 from mcc_stats.table.table import Table
 from mcc_stats.table.values import Column, quote_some, read_column
@@ -104,9 +104,9 @@ def read_covariates(
 
 
 def _has_many_numbers(column: Column) -> bool:
-    values = pd.Series([value for value, _ in column.present()], dtype=object)
-    digits = values.astype(str).str.fullmatch(r"[-+]?[\d., ']*\d([eE][-+]?\d+)?")
-    return not column.categorical and digits.sum() > max(MANY_LEVELS, len(values) / 2)
+    values = [value for value, _ in column.present()]
+    numbers = sum(any(read_number(each, mark) is not None for mark in ",.") for each in values)
+    return not column.categorical and numbers > max(MANY_LEVELS, len(values) / 2)
 
 
 def _covariate(coding: Coding, column: Column) -> Covariate:

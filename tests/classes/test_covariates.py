@@ -241,3 +241,11 @@ def test_segments_of_a_continuum_are_not_corrected():
     found = ms.predictors(analysis, data, ["y"]).coefficients
     np.testing.assert_allclose(found["logit"], logit.params.T.to_numpy().ravel(), atol=1e-5)
     np.testing.assert_allclose(found["se"], logit.bse.T.to_numpy().ravel(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("marks", [",.", ".,", "\u202f,"])
+def test_numbers_are_read_as_people_write_them(marks, fit, people):
+    income = (30_000 + 5_000 * people["x"]).round(2)
+    written = income.map("{:,.2f}".format).str.translate(str.maketrans(",.", marks))
+    found, expected = (ms.outcomes(fit, people.assign(z=each), ["z"]) for each in (written, income))
+    pd.testing.assert_frame_equal(found.means, expected.means)
