@@ -19,7 +19,7 @@ from scipy.optimize import linear_sum_assignment
 import mcc_stats as ms
 
 SKIPPED = """Not checked, as no public name gives them: lmr_p, lmr_statistic, vlmr_mean and vlmr_sd;
-outcomes by maximum likelihood (DU3STEP); the answers' probabilities in the invariant model.
+outcomes by maximum likelihood (DU3STEP); the invariant model's probabilities and overall shares.
 Not figures of the fit: start_hit_rate, blrt_draws, and blrt_p, of which blrt_rejects is checked."""
 # The level of the bootstrap test.
 ALPHA = 0.05
