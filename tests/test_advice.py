@@ -247,8 +247,8 @@ def names_an_option(node, definitions):
 def test_all_advice_that_names_an_option_is_followed_here():
     advising = set(screening.REASONS)
     for path in Path(ms.__file__).parent.rglob("*.py"):
-        if path.parent.name == "applying":
-            continue  # Its options are not those of `analyze`; tests/applying follows its advice.
+        if {path.parent.name, path.stem} & {"applying", "classes"}:
+            continue  # Their options are not those of `analyze`; their own tests follow the advice.
         nodes, definitions = list(ast.walk(ast.parse(path.read_text("utf-8")))), {}
         for node in nodes:
             if isinstance(node, ast.FunctionDef):

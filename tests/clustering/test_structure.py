@@ -46,7 +46,12 @@ def flat_trait():
     [
         (lambda: latent_traits(600)[0], "gradient", "gradient"),
         (lambda: latent_traits(1000, skew=0.5)[0], "gradient", "gradient"),
-        (lambda: latent_traits(300, 1000, 2)[0], "gradient", "gradient"),
+        pytest.param(
+            lambda: latent_traits(300, 1000, 2)[0],
+            "gradient",
+            "gradient",
+            marks=pytest.mark.extended,
+        ),
         (steep_trait_with_shuffled_names, "gradient", "gradient"),
         (flat_trait, "gradient", "gradient"),
         (chain, "gradient", "chain"),
@@ -167,6 +172,7 @@ def test_only_a_response_style_correlates_answers_within_simulated_classes(style
     assert data[truth == 0].corr().iloc[0, 1] == pytest.approx(style / 2, abs=0.05)
 
 
+@pytest.mark.extended
 def test_noise_variables_do_not_make_a_chain_of_a_small_sample():
     for seed in range(8):
         rng = np.random.default_rng(seed)
@@ -176,6 +182,7 @@ def test_noise_variables_do_not_make_a_chain_of_a_small_sample():
         assert ms.structure(data, join_copies=False).kind != "gradient"
 
 
+@pytest.mark.extended
 def test_the_oddest_person_of_a_wide_table_is_no_class():
     data, _ = latent_classes(1000, 150, 5, classes=4, signal=0.3, rng=1)
     assert ms.cluster(data).n_clusters == 4
