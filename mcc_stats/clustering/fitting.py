@@ -56,9 +56,8 @@ def cluster(
         On the wide route, whether to reassign cells at the borders, and whether to merge the
         basins down to the chosen K.
     partition : {"auto", "classes", "segments"}
-        On the wide route, what the clusters are. "auto" takes latent classes where they beat
-        every gradient, and otherwise cuts the continuum into segments.
-        `Route.partition` says which was used.
+        On the wide route, what the clusters are. "auto" takes latent classes where the data hold
+        groups, and otherwise cuts a continuum into segments. `Route.partition` says which was used.
     rng : int or Generator
         The seed of the halves, and of an estimator that samples.
 

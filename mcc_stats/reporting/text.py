@@ -27,8 +27,8 @@ NARROWEST_COLUMN = 12
 # About two screens.
 MOST_LINES, MOST_NOTES = 120, 6
 _SHORTENED = (
-    "This summary is shortened. The report has all the evidence and every note: give -o "
-    "report.html to the command, or call to_html."
+    "This summary is shortened. All the evidence and every note are in the page, which "
+    "-o report.html or to_html writes."
 )
 
 

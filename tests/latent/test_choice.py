@@ -41,14 +41,14 @@ VALLEY = Valley(0.5, np.eye(2))
 )
 def test_each_exit_of_the_decision(changes, poles, kind, words):
     decision = GRADIENT_WINS._replace(**changes).decide(lambda: 0.8, lambda: poles)
-    assert (decision.kind, decision.favours_classes) == (kind, kind == "groups")
+    assert decision.kind == kind
     assert words in decision.reason
 
 
 @pytest.mark.parametrize("replication", [0.65, np.nan])
 def test_classes_with_a_gradient_are_groups_only_if_they_come_back(replication):
     decision = GRADIENT_WINS._replace(factor_mixture=160).decide(lambda: replication, lambda: None)
-    assert (decision.kind, decision.favours_classes) == ("unclear", True)
+    assert decision.kind == "unclear"
 
 
 @pytest.mark.parametrize("changes", [{}, {"classes": 200}, {"classes": 200, "factor_mixture": 260}])

@@ -77,7 +77,7 @@ class WideFitting:
             )
             partition = self.partition if self.refine else "modes"
             if partition == "auto":
-                partition = "classes" if weighing.decision.favours_classes else "segments"
+                partition = "classes" if weighing.decision.kind == "groups" else "segments"
             model, scores = (self._segments if partition == "segments" else self._classes)(weighing)
         assert model.estimator is not None
         return model, Route(

@@ -40,15 +40,11 @@ CHAIN_UNEXPLAINED, CHAIN_LEAD = 0.1, 1.1
 
 
 class Decision(NamedTuple):
-    """The kind and why, and the `lead` in evidence over the rival that the reason names.
-
-    `favours_classes` says that classes beat all pure traits, and so give the clusters by default.
-    """
+    """The kind and why, and the `lead` in evidence over the rival that the reason names."""
 
     kind: Kind
     reason: str
     lead: float
-    favours_classes: bool = False
 
 
 class Contest(NamedTuple):
@@ -116,7 +112,7 @@ class Contest(NamedTuple):
                 "Classes with a gradient inside them fit best, but the chosen clusters are not "
                 "shown to come back in halves of the people."
             )
-            return Decision("unclear", reason, 0.0, favours_classes=True)
+            return Decision("unclear", reason, 0.0)
         if mixture_leads:
             winner = "Classes with a gradient inside them fit"
             return _beats("groups", winner, "any pure gradient", mixture - traits)
@@ -137,7 +133,7 @@ class Contest(NamedTuple):
 
 def _beats(kind: Kind, winner: str, loser: str, lead: float) -> Decision:
     reason = f"{winner} better than {loser}, by {lead:,.0f} in log evidence."
-    return Decision(kind, reason, lead, favours_classes=kind == "groups")
+    return Decision(kind, reason, lead)
 
 
 def hold_contest(families: Families) -> tuple[Contest, Size | None]:

@@ -38,8 +38,8 @@ def _verdict(analysis: Analysis) -> tuple[str, str]:
         )
     if structure.kind == "groups" and analysis.verdict == "clusterable":
         return "The data hold distinct groups", (
-            "Separate types of people explain the answers better than a smooth scale does. Our own "
-            f"analysis, with its own rule for their number, finds {structure.n_clusters}."
+            "Separate types of people explain the answers better than a smooth scale does. The "
+            f"cluster report, which goes by replication too, finds {structure.n_clusters} of them."
         )
     reason = structure.reason if analysis.verdict == "clusterable" else analysis.reason
     return "It is not clear that these classes are distinct groups", (
