@@ -149,6 +149,12 @@ def test_a_cluster_that_no_half_finds_does_not_borrow_its_neighbours_replication
     assert found.clusters == pytest.approx([0.98, 1, 0.02])
 
 
+def test_a_segment_gets_the_mean_of_its_match_with_a_half_and_that_between_halves():
+    whole, first, second = ((np.arange(100) >= border).astype(int) for border in (50, 40, 60))
+    found = compare(whole, [first, second], np.ones(100), 2, are_segments=True)
+    assert found.clusters == pytest.approx(((40 / 50 + 50 / 60) / 2 + 40 / 60) / 2)
+
+
 def test_two_slices_are_no_yardstick_for_classes_with_a_gradient():
     bic, replication = scores(2, [0.95, 0.5])
     assert choose_classes(bic, replication | {(2, 1): 0.6}, (2, 1)) == (2, 1)

@@ -65,6 +65,6 @@ class SegmentHalves:
 
             found = in_parallel(label_all, self.halves)
         return [
-            compare(own[self.cells], list(halves), self.counts, size)
+            compare(own[self.cells], list(halves), self.counts, size, are_segments=True)
             for size, own, *halves in zip(sizes, partitions, *found, strict=True)
         ]

@@ -58,8 +58,15 @@ def _jaccards(crosstab: Floats) -> Floats:
     return crosstab / (crosstab.sum(axis=0) + crosstab.sum(axis=1)[:, None] - crosstab + 1e-300)
 
 
-def compare(whole: Ints, halves: list[Ints], counts: Floats, n_clusters: int) -> Replication:
-    """Compare the whole sample's labels, (N,), with those that each half gives the same cells."""
+def compare(
+    whole: Ints, halves: list[Ints], counts: Floats, n_clusters: int, *, are_segments: bool = False
+) -> Replication:
+    """Compare the whole sample's labels, (N,), with those that each half gives the same cells.
+
+    The borders of segments settle smoothly as a sample grows. Two whole samples then differ more
+    than a half and its whole do, and less than two halves, so the mean of the two stands for them.
+    Classes differ mostly by finding other maxima, which more people do not cure.
+    """
     rands, clusters = [], []
     for at, half in enumerate(halves):
         other_half = halves[at - 1 if at % 2 else at + 1]
@@ -70,7 +77,9 @@ def compare(whole: Ints, halves: list[Ints], counts: Floats, n_clusters: int) ->
         # than that match's own best in the other half.
         matches = _jaccards(with_whole)
         in_other = _jaccards(with_other).max(axis=0)[matches.argmax(axis=1)]
-        clusters.append(np.minimum(matches.max(axis=1), in_other))
+        in_half = matches.max(axis=1)
+        lower = np.minimum(in_half, in_other)
+        clusters.append((lower + in_half) / 2 if are_segments else lower)
     return Replication(np.reshape(rands, (-1, 2)).mean(axis=1), np.mean(clusters, axis=0))
 
 
