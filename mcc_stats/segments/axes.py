@@ -7,12 +7,12 @@ import scipy
 
 from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
 from mcc_stats._utils.onehot import indicator_of
-from mcc_stats.segments.scaling import Scaling
+from mcc_stats.segments.scaling import BLOCK_ENTRIES, Scaling
 
 MOST_AXES = 8
-# A pair of variables that fewer people answered takes its covariance from the other pairs, in this
-# many rounds for each axis.
-FEWEST_PAIRED, COMPLETION_ROUNDS = 10, 5
+# A pair of variables that fewer people answered takes its covariance from the other pairs, in at
+# most this many rounds for each axis, or until none moves by the last figure.
+FEWEST_PAIRED, COMPLETION_ROUNDS, COMPLETION_TOLERANCE = 10, 5, 0.02
 # Small tables of noise are repeated, and large ones scaled down, to about this many features.
 NOISE_FEATURES = 200
 # A first axis that is no better than noise is still the best on offer, so it keeps this weight.
@@ -21,7 +21,6 @@ LEAST_SHRINKAGE = 0.01
 LEAST_NOISE = 0.05
 # Past this many features, Lanczos's method finds the few leading components sooner.
 MOST_DENSE = 400
-BLOCK_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +55,14 @@ class Axes:
     def components(self, codes: Ints) -> Floats:
         """Return the components, (rows, axes), with each gap filled by its expected value."""
         found = np.empty((len(codes), len(self.signal)))
+        noise = self.noise.repeat(self.shape)[:, None]
         for block in blocks(len(codes), BLOCK_ENTRIES // max(self.weights.shape[0], 256)):
             indicator = indicator_of(codes[block], self.shape)
             found[block] = indicator @ self.weights
             if len(rows := np.flatnonzero((codes[block] < 0).any(axis=1))):
                 gap_loadings, covariance = self._posterior(codes[block][rows])
-                projected = indicator[rows] @ (
-                    self.weights / self.noise.repeat(self.shape)[:, None]
-                )
-                factors = covariance @ (projected * self.signal)[..., None]
+                projected = indicator[rows] @ (self.weights * self.signal / noise)
+                factors = covariance @ projected[:, : covariance.shape[1], None]
                 found[block.start + rows] += (gap_loadings @ factors)[..., 0]
         return found
 
@@ -81,13 +79,16 @@ class Axes:
         return errors * np.outer(self.shrinkage, self.shrinkage)
 
     def _posterior(self, codes: Ints) -> tuple[Floats, Floats]:
-        """Return the gaps' loadings and the factors' posterior covariance, both (rows, axes, axes).
+        """Return the gaps' loadings, (rows, axes, factors), and the factors' posterior covariance.
 
-        The first takes the factors to what a row's unanswered features add to its components.
+        The first takes the factors to what a row's unanswered features add to its components. The
+        last axes may have no signal, and then have no factor.
         """
-        gap_loadings = np.tensordot(codes < 0, self.overlaps, 1) * self.signal
-        precision = np.tensordot((codes >= 0) / self.noise, self.overlaps, 1)
-        precision = np.eye(len(self.signal)) + precision * np.outer(self.signal, self.signal)
+        count = np.count_nonzero(self.signal)
+        signal, overlaps = self.signal[:count], self.overlaps[..., :count]
+        gap_loadings = np.tensordot(codes < 0, overlaps, 1) * signal
+        precision = np.tensordot((codes >= 0) / self.noise, overlaps[:, :count], 1)
+        precision = np.eye(count) + precision * np.outer(signal, signal)
         return gap_loadings, np.linalg.inv(precision)
 
 
@@ -182,8 +183,9 @@ def _completed(covariance: Floats, is_unseen: Bools, by_chance: Floats) -> Float
             break
         for _ in range(COMPLETION_ROUNDS):
             residual = (covariance.trace() - variances.sum()) / max(len(covariance) - count, 1)
-            covariance = np.where(
-                is_unseen, vectors * (variances - residual) @ vectors.T, covariance
-            )
+            change = (vectors * (variances - residual) @ vectors.T - covariance) * is_unseen
+            if np.abs(change).max() < COMPLETION_TOLERANCE:
+                break
+            covariance = covariance + change
             variances, vectors = leading_components(covariance, count)
     return covariance

@@ -16,8 +16,8 @@ QUICK, CAREFUL = (2**10, 2**13), (2**12, 2**15)
 FROM_A_START = (2**11,)
 STARTS, FINALISTS = 10, 3
 # Lloyd's steps crawl on a smooth cloud, so they are lengthened by this factor (over-relaxation).
-# They stop once no centre moves by this share of the cloud's spread.
-RELAXATION, TOLERANCE, MOST_STEPS = 1.8, 2e-3, 60
+# They stop once no centre moves by this many standard errors of the cloud's mean.
+RELAXATION, TOLERANCE, MOST_STEPS = 1.8, 0.3, 60
 # The noise spills past the end of a scale, where no real person is. A segment that holds less than
 # this share of an equal one's people shows that.
 LEAST_FILLED = 0.05
@@ -41,7 +41,7 @@ def cloud_of(scores: Floats, counts: Floats, size: int, bandwidth: float = BANDW
     standard deviations d and normal noise e, which comes once with each sign. The divisor keeps
     the variance.
     """
-    order, total = np.argsort(scores[:, 0], kind="stable"), counts.sum()
+    order, total = np.argsort(scores[:, 0]), counts.sum()
     quantiles = (np.arange(size // 2) + 0.5) * (2 * total / size)
     mean = counts @ scores / total
     deviations = np.sqrt(counts @ (scores - mean) ** 2 / total).astype(np.float32)
@@ -63,7 +63,8 @@ def lloyd(cloud: Floats, starts: Floats) -> tuple[Floats, Floats]:
     Returns them, and each start's sum of squares between its segments, of which more is better.
     """
     points = np.vstack([cloud, np.ones(cloud.shape[1], np.float32)])
-    centres, tolerance = starts.astype(np.float32), TOLERANCE * np.sqrt(cloud.var(axis=1).sum())
+    centres = starts.astype(np.float32)
+    tolerance = TOLERANCE * np.sqrt(cloud.var(axis=1).sum() / cloud.shape[1])
     for _ in range(MOST_STEPS):
         # c.x - |c|^2 / 2 is largest for the centre c that is nearest to x.
         rule = np.concatenate([centres, -(centres**2).sum(axis=2, keepdims=True) / 2], axis=2)

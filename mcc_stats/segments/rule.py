@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks
-from mcc_stats.segments.axes import BLOCK_ENTRIES, Axes
+from mcc_stats.segments.axes import Axes
 from mcc_stats.segments.kmeans import nearest
+from mcc_stats.segments.scaling import BLOCK_ENTRIES
 
 # A logistic curve of this slope lies within 0.01 of the normal distribution function.
 LOGISTIC_SLOPE = 1.702

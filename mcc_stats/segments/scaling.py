@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mcc_stats._utils.arrays import Bools, Floats, Ints
-from mcc_stats._utils.onehot import level_offsets, one_hot, people_by_level
+from mcc_stats._utils.arrays import Bools, Floats, Ints, blocks
+from mcc_stats._utils.onehot import indicator_of, level_offsets, one_hot, people_by_level
 
 # No variable is stretched by more than the inverse of this. Otherwise a few boxes that 1% of the
 # people tick together would get a segment of their own.
 LEAST_DEVIATION = 0.3
 # Only a variable's commonest levels get an indicator, which bounds the size of the covariances.
 MOST_INDICATORS = 50
+BLOCK_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +83,14 @@ def variance_explained(
     That is the sum over clusters and features of people times squared mean, over the sum of all
     squared features. Each variable counts only the people who answered it.
     """
-    scaling, shares = Scaling.of(codes, counts, shape, ordered), []
-    total = people_by_level(codes, counts, shape) @ scaling.matrix.power(2).sum(axis=1)
-    for labels in partitions:
-        members = (labels == cluster for cluster in range(labels.max() + 1))
-        tallies = np.array([people_by_level(codes[at], counts[at], shape) for at in members])
-        people = np.add.reduceat(tallies, level_offsets(shape), axis=1)[:, scaling.owner]
-        between = ((tallies @ scaling.matrix) ** 2 / np.maximum(people, 1e-300)).sum()
-        shares.append(float(between / max(total, 1e-300)))
-    return shares
+    scaling = Scaling.of(codes, counts, shape, ordered)
+    sizes = [int(labels.max()) + 1 for labels in partitions]
+    tallies = np.zeros((sum(sizes), shape.sum()))  # every partition's clusters, by level
+    for block in blocks(len(codes), BLOCK_ENTRIES // max(tallies.shape)):
+        labels = np.column_stack([each[block] for each in partitions])
+        members = one_hot(labels, sizes).T * counts[block]
+        tallies += members.toarray() @ indicator_of(codes[block], shape)
+    people = np.add.reduceat(tallies, level_offsets(shape), axis=1)[:, scaling.owner]
+    between = ((tallies @ scaling.matrix) ** 2 / np.maximum(people, 1e-300)).sum(axis=1)
+    total = tallies[: sizes[0]].sum(axis=0) @ scaling.matrix.power(2).sum(axis=1)
+    return (np.add.reduceat(between, level_offsets(sizes)) / max(total, 1e-300)).tolist()

@@ -41,6 +41,11 @@ class QuickDraws(Draws):
     def _density(self, counts: Floats) -> Floats:
         return smoothed_density(self.responses.reweighted(counts))
 
+    @property
+    def work(self) -> int:
+        """The values that one refit reads, which says whether threads would pay."""
+        return self.responses.codes.size
+
     @abstractmethod
     def refit(self, counts: Floats) -> Ints:
         """Return each cell's cluster, once the fit has followed these counts."""
@@ -68,7 +73,7 @@ class QuickDraws(Draws):
     ) -> Iterator[DrawBlock]:
         keys, stream = rank_keys(self.model.density), self._stream(sum(sizes), rng)
         for size in sizes:
-            with threads_for(self.responses.codes.size):
+            with threads_for(self.work):
                 counts, labels = map(np.array, zip(*islice(stream, size), strict=True))
                 density = np.array(list(map(self._density, counts))) if keep_density else None
             is_mode = mark_modes(labels, np.broadcast_to(keys, labels.shape))

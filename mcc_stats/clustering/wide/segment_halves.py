@@ -56,14 +56,12 @@ class SegmentHalves:
     def replicate(self, partitions: list[Ints]) -> list[Replication]:
         """Measure these partitions of all the table's cells."""
         sizes = [int(labels.max()) + 1 for labels in partitions]
+        found = []
+        # Lloyd's steps are so short that threads would only wait for one another.
         with progress("Refitting halves", len(self.halves)) as advance:
-
-            def label_all(half: Continuum) -> list[Ints]:
-                labels = [nearest(half.scores, half.centres(size, QUICK)) for size in sizes]
+            for half in self.halves:
+                found.append([nearest(half.scores, half.centres(size, QUICK)) for size in sizes])
                 advance()
-                return labels
-
-            found = in_parallel(label_all, self.halves)
         return [
             compare(own[self.cells], list(halves), self.counts, size, are_segments=True)
             for size, own, *halves in zip(sizes, partitions, *found, strict=True)

@@ -120,6 +120,10 @@ class SegmentDraws(QuickDraws):
         self.offset = np.diag(seen.diagonal()) - seen
         self.members = np.eye(model.n_clusters)[model.labels[self.cells]]
 
+    @property
+    def work(self) -> int:
+        return len(self.components)
+
     def _covariance(self, counts: Floats) -> Floats:
         shares = counts / max(counts.sum(), 1e-300)
         centred = self.sampled - shares @ self.sampled

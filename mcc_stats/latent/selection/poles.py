@@ -6,6 +6,7 @@ as the normal does. So neither the error of integration nor the prior on the slo
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product, starmap
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 import scipy
 
 from mcc_stats._utils.arrays import Floats
+from mcc_stats._utils.threads import in_parallel
 from mcc_stats.latent.axes import shown_axes
 from mcc_stats.latent.fits import Fit, run_round
 from mcc_stats.latent.likelihood import Parameters
@@ -100,7 +102,7 @@ def _refit(traits: Fit, sample: Sample, axis: Floats, densities: Sequence[LogDen
 
 
 def axis_with_humps(traits: Fit, sample: Sample) -> Floats | None:
-    """Return a principal or varimax axis, (D,), along which there are two humps; or None."""
+    """Return a principal or varimax axis, (D,), along which two humps beat one; or None."""
     model = traits.parameters
     axes = np.vstack([shown_axes(model, sample.levels, is_simple) for is_simple in (False, True)])
     densities: list[LogDensity] = [each.log_density for each in HUMPS]
@@ -109,10 +111,14 @@ def axis_with_humps(traits: Fit, sample: Sample) -> Floats | None:
     gains = sample.counts @ np.log(model.posterior(sample, ratios))
     if gains.max() < LEAST_GAIN:
         return None
-    axis = axes[gains.argmax() // len(densities)]
-    # Two normals also fit a flat top better than one does, and leave a dip that is not there.
-    humps, flat = (_refit(traits, sample, axis, each) for each in (densities, [_plateau]))
-    return axis if humps > flat else None
+    return axes[gains.argmax() // len(densities)]
+
+
+def humps_beat_plateau(traits: Fit, sample: Sample, axis: Floats) -> bool:
+    """Compare the two after refitting. On a flat top, two normals leave a dip that is not there."""
+    rivals: list[list[LogDensity]] = [[each.log_density for each in HUMPS], [_plateau]]
+    humps, flat = in_parallel(partial(_refit, traits, sample, axis), rivals)
+    return humps > flat
 
 
 def gain_of_plateau(trait: Fit, sample: Sample) -> float:

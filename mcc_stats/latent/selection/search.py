@@ -18,7 +18,7 @@ from mcc_stats.latent.selection.choice import chances_of_classes, choose_classes
 from mcc_stats.latent.selection.decision import SETTLED, Contest, Decision, hold_contest
 from mcc_stats.latent.selection.families import ALWAYS_FITTED, Families
 from mcc_stats.latent.selection.halves import Halves
-from mcc_stats.latent.selection.poles import axis_with_humps
+from mcc_stats.latent.selection.poles import axis_with_humps, humps_beat_plateau
 from mcc_stats.segments.continuum import Continuum
 from mcc_stats.segments.valley import Valley, find_valley
 
@@ -160,7 +160,9 @@ class Search:
             return None
         guide = positions_of(traits.parameters, self.sample.codes, self.sample.levels) @ axis
         valley = find_valley(continuum().scores[self.cells], self.sample.counts, guide)
-        return valley if valley and valley.depth < HIGHEST_VALLEY else None
+        if valley is None or valley.depth >= HIGHEST_VALLEY:
+            return None
+        return valley if humps_beat_plateau(traits, self.sample, axis) else None
 
     def leaves_doubt(self, decision: Decision, winner: Size | None) -> bool:
         """Say whether the kind is in doubt, or the large sample shows one more class."""
