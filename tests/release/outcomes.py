@@ -33,6 +33,11 @@ def poles():
     return pd.DataFrame((uncut > 0).astype(int)).add_prefix("q")
 
 
+def skipped():
+    data = gradient()
+    return data.mask(np.random.default_rng(0).random(data.shape) < 0.15)
+
+
 def inner_gradient():
     return ms.datasets.likert_classes(ROWS + NEW_ROWS, 16, separation=0.9, style=0.8)[0]
 
@@ -61,6 +66,8 @@ def amounts():
 CASES = {
     "gradient": (gradient, {}),
     "poles": (poles, {}),
+    "skipped": (skipped, {}),
+    "classes-of-a-gradient": (gradient, {"partition": "classes"}),
     "inner-gradient": (inner_gradient, {}),
     "closing": (closing, {}),
     "copies": (copies, {}),

@@ -124,6 +124,7 @@ def json_keys(folder):
             ["predict", saved, file],
             ["codebook", file],
             ["typing", saved],
+            ["classes", file, "--max-classes", "2", "--starts", "4"],
             ["track", saved, file, file, "--wave-names", "a,b"],
         ):
             with contextlib.redirect_stdout(io.StringIO()) as output:
