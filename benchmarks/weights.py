@@ -2,7 +2,8 @@
 
     python benchmarks/weights.py [--repeats 100] [--tests 1000] [--only shares sizes alarms]
 
-shares: a profile variable's shares in overlapping classes, corrected and as assigned.
+shares: a profile variable's shares in overlapping classes, corrected and as assigned. It asks for
+classes, since segments get no correction.
 sizes: the clusters' sizes when one class is sampled at a third of the others' rate.
 alarms: how often the test says that clusters differ in a variable on which they do not.
 """
@@ -104,7 +105,7 @@ def shares(design: Design | Likert, repeats: int) -> str:
         rng = np.random.default_rng(seed)
         data, truth, options = design.sample(rng)
         answer = pd.Series(choose(PROFILE[truth], rng)).mask(rng.random(design.rows) < 0.1)
-        fit = ms.cluster(data.assign(v=answer, partition="classes"), profile=["v"], **options)
+        fit = ms.cluster(data.assign(v=answer), profile=["v"], partition="classes", **options)
         if (order := matched(fit, truth)) is not None:
             found.append(fit.profile_shares.to_numpy().reshape(3, -1, 3)[:, order])
             assigned.append(fit.crosstab().loc["v"].to_numpy()[:, order])
@@ -125,7 +126,7 @@ def sizes(design: Design, repeats: int) -> str:
     found = []
     for seed in range(repeats):
         data, truth, options = design.sample(np.random.default_rng(seed))
-        fit = ms.cluster(data, **options, partition="classes")
+        fit = ms.cluster(data, **options)
         if (order := matched(fit, truth)) is not None:
             found.append([fit.sizes.to_numpy()[order], np.bincount(fit.labels)[order]])
     weighted, counted = (np.mean(found, axis=0) / design.rows).round(3)
@@ -147,9 +148,7 @@ def alarms(design: Design | Likert, repeats: int) -> str:
             )
             for name in names
         }
-        fit = ms.cluster(
-            data.join(pd.DataFrame(noise, partition="classes")), profile=names, **options
-        )
+        fit = ms.cluster(data.join(pd.DataFrame(noise)), profile=names, **options)
         pvalues += fit.profile_tests["pvalue"].dropna().tolist()
     return f"{np.mean(np.array(pvalues) < 0.05):.1%} of {len(pvalues)}"
 

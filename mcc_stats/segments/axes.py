@@ -84,7 +84,7 @@ class Axes:
         The first takes the factors to what a row's unanswered features add to its components. The
         last axes may have no signal, and then have no factor.
         """
-        count = np.count_nonzero(self.signal)
+        count = int(np.count_nonzero(self.signal))
         signal, overlaps = self.signal[:count], self.overlaps[..., :count]
         gap_loadings = np.tensordot(codes < 0, overlaps, 1) * signal
         precision = np.tensordot((codes >= 0) / self.noise, overlaps[:, :count], 1)

@@ -159,6 +159,13 @@ def test_held_out_memberships_are_those_of_a_fit_without_the_person():
     assert abs(found - exact).mean() < 0.3 * abs(members - exact).mean()
 
 
+def test_classes_with_a_trait_inside_are_corrected_even_where_the_kind_is_a_gradient():
+    data, truth = ms.datasets.likert_classes(600, 16, separation=0.9, style=0.8)
+    fit = ms.cluster(data.assign(v=truth % 2), profile=["v"], partition="classes")
+    model = replace(fit.model, findings=replace(fit.model.findings, kind="gradient"))
+    assert replace(fit, model=model).profile_tests["corrected"].all()
+
+
 def test_true_is_kept_apart_from_one():
     people = ms.datasets.titanic().assign(rank=np.arange(2201) % 2, flag=np.arange(2201) % 3 == 0)
     shares = ms.cluster(people, profile=["rank", "flag"]).profile_shares

@@ -133,8 +133,10 @@ class ClassModel(WideModel):
 
     @property
     def classes(self) -> Components | None:
-        # Where the kind is unclear the classes fit as well as any gradient.
-        if self.findings is None or self.findings.kind == "gradient":
+        # Plain classes on a gradient are only its slices. Those with a trait inside them are not.
+        if self.findings is None or (
+            self.findings.kind == "gradient" and not self.parameters.n_traits
+        ):
             return None
         return self.mixture if self.n_clusters <= self.findings.n_clusters else None
 
