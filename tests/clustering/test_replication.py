@@ -28,11 +28,12 @@ def analysis():
 
 
 @pytest.mark.extended
-def test_stated_replication_is_near_that_seen_in_a_second_sample():
+@pytest.mark.parametrize("partition", ["classes", "segments"])
+def test_stated_replication_is_near_that_seen_in_a_second_sample(partition):
     gaps, hopes = [], []
     for seed in range(6):
         people = latent_traits(1200, 12, 3, traits=3, rng=seed)[0]
-        first, second = (ms.cluster(people[at::2]).cut(4) for at in (0, 1))
+        first, second = (ms.cluster(people[at::2], partition=partition).cut(4) for at in (0, 1))
         both = pd.crosstab(first.predict(people), second.predict(people)).to_numpy()
         seen = (both / (both.sum(axis=0) + both.sum(axis=1)[:, None] - both)).max(axis=1)
         stated = ms.stability(first, draws=20).clusters

@@ -149,10 +149,11 @@ def test_a_cluster_that_no_half_finds_does_not_borrow_its_neighbours_replication
     assert found.clusters == pytest.approx([0.98, 1, 0.02])
 
 
-def test_a_segment_gets_the_mean_of_its_match_with_a_half_and_that_between_halves():
+def test_a_segment_replicates_somewhat_better_than_its_halves_agree():
     whole, first, second = ((np.arange(100) >= border).astype(int) for border in (50, 40, 60))
     found = compare(whole, [first, second], np.ones(100), 2, are_segments=True)
-    assert found.clusters == pytest.approx(((40 / 50 + 50 / 60) / 2 + 40 / 60) / 2)
+    across, with_whole = 40 / 60, (40 / 50 + 50 / 60) / 2
+    assert found.clusters == pytest.approx(across + across * (with_whole - across) / 2)
 
 
 def test_two_slices_are_no_yardstick_for_classes_with_a_gradient():

@@ -63,9 +63,10 @@ def compare(
 ) -> Replication:
     """Compare the whole sample's labels, (N,), with those that each half gives the same cells.
 
-    The borders of segments settle smoothly as a sample grows. Two whole samples then differ more
-    than a half and its whole do, and less than two halves, so the mean of the two stands for them.
-    Classes differ mostly by finding other maxima, which more people do not cure.
+    The borders of segments settle smoothly as a sample grows, so two whole samples agree better
+    than two halves, about halfway to how a half agrees with its whole. That holds only as far as
+    the halves found the same segment, so the gain is multiplied by their agreement. Classes differ
+    mostly by finding other maxima, which more people do not cure.
     """
     rands, clusters = [], []
     for at, half in enumerate(halves):
@@ -79,7 +80,8 @@ def compare(
         in_other = _jaccards(with_other).max(axis=0)[matches.argmax(axis=1)]
         in_half = matches.max(axis=1)
         lower = np.minimum(in_half, in_other)
-        clusters.append((lower + in_half) / 2 if are_segments else lower)
+        gain = lower * (in_half - lower) / 2 if are_segments else 0
+        clusters.append(lower + gain)
     return Replication(np.reshape(rands, (-1, 2)).mean(axis=1), np.mean(clusters, axis=0))
 
 
