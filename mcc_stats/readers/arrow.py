@@ -18,6 +18,11 @@ def arrow_to_pandas(table: Any) -> pd.DataFrame:
     for bits in (8, 16, 32, 64):
         for name in (f"Int{bits}", f"UInt{bits}"):
             nullable[pa.type_for_alias(name.lower())] = pd.api.types.pandas_dtype(name)
+    for at, kind in enumerate(table.schema.types):
+        # DuckDB and Polars give categories unsigned numbers, which older Arrow cannot convert.
+        if pa.types.is_dictionary(kind) and pa.types.is_unsigned_integer(kind.index_type):
+            signed = pa.dictionary(pa.int32(), kind.value_type, kind.ordered)
+            table = table.set_column(at, table.field(at).name, table.column(at).cast(signed))
     return table.to_pandas(types_mapper=nullable.get, ignore_metadata=True)
 
 
