@@ -210,19 +210,30 @@ def _sample(
     # As with a guessed id, a row that has none is one more person.
     named |= {"id": roles.get("respondent"), "guessed_id": True}
     options = Options(thousands=table.codebook.options.thousands, **named)
+    if (sample := design_of_rows(frame, source, options, answered)) is None:
+        raise DataError("Nobody who counts answered any question; check the rows and any weights.")
+    return replace(sample, cells=np.arange(len(sample.cells))), sample.cells
+
+
+def design_of_rows(
+    frame: pd.DataFrame, source: Source, options: Options, wanted: Bools
+) -> Respondents | None:
+    """Make a group of each `wanted` row that counts for somebody, whose cell is its position.
+
+    `frame` holds the columns that `options` names, for every row. Returns None if nobody counts.
+    """
     positions = np.flatnonzero(_is_person(source, len(frame)))
     body = frame.iloc[positions]
     design = read_design(body, options, source.metadata)
     people: Floats = np.ones(len(positions))
     if options.counts is not None:
         people = parse_counts(body[options.counts], options.thousands)
-    counted = answered[positions] & (people > 0)
+    counted = wanted[positions] & (people > 0)
     if design.weights is not None:
         counted &= design.weights != 0
     if not counted.any():
-        raise DataError("Nobody who counts answered any question; check the rows and any weights.")
-    sample = gather(design, np.where(counted, positions, -1), people, (), options, positions)
-    return replace(sample, cells=np.arange(len(sample.cells))), sample.cells
+        return None
+    return gather(design, np.where(counted, positions, -1), people, (), options, positions)
 
 
 def _texts(series: pd.Series) -> Any:

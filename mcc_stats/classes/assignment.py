@@ -13,17 +13,15 @@ from mcc_stats._utils.errors import DataError
 from mcc_stats._utils.phrases import option
 from mcc_stats.analysis import Analysis
 from mcc_stats.applying.fitted import clusters_of
-from mcc_stats.applying.waves import open_wave
+from mcc_stats.applying.waves import design_of_rows, open_wave
 from mcc_stats.backends.source import Source
 from mcc_stats.classes.covariates import Covariate, find_covariates, read_covariates
 from mcc_stats.classes.fit import ClassFit, joint_shares
 from mcc_stats.clustering.profile_variables import LEAST_RELIABILITY
 from mcc_stats.clustering.result import Clustering
-from mcc_stats.table.numbers import parse_counts
 from mcc_stats.table.options import ColumnFinder, Options
 from mcc_stats.table.respondents import Respondents
 from mcc_stats.table.values import quote_some
-from mcc_stats.tabulation.design import gather, read_design
 
 # The options of `tabulate` that say what a column's values mean.
 VALUE_OPTIONS = (
@@ -175,21 +173,11 @@ def _design(source: Source, fitted: Options, has_cluster: Bools) -> Respondents:
                 "without it; add that column to the data."
             )
     options = Options(thousands=fitted.thousands, guessed_id=True, **roles)
-    is_person = np.arange(len(has_cluster)) >= source.header_rows
-    is_person[np.asarray(source.blank_rows, int)] = False
-    positions = np.flatnonzero(is_person)
     columns = list(dict.fromkeys(roles.values()))
-    body = source.frame(columns).iloc[positions] if columns else pd.DataFrame(index=positions)
-    design = read_design(body, options, source.metadata)
-    people: Floats = np.ones(len(positions))
-    if options.counts is not None:
-        people = parse_counts(body[options.counts], options.thousands)
-    counted = has_cluster[positions] & (people > 0)
-    if design.weights is not None:
-        counted &= design.weights != 0
-    if not counted.any():
+    frame = source.frame(columns) if columns else pd.DataFrame(index=range(len(has_cluster)))
+    if (sample := design_of_rows(frame, source, options, has_cluster)) is None:
         raise DataError("No row of the data has a cluster; check its answers and any weights.")
-    return gather(design, np.where(counted, positions, -1), people, (), options, positions)
+    return sample
 
 
 def _check_errors(errors: Floats | None) -> list[Diagnostic]:
