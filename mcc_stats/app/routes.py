@@ -22,6 +22,7 @@ from mcc_stats.app.wording import CONTROLS, HEADER_CHOICES, in_page_terms
 from mcc_stats.clustering.diagnostics import MANY_BATTERIES
 from mcc_stats.reporting import wording
 from mcc_stats.reporting.figures.palette import cluster_colour, text_colour
+from mcc_stats.reporting.html.templates import escaping_environment
 from mcc_stats.table.entries import ROLE_OPTIONS, ROLES
 
 # A larger file is better read where it lies, as ``mcc-stats app FILE`` does.
@@ -74,21 +75,9 @@ def _check_idle(session: Session) -> None:
         raise DataError("Other work is under way; wait for it, or reload the page to cancel it.")
 
 
-def _as_text(value: object) -> object:
-    is_plain = isinstance(value, str) and not hasattr(value, "__html__")
-    return wording.printable(str(value)) if is_plain else value
-
-
 @cache
 def _templates() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("mcc_stats.app", "."),
-        autoescape=True,
-        finalize=_as_text,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = escaping_environment("mcc_stats.app")
     environment.globals.update(listing=listing, choices=choices, wording=wording, controls=CONTROLS)
     environment.globals.update(role_options=ROLE_OPTIONS, downloads=DOWNLOADS, formats=FORMATS)
     environment.globals.update(colour=cluster_colour, text_colour=text_colour, zip=zip)

@@ -19,20 +19,25 @@ def _as_text(value: object) -> object:
     return wording.printable(str(value))
 
 
-@cache
-def _environment() -> "jinja2.Environment":
+def escaping_environment(package: str) -> "jinja2.Environment":
+    """Return an environment for the templates in `package`, in which users' text stays text."""
     import jinja2
 
-    from mcc_stats.reporting.html.questions import draw_question
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("mcc_stats.reporting.html", "."),
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(package, "."),
         autoescape=True,
         finalize=_as_text,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+@cache
+def _environment() -> "jinja2.Environment":
+    from mcc_stats.reporting.html.questions import draw_question
+
+    environment = escaping_environment("mcc_stats.reporting.html")
     colours = [(colour, text_colour(colour)) for colour in map(cluster_colour, range(N_COLOURS))]
     environment.globals.update(
         draw=drawings,
