@@ -6,10 +6,8 @@ import numpy as np
 
 from mcc_stats._utils.arrays import Floats, Ints, blocks, thin
 from mcc_stats.latent.components import Components
-from mcc_stats.latent.information import Information, Linearised, shares_of
+from mcc_stats.latent.information import Information, Linearised
 from mcc_stats.latent.sample import Levels
-
-__all__ = ["FitError", "shares_of"]
 
 # Pseudo-counts in each class's answers to each variable, which stand for the fit's own prior.
 PRIOR_PEOPLE = 4.0
@@ -41,7 +39,7 @@ class FitError:
         found[..., -1] = 0
         return found
 
-    def gradient(self, codes: Ints, weights: Floats) -> Floats:
+    def likelihood_derivatives(self, codes: Ints, weights: Floats) -> Floats:
         """Return the derivatives, (m, K, levels + 1), of m weighted sums of log-likelihoods.
 
         `weights`, (m, K, rows), multiply the log-likelihood of each row of `codes` in each class.

@@ -9,7 +9,7 @@ import scipy
 
 from mcc_stats._utils.arrays import Floats, Ints, thin
 from mcc_stats.applying.drift import Drift, set_aside_drift
-from mcc_stats.applying.fit_error import FitError, shares_of
+from mcc_stats.applying.fit_error import FitError
 from mcc_stats.applying.shares import Shares
 from mcc_stats.applying.waves import Wave
 from mcc_stats.clustering.model import Model
@@ -17,6 +17,7 @@ from mcc_stats.clustering.wide.classes import ClassModel
 from mcc_stats.clustering.wide.model import WideModel
 from mcc_stats.clustering.wide.segments import SegmentModel
 from mcc_stats.latent.components import Components
+from mcc_stats.latent.information import shares_of
 from mcc_stats.table.answers import answers_of
 
 # A convention: counted shares are biased if this share of people are placed by their neighbours.
@@ -240,10 +241,10 @@ class _Latent(Gauge):
         posterior = flows.posterior[rows]
         weighted = posterior.T * people * (mass.sum() / people.sum())
         # How each flow moves with a person's log-likelihood of each pair, (flows, K, K, people).
-        pulls = weighted * (flows.response.T[..., None] - (posterior @ flows.response).T[:, None])
-        pulls = pulls.reshape(-1, count, count, len(rows))
-        derivatives = self.error.gradient(before.codes[rows], pulls.sum(axis=2))
-        derivatives += self.error.gradient(after.codes[rows], pulls.sum(axis=1))
+        centred = flows.response.T[..., None] - (posterior @ flows.response).T[:, None]
+        by_pair = (weighted * centred).reshape(-1, count, count, len(rows))
+        derivatives = self.error.likelihood_derivatives(before.codes[rows], by_pair.sum(axis=2))
+        derivatives += self.error.likelihood_derivatives(after.codes[rows], by_pair.sum(axis=1))
         return Crossed(
             flows.values.reshape(count, count), flows.influence, self.error.influence(derivatives)
         )

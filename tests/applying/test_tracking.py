@@ -10,10 +10,11 @@ import scipy
 from matplotlib.figure import Figure
 
 import mcc_stats as ms
-from mcc_stats.applying.fit_error import FitError, shares_of
+from mcc_stats.applying.fit_error import FitError
 from mcc_stats.applying.shares import Shares, likeliest_shares
 from mcc_stats.cli import main
 from mcc_stats.latent.components import Components
+from mcc_stats.latent.information import shares_of
 from mcc_stats.latent.sample import Levels
 
 BEFORE, AFTER = np.array([0.5, 0.3, 0.2]), np.array([0.25, 0.3, 0.45])

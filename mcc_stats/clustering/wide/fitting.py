@@ -143,10 +143,8 @@ class WideFitting:
 
     def _segments(self, weighing: Weighing) -> tuple[SegmentModel, pd.DataFrame]:
         search, continuum, refits = weighing.search, self.continuum, Refits(self.seed)
-        count, chances = (
-            min(USUAL_SEGMENTS if weighing.has_evidence else 1, continuum.n_places),
-            None,
-        )
+        count = min(USUAL_SEGMENTS if weighing.has_evidence else 1, continuum.n_places)
+        chances = None
         if weighing.valley:
             count, continuum = 2, continuum.with_poles(weighing.valley.centres)
         elif count == USUAL_SEGMENTS and search.halves:

@@ -111,10 +111,8 @@ class SegmentDraws(QuickDraws):
         with one_blas_thread():
             axes = find_axes(*answers, spare=SPARE_AXES)
             self.components = axes.components(answers.codes)
-        self.shrinkage, self.sampled = (
-            axes.shrinkage[axes.shrinkage > 0],
-            self.components[self.cells],
-        )
+        self.shrinkage = axes.shrinkage[axes.shrinkage > 0]
+        self.sampled = self.components[self.cells]
         # The fitted components are uncorrelated. Gaps and the subsample make them seem otherwise.
         seen = self._covariance(self.sample.counts)
         self.offset = np.diag(seen.diagonal()) - seen
